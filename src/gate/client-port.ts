@@ -1,0 +1,14 @@
+import type { Query } from '../dhcp/exchange.js';
+
+/** The DHCP port of one family, on every configured interface. */
+export interface ClientPort<Message> {
+  /** Malformed packets are counted and dropped before `receive`. */
+  open(receive: (query: Query<Message>) => void): Promise<void>;
+  /** Delivers a reply by the protocol's rules. Never throws. */
+  send(query: Query<Message>, reply: Message): void;
+  /** Tells the client to start again: a NAK, or in DHCPv6 a reply without leases. */
+  refuse(query: Query<Message>): void;
+  /** What clients call this server in `Query.serverId`. */
+  serverIds(): string[];
+  close(): Promise<void>;
+}

@@ -1,0 +1,122 @@
+import { addressToBigInt, familyOf, prefixBounds } from '../dhcp/address.js';
+import type { Client } from '../dhcp/exchange.js';
+
+export interface Pool {
+  first: string;
+  /** For a pool of prefixes, the start of the last prefix. */
+  last: string;
+  /** Set for a pool of delegated prefixes only. */
+  delegatedLength?: number | undefined;
+  /** The client classes that it is kept for, `HA_<peer>` included. Empty: every client. */
+  classes: string[];
+}
+
+export interface Reservation {
+  address: string;
+  hwAddress?: string | undefined;
+  clientId?: string | undefined;
+  duid?: string | undefined;
+}
+
+/** What Tandem must know of a local server's subnet. Options stay with the server. */
+export interface Subnet {
+  id: number;
+  prefix: string;
+  pools: Pool[];
+  /** One without an identifier is matched by something that only the server understands. */
+  reservations: Reservation[];
+  relays: string[];
+  sharedNetwork?: string | undefined;
+  matchClientId: boolean;
+  validLifetime: number;
+  declineProbationPeriod: number;
+  /** Ties the subnet to one relationship of a hub. */
+  haServerName?: string | undefined;
+}
+
+interface Span<Item> {
+  first: bigint;
+  last: bigint;
+  item: Item;
+}
+
+const sorted = <Item>(spans: Span<Item>[]): Span<Item>[] => spans.sort((a, b) => Number(a.first - b.first));
+
+function spanning<Item>(spans: Span<Item>[], address: string): Item | undefined {
+  const value = addressToBigInt(address);
+  let low = 0;
+  for (let high = spans.length; low < high; ) {
+    const middle = (low + high) >>> 1;
+    if ((spans[middle] as Span<Item>).first <= value) low = middle + 1;
+    else high = middle;
+  }
+  const span = spans[low - 1];
+  return span && value <= span.last ? span.item : undefined;
+}
+
+/** One family's subnets, searchable by address. Never changes: new settings make a new table. */
+export class SubnetTable {
+  readonly #prefixes: Span<Subnet>[];
+  readonly #pools: Span<{ pool: Pool; subnet: Subnet }>[];
+  readonly #reservations = new Map<string, { reservation: Reservation; subnet: Subnet }>();
+  readonly #byRelay = new Map<string, Subnet>();
+  readonly #byId: Map<number, Subnet>;
+
+  constructor(readonly all: readonly Subnet[]) {
+    this.#byId = new Map(all.map((subnet) => [subnet.id, subnet]));
+    this.#prefixes = sorted(all.map((subnet) => ({ ...prefixBounds(subnet.prefix), item: subnet })));
+    this.#pools = sorted(
+      all.flatMap((subnet) =>
+        subnet.pools.map((pool) => ({
+          first: addressToBigInt(pool.first),
+          last: addressToBigInt(pool.last),
+          item: { pool, subnet },
+        })),
+      ),
+    );
+    for (const subnet of all) {
+      for (const reservation of subnet.reservations)
+        this.#reservations.set(reservation.address, { reservation, subnet });
+      for (const relay of subnet.relays) if (!this.#byRelay.has(relay)) this.#byRelay.set(relay, subnet);
+    }
+  }
+
+  withId(id: number): Subnet | undefined {
+    return this.#byId.get(id);
+  }
+
+  /** The subnet of an address, or of a delegated prefix, which may lie outside the subnet's own. */
+  containing(address: string): Subnet | undefined {
+    const subnet = spanning(this.#prefixes, address);
+    if (subnet || familyOf(address) === 4) return subnet;
+    return spanning(this.#pools, address)?.subnet ?? this.#reservations.get(address)?.subnet;
+  }
+
+  /** The subnet that serves a query's link: by `relay` entry first, as in Kea. */
+  forLink(link: string): Subnet | undefined {
+    return this.#byRelay.get(link) ?? spanning(this.#prefixes, link);
+  }
+
+  poolOf(address: string): Pool | undefined {
+    return spanning(this.#pools, address)?.pool;
+  }
+
+  isReserved(address: string): boolean {
+    return this.#reservations.has(address);
+  }
+
+  /** Whether a server that gives `address` to `client` does so because of a reservation. */
+  isReservedFor(address: string, client: Client): boolean {
+    const reservation = this.#reservations.get(address)?.reservation;
+    // A server gives an address outside its pools only by reservation, perhaps from a database that we cannot read.
+    if (!reservation) return this.poolOf(address) === undefined && this.containing(address) !== undefined;
+    const { hwAddress, clientId, duid } = reservation;
+    if (hwAddress === undefined && clientId === undefined && duid === undefined) return true;
+    return (
+      hwAddress === client.hwAddress ||
+      (clientId !== undefined && clientId === client.clientId) ||
+      // RFC 4361: a DHCPv4 client id may end in the DUID.
+      (duid !== undefined && (duid === client.duid || client.clientId?.endsWith(duid) === true))
+    );
+  }
+}

@@ -1,0 +1,12 @@
+export type Role = 'primary' | 'secondary' | 'standby' | 'backup';
+
+/** An entry of `peers`, with the relationship's TLS settings and any password file already folded in. */
+export interface PeerSettings {
+  name: string;
+  url: string;
+  role: Role;
+  autoFailover: boolean;
+  credentials: { user: string; password: string } | undefined;
+  /** Paths of PEM files. */
+  tls: { trustAnchor: string; certFile: string; keyFile: string } | undefined;
+}

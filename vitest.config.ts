@@ -1,0 +1,14 @@
+import { defineConfig } from 'vitest/config';
+
+const project = (name, options = {}) => ({ test: { name, include: [`test/${name}/**/*.test.ts`], ...options } });
+
+export default defineConfig({
+  test: {
+    projects: [
+      project('unit', { testTimeout: 60_000, hookTimeout: 60_000 }),
+      project('simulation', { testTimeout: 180_000 }),
+      project('lab', { testTimeout: 180_000, hookTimeout: 120_000, fileParallelism: false }),
+      project('containers', { testTimeout: 300_000, hookTimeout: 900_000, fileParallelism: false }),
+    ],
+  },
+});
