@@ -19,6 +19,9 @@ export interface BootSettings {
 export interface EmbeddedHost extends Omit<Reservation, 'address'>, BootSettings {
   address?: string | undefined;
   hostname?: string | undefined;
+  /** DHCPv6 has these in place of `address`. */
+  addresses?: string[] | undefined;
+  prefixes?: { address: string; prefixLength: number }[] | undefined;
 }
 
 export interface EmbeddedSubnet extends Subnet, BootSettings {
@@ -27,6 +30,9 @@ export interface EmbeddedSubnet extends Subnet, BootSettings {
   renewTimer?: number | undefined;
   rebindTimer?: number | undefined;
   authoritative: boolean;
+  /** Both are set for DHCPv6 only. */
+  preferredLifetime?: number | undefined;
+  rapidCommit?: boolean | undefined;
 }
 
 export interface EmbeddedSettings {
