@@ -1,0 +1,57 @@
+import { type Family, familyOf, parseAddress } from '../../dhcp/address.js';
+import { quoted } from './text.js';
+
+/** What is wrong with one line of a lease file. */
+export class BadLine extends Error {}
+
+export const MAX_UINT32 = 0xffffffff;
+
+/** Hex bytes in any usual spelling (`AA-BB`, `aabb.ccdd`, `0xaabb`, `a:b`) in Kea's, or undefined if they are none. */
+export function parseHex(text: string): string | undefined {
+  const lower = text.toLowerCase();
+  if (/^([0-9a-f]{2}(:[0-9a-f]{2})*)?$/.test(lower)) return lower;
+  if (/^[0-9a-f]{1,2}([: -][0-9a-f]{1,2})+$/.test(lower)) {
+    return lower
+      .split(/[: -]/)
+      .map((byte) => byte.padStart(2, '0'))
+      .join(':');
+  }
+  if (!/^((0x)?([0-9a-f]{2})+|[0-9a-f]{4}(\.[0-9a-f]{4})+)$/.test(lower)) return undefined;
+  return lower.replace(/^0x|\./g, '').replace(/..(?!$)/g, '$&:');
+}
+
+export const IDENTIFIER_BYTES = {
+  'hw-address': { least: 1, most: 20 },
+  'client-id': { least: 2, most: 255 },
+  duid: { least: 1, most: 130 },
+} as const;
+
+/** Empty text stays empty. */
+export function identifierField(kind: keyof typeof IDENTIFIER_BYTES, text: string): string {
+  const hex = parseHex(text);
+  if (hex === undefined) throw new BadLine(`the ${kind} ${quoted(text)} is not hex bytes such as 02:00:5e:10:00:01`);
+  const { least, most } = IDENTIFIER_BYTES[kind];
+  const length = (hex.length + 1) / 3;
+  if (hex !== '' && (length < least || length > most)) {
+    throw new BadLine(`the ${kind} ${quoted(text)} must have ${least} to ${most} bytes, not ${length}`);
+  }
+  return hex;
+}
+
+export function addressField(text: string, family?: Family): string {
+  const address = parseAddress(text);
+  if (address === undefined || (family !== undefined && familyOf(address) !== family)) {
+    throw new BadLine(`${quoted(text)} is not an ${family ? `IPv${family}` : 'IP'} address`);
+  }
+  return address;
+}
+
+export function numberField(name: string, text: string, most = MAX_UINT32): number {
+  if (!/^\d+$/.test(text) || Number(text) > most) {
+    throw new BadLine(`${name} must be a whole number from 0 to ${most}, not ${quoted(text)}`);
+  }
+  return Number(text);
+}
+
+/** Far enough for an infinite lease, and short of a time written in milliseconds. */
+export const MAX_UNIX_SECONDS = 3 * MAX_UINT32;
