@@ -1,0 +1,67 @@
+import { addressBytes } from '../bytes.js';
+import { BOOT_REPLY, BOOT_REQUEST, Option4, Type4 } from './codes.js';
+import {
+  At,
+  type Header4,
+  MAGIC_COOKIE,
+  MIN_MESSAGE_BYTES,
+  type OptionEntry,
+  optionSize,
+  writeHeader,
+  writeOption,
+} from './layout.js';
+import { type Arrival4, Message4 } from './message.js';
+
+const ETHERNET = 1;
+/** The fixed fields, option 53 and the end mark. */
+export const EMPTY_MESSAGE_BYTES = At.options + 4;
+
+export interface Fields4 extends Header4 {
+  type: number;
+  htype?: number | undefined;
+  chaddr?: Uint8Array | undefined;
+  sname?: string | undefined;
+  file?: string | undefined;
+  options?: readonly OptionEntry[];
+}
+
+function encode(fields: Fields4): Buffer {
+  const { type, options = [], chaddr } = fields;
+  let size = EMPTY_MESSAGE_BYTES;
+  for (const option of options) size += optionSize(option[1]);
+  const bytes = Buffer.allocUnsafe(Math.max(MIN_MESSAGE_BYTES, size)).fill(0);
+  bytes[At.op] = type === Type4.offer || type === Type4.ack || type === Type4.nak ? BOOT_REPLY : BOOT_REQUEST;
+  bytes[At.htype] = fields.htype ?? ETHERNET;
+  writeHeader(bytes, fields);
+  if (chaddr) {
+    bytes[At.hlen] = Math.min(chaddr.length, At.sname - At.chaddr);
+    bytes.set(chaddr.subarray(0, bytes[At.hlen]), At.chaddr);
+  }
+  if (fields.sname) bytes.write(fields.sname, At.sname, At.file - At.sname - 1);
+  if (fields.file) bytes.write(fields.file, At.file, At.cookie - At.file - 1);
+  bytes.writeUInt32BE(MAGIC_COOKIE, At.cookie);
+  let offset = writeOption(bytes, At.options, Option4.messageType, Uint8Array.of(type));
+  for (const [code, value] of options) offset = writeOption(bytes, offset, code, value);
+  bytes[offset] = Option4.end;
+  return bytes;
+}
+
+/** A message of any type. Fields left out are zero. */
+export const buildMessage = (fields: Fields4, arrival?: Arrival4): Message4 => new Message4(encode(fields), arrival);
+
+/** What every reply repeats from its query (RFC 6842, RFC 3011, RFC 3046). Option 82 comes last. */
+export const echoedOptions = (query: Message4): OptionEntry[] =>
+  [Option4.clientId, Option4.subnetSelection, Option4.relayInfo].map((code) => [code, query.optionParts(code)]);
+
+/** A reply with the fields of RFC 2131, table 3, and the echoed options after the given ones. */
+export function buildReply(query: Message4, fields: Fields4): Message4 {
+  const bytes = encode({ ...fields, options: [...(fields.options ?? []), ...echoedOptions(query)] });
+  const repeat = (start: number, end: number): number => query.bytes.copy(bytes, start, start, end);
+  repeat(At.htype, At.secs);
+  repeat(At.flags, fields.type === Type4.ack ? At.yiaddr : At.ciaddr);
+  repeat(At.giaddr, At.sname);
+  return new Message4(bytes);
+}
+
+export const buildNak = (query: Message4, serverId: string): Message4 =>
+  buildReply(query, { type: Type4.nak, options: [[Option4.serverId, addressBytes(serverId)]] });

@@ -1,0 +1,185 @@
+import { ipv4FromNumber } from '../address.js';
+import { MalformedMessage } from '../bytes.js';
+import { NO_ADDRESS, Option4 } from './codes.js';
+import {
+  At,
+  type Header4,
+  MAGIC_COOKIE,
+  MIN_MESSAGE_BYTES,
+  type OptionEntry,
+  optionEnd,
+  optionSize,
+  scanOptions,
+  writeHeader,
+  writeOption,
+} from './layout.js';
+
+/** How a query reached this node. */
+export interface Arrival4 {
+  interface: string;
+  /** The interface's address, which clients know as the server id. */
+  address: string;
+  sourcePort: number;
+  /** Sent to this node's address, not broadcast. */
+  unicast: boolean;
+}
+
+export interface Changes4 extends Header4 {
+  options?: readonly OptionEntry[];
+}
+
+/** A DHCPv4 message: a view of its bytes, so that whatever nobody edits passes untouched. */
+export class Message4 {
+  /** Where each option begins, in the order of RFC 3396: the options field, `file`, `sname`. */
+  readonly #offsets: number[] = [];
+  readonly #optionsEnd: number;
+  /** The value of option 53. */
+  readonly type: number;
+
+  /** Keeps `bytes` without copying. Throws `MalformedMessage`. */
+  constructor(
+    readonly bytes: Buffer,
+    /** Set on every query that a port hands over. */
+    readonly arrival?: Arrival4,
+  ) {
+    if (bytes.length < At.options) throw new MalformedMessage(`${bytes.length} bytes are too few for a DHCP message`);
+    if (bytes.readUInt32BE(At.cookie) !== MAGIC_COOKIE) throw new MalformedMessage('the DHCP magic cookie is missing');
+    this.#optionsEnd = scanOptions(bytes, At.options, bytes.length, this.#offsets);
+    const overload = this.#firstByteOf(Option4.overload) ?? 0;
+    if (overload & 1) scanOptions(bytes, At.file, At.cookie, this.#offsets);
+    if (overload & 2) scanOptions(bytes, At.sname, At.file, this.#offsets);
+    const type = this.#firstByteOf(Option4.messageType);
+    if (type === undefined) throw new MalformedMessage('it has no message type (option 53); BOOTP is not served');
+    this.type = type;
+  }
+
+  get op(): number {
+    return this.bytes[At.op] as number;
+  }
+
+  get htype(): number {
+    return this.bytes[At.htype] as number;
+  }
+
+  get hops(): number {
+    return this.bytes[At.hops] as number;
+  }
+
+  get xid(): number {
+    return this.bytes.readUInt32BE(At.xid);
+  }
+
+  get secs(): number {
+    return this.bytes.readUInt16BE(At.secs);
+  }
+
+  get flags(): number {
+    return this.bytes.readUInt16BE(At.flags);
+  }
+
+  get ciaddr(): string {
+    return this.#addressAt(At.ciaddr);
+  }
+
+  get yiaddr(): string {
+    return this.#addressAt(At.yiaddr);
+  }
+
+  get siaddr(): string {
+    return this.#addressAt(At.siaddr);
+  }
+
+  get giaddr(): string {
+    return this.#addressAt(At.giaddr);
+  }
+
+  /** The first `hlen` bytes of the field. */
+  get chaddr(): Buffer {
+    return this.bytes.subarray(At.chaddr, Math.min(At.chaddr + (this.bytes[At.hlen] as number), At.sname));
+  }
+
+  /** The code of every option, repeated ones as often as they occur. */
+  optionCodes(): number[] {
+    return this.#offsets.map((offset) => this.bytes[offset] as number);
+  }
+
+  /** The value of each occurrence of an option. */
+  optionParts(code: number): Buffer[] {
+    const parts: Buffer[] = [];
+    for (const offset of this.#offsets)
+      if (this.bytes[offset] === code) parts.push(this.bytes.subarray(offset + 2, optionEnd(this.bytes, offset)));
+    return parts;
+  }
+
+  /** An option's whole value, its parts joined as RFC 3396 says. */
+  option(code: number): Buffer | undefined {
+    const parts = this.optionParts(code);
+    return parts.length > 1 ? Buffer.concat(parts) : parts[0];
+  }
+
+  /** The number in an option's first four bytes. */
+  uint32Option(code: number): number | undefined {
+    const value = this.option(code);
+    return value && value.length >= 4 ? value.readUInt32BE(0) : undefined;
+  }
+
+  /** The first address in an option. Undefined for 0.0.0.0 too. */
+  addressOption(code: number): string | undefined {
+    const value = this.uint32Option(code);
+    return value ? ipv4FromNumber(value) : undefined;
+  }
+
+  /** A copy with these changes, padded to 300 bytes. A changed option keeps its place; a new one goes before option 82. */
+  with(changes: Changes4): Message4 {
+    let edited: Message4 = this;
+    for (const [code, value] of changes.options ?? []) edited = edited.#withOption(code, value);
+    if (edited === this) edited = new Message4(padded(this.bytes), this.arrival);
+    writeHeader(edited.bytes, changes);
+    return edited;
+  }
+
+  #withOption(code: number, value: OptionEntry[1]): Message4 {
+    const old = this.bytes;
+    const found = this.#offsets.filter((offset) => old[offset] === code);
+    const size = optionSize(value);
+    const [first] = found;
+    if (first === undefined && size === 0) return this;
+    if (first !== undefined && found.length === 1 && optionEnd(old, first) - first === size) {
+      const bytes = padded(old);
+      writeOption(bytes, first, code, value);
+      return new Message4(bytes, this.arrival);
+    }
+    const place = this.#placeOf(code) ?? this.#placeOf(Option4.relayInfo) ?? this.#optionsEnd;
+    const bytes = Buffer.allocUnsafe(Math.max(MIN_MESSAGE_BYTES, this.#optionsEnd + size + 1)).fill(0);
+    let length = writeOption(bytes, old.copy(bytes, 0, 0, place), code, value);
+    let from = place;
+    for (const offset of found) {
+      if (offset < At.options) {
+        bytes.fill(Option4.pad, offset, optionEnd(old, offset));
+      } else {
+        length += old.copy(bytes, length, from, offset);
+        from = optionEnd(old, offset);
+      }
+    }
+    length += old.copy(bytes, length, from, this.#optionsEnd);
+    bytes[length++] = Option4.end;
+    return new Message4(bytes.subarray(0, Math.max(MIN_MESSAGE_BYTES, length)), this.arrival);
+  }
+
+  #placeOf(code: number): number | undefined {
+    return this.#offsets.find((offset) => offset >= At.options && this.bytes[offset] === code);
+  }
+
+  #firstByteOf(code: number): number | undefined {
+    for (const offset of this.#offsets)
+      if (this.bytes[offset] === code && this.bytes[offset + 1] !== 0) return this.bytes[offset + 2];
+    return undefined;
+  }
+
+  #addressAt(offset: number): string {
+    const value = this.bytes.readUInt32BE(offset);
+    return value === 0 ? NO_ADDRESS : ipv4FromNumber(value);
+  }
+}
+
+const padded = (bytes: Buffer): Buffer => Buffer.concat([bytes], Math.max(MIN_MESSAGE_BYTES, bytes.length));
