@@ -1,0 +1,176 @@
+import { createRequire } from 'node:module';
+import { fileURLToPath, pathToFileURL } from 'node:url';
+
+const MAIN = fileURLToPath(new URL('./crowd/main.ts', import.meta.url));
+const TYPESCRIPT_LOADER = pathToFileURL(createRequire(import.meta.url).resolve('tsx')).href;
+
+/**
+ * Many DHCPv4 clients that retry until they are served. Each ACK leaves a record:
+ * `{ mac, kind, address, server, retries, naks, startedAt, waitMs }`, where `server` is the server id's address.
+ */
+class Crowd {
+  /** Every record so far, and the exchanges still open, as of the last `refresh`. Every verb that waits refreshes. */
+  records = [];
+  waiting = [];
+  /** Each ACK for an address that another client held at the time: `{ address, macs }`. */
+  duplicates = [];
+  #held = new Map();
+  #holders = new Map();
+  #calls = new Map();
+  #nextCall = 0;
+
+  constructor(host, program, direct) {
+    Object.assign(this, { host, program, direct });
+    program.child.on('message', ({ id, result }) => this.#calls.get(id)(result));
+  }
+
+  /** The latest record of each client that holds an address. */
+  get clients() {
+    return [...this.#held.values()];
+  }
+
+  /** New clients, as a number or as a list of `{ mac?, clientId?, hostname? }`. Gives their records once all are served. */
+  join(who) {
+    return this.#served(() => this.begin(who));
+  }
+
+  /** Like `join`, without waiting. */
+  begin(who) {
+    return this.#call('join', typeof who === 'number' ? Array.from({ length: who }, () => ({})) : who);
+  }
+
+  /** A steady stream of new clients, until `settle`. */
+  arrive(perSecond) {
+    return this.#call('arrive', perSecond);
+  }
+
+  /** Waits until `count` more exchanges have ended in an ACK. */
+  async untilServed(count) {
+    const goal = (await this.refresh()).records.length + count;
+    await this.program.until(
+      `${count} more clients are served`,
+      async () => (await this.refresh()).records.length >= goal,
+    );
+  }
+
+  /** Waits until `count` clients have each retried that often in vain: the proof that nobody serves them. */
+  untilIgnored(count, retries = 2) {
+    const ignored = async () =>
+      (await this.refresh()).waiting.filter((open) => open.retries >= retries).length >= count;
+    return this.program.until(`${count} clients go unanswered`, ignored);
+  }
+
+  /** Ends the stream and waits until nobody is left waiting. Gives every record. */
+  async settle(options = {}) {
+    await this.arrive(0);
+    const allServed = async () => {
+      const { waiting } = await this.refresh();
+      if (waiting.length > 0) throw new Error(`${waiting.length} still wait, such as ${JSON.stringify(waiting[0])}`);
+      return this.records;
+    };
+    return this.program.until('every client is served', allServed, options);
+  }
+
+  /** Clients ask to keep their addresses. Gives the new records. */
+  async renew(clients = this.clients) {
+    // The reply to a direct renewal goes to the client's own address.
+    if (this.direct) await this.host.ip(clients.map(({ address }) => `address replace ${address}/32 dev eth0`));
+    return this.#served(() =>
+      this.#call(
+        'ask',
+        'renew',
+        clients.map(({ mac }) => mac),
+      ),
+    );
+  }
+
+  /** Clients restart and ask for the addresses that they remember (INIT-REBOOT). */
+  reboot(clients = this.clients) {
+    return this.#served(() =>
+      this.#call(
+        'ask',
+        'reboot',
+        clients.map(({ mac }) => mac),
+      ),
+    );
+  }
+
+  release(clients) {
+    return this.#giveUp('release', clients);
+  }
+
+  decline(clients) {
+    return this.#giveUp('decline', clients);
+  }
+
+  /** The relay forwards to these servers from now on. */
+  reach(servers) {
+    return this.#call(
+      'reach',
+      servers.map(({ address }) => address),
+    );
+  }
+
+  /** Clients that still wait go away. */
+  abandon() {
+    return this.#call('abandon');
+  }
+
+  async refresh() {
+    const { finished, waiting } = await this.#call('news');
+    this.waiting = waiting;
+    for (const record of finished) {
+      const { address, mac } = record;
+      this.#forget(mac);
+      if (this.#holders.has(address)) this.duplicates.push({ address, macs: [this.#holders.get(address), mac] });
+      this.#holders.set(address, mac);
+      this.#held.set(mac, record);
+      this.records.push(record);
+    }
+    return this;
+  }
+
+  async #served(action) {
+    const known = (await this.refresh()).records.length;
+    await action();
+    return (await this.settle()).slice(known);
+  }
+
+  async #giveUp(kind, clients) {
+    await this.refresh();
+    const macs = clients.map(({ mac }) => mac);
+    for (const mac of macs) this.#forget(mac);
+    await this.#call('giveUp', kind, macs);
+  }
+
+  #forget(mac) {
+    const address = this.#held.get(mac)?.address;
+    if (this.#holders.get(address) === mac) this.#holders.delete(address);
+    this.#held.delete(mac);
+  }
+
+  #call(name, ...args) {
+    const id = this.#nextCall++;
+    return new Promise((resolve, reject) => {
+      this.#calls.set(id, resolve);
+      this.program.ended.then((how) => reject(new Error(`${this.program.name} ended with ${how}`)));
+      this.program.child.send({ id, name, args }, (error) => error && reject(error));
+    }).finally(() => this.#calls.delete(id));
+  }
+}
+
+/** A crowd on a new host: behind a relay that forwards to all `servers`, or with `direct` broadcasting on its link. */
+export async function startCrowd(lab, servers, { direct = false, retryMs = 250, network = undefined } = {}) {
+  const host = await lab.host('crowd', { network });
+  if (direct) await host.ip(['route add 255.255.255.255/32 dev eth0']);
+  const settings = {
+    giaddr: direct ? undefined : host.address,
+    servers: servers.map(({ address }) => address),
+    retryMs,
+    macPrefix: `0e:${host.number.toString(16).padStart(2, '0')}`,
+  };
+  const argv = [process.execPath, '--import', TYPESCRIPT_LOADER, MAIN, JSON.stringify(settings)];
+  const program = host.program('clients', argv, { ipc: true }).start();
+  await program.until('the crowd listens', () => program.log().includes('listening'));
+  return new Crowd(host, program, direct);
+}

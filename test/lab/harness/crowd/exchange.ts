@@ -1,0 +1,70 @@
+import { ACK, DISCOVER, NAK, OFFER, REQUEST } from './packets.js';
+
+/** After this many unanswered REQUESTs for one offer, the client starts over. */
+const REQUEST_TRIES = 2;
+
+/** One client's effort to get (`join`), extend (`renew`) or confirm (`reboot`) a lease, until an ACK ends it. */
+export class Exchange {
+  #query;
+  #tries = 0;
+  #timer;
+  #began = performance.now();
+
+  constructor(client, kind, { retryMs, send, done }) {
+    Object.assign(this, { client, retryMs, send, done });
+    this.record = { mac: client.mac, kind, startedAt: Date.now(), retries: 0, naks: 0 };
+  }
+
+  begin() {
+    const { address } = this.client;
+    const first = {
+      join: { type: DISCOVER },
+      renew: { type: REQUEST, ciaddr: address },
+      reboot: { type: REQUEST, requested: address },
+    };
+    this.#ask(first[this.record.kind]);
+  }
+
+  hear({ type, address, server }) {
+    if (this.#query.type === DISCOVER) {
+      if (type === OFFER) this.#ask({ type: REQUEST, requested: address, server });
+      return;
+    }
+    if (this.#query.server && this.#query.server !== server) return;
+    if (type === ACK) {
+      this.cancel();
+      this.done(Object.assign(this.record, { address, server, waitMs: this.waitedMs }));
+    } else if (type === NAK) {
+      // Starts over at the next retry, so that a server that always refuses causes no storm.
+      this.record.naks++;
+      this.#query = { type: DISCOVER };
+    }
+  }
+
+  cancel() {
+    clearTimeout(this.#timer);
+  }
+
+  get waitedMs() {
+    return performance.now() - this.#began;
+  }
+
+  #ask(query) {
+    this.#query = query;
+    this.#tries = 0;
+    this.#transmit();
+  }
+
+  #transmit() {
+    this.#tries++;
+    this.send({ ...this.#query, secs: Math.floor(this.waitedMs / 1000) }, this.record.retries);
+    this.cancel();
+    this.#timer = setTimeout(() => this.#retry(), this.retryMs);
+  }
+
+  #retry() {
+    this.record.retries++;
+    if (this.#query.server && this.#tries >= REQUEST_TRIES) this.#ask({ type: DISCOVER });
+    else this.#transmit();
+  }
+}
