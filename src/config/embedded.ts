@@ -1,0 +1,136 @@
+import { isIP } from 'node:net';
+import { addressFromBigInt, addressToBigInt, type Family, familyOf, prefixBounds } from '../dhcp/address.js';
+import type { EmbeddedSettings, EmbeddedSubnet } from '../servers/settings.js';
+import type { Path } from './document.js';
+import type { Findings } from './findings.js';
+import { idsOf, type Lineage, lifetimesOf, lineagesOf, linkOf, SERVER, serves } from './lineage.js';
+import { mergeOptions, OptionReader } from './options.js';
+import { type Claim, classesOf, contains, poolsOf, reportOverlaps } from './pools.js';
+import { peerNamesOf } from './relationships.js';
+import { addressesOf, clientOf, hostOf, type PlacedHost, reservationsOf } from './reservations.js';
+import type { TandemEntry } from './schema.js';
+import type { EmbeddedEntry, LevelEntry, ReservationEntry } from './schema-embedded.js';
+import { hostOf as hostOfUrl } from './schema-ha.js';
+
+const ROUTERS_OPTION = 3;
+
+function warnOfHostsInPools(subnet: EmbeddedSubnet, path: Path, tandem: TandemEntry, findings: Findings): void {
+  const peers = tandem['high-availability'].flatMap((entry) => entry.peers.map(({ url }) => hostOfUrl(new URL(url))));
+  const routerBytes = subnet.options.find(({ code }) => code === ROUTERS_OPTION)?.data ?? [];
+  const router = familyOf(subnet.prefix) === 4 ? [...routerBytes].slice(0, 4).join('.') : '';
+  for (const address of [...peers, router].filter((each) => isIP(each) === familyOf(subnet.prefix))) {
+    const value = addressToBigInt(address);
+    const inPool = subnet.pools.some(
+      ({ first, last }) => addressToBigInt(first) <= value && value <= addressToBigInt(last),
+    );
+    if (!inPool || subnet.reservations.some((reservation) => reservation.address === address)) continue;
+    const owner = address === router ? 'the router' : 'a peer';
+    findings.warn(
+      [...path, 'pools'],
+      `${address} belongs to ${owner} and could be given to a client. Keep it out of the pool.`,
+    );
+  }
+}
+
+/** Reservations at the server's level go to the subnet of their address, or to every subnet if they have none. */
+function globalHosts(server: EmbeddedEntry, lineages: Lineage[], reader: OptionReader): PlacedHost[] {
+  const bothFamilies = serves(server, 4) && serves(server, 6);
+  return server.reservations.flatMap((entry, index) => {
+    const is6 = entry['ip-addresses']?.length || entry.prefixes?.length;
+    const is4 = entry['ip-address'] || entry['client-id'];
+    if (bothFamilies && (reader.family === 4 ? is6 && !is4 : is4 && !is6)) return [];
+    const placed = hostOf(entry, [...SERVER, 'reservations', index], reader, bothFamilies);
+    const addresses = bothFamilies
+      ? addressesOf(placed.host)
+      : [entry['ip-address'] ?? [], entry['ip-addresses'] ?? []].flat();
+    const homeless = addresses.find(
+      (each) => each !== '0.0.0.0' && !lineages.some((one) => contains(one.entry.subnet, each)),
+    );
+    if (homeless && reader.findings.isWhole(SERVER)) {
+      reader.findings.mistake(placed.path, `${homeless} is in no subnet. Correct it, or add the subnet.`);
+    }
+    if (addresses.length === 0 && placed.host.prefixes?.length && lineages.length > 1) {
+      reader.findings.mistake(placed.path, 'a prefix belongs to one subnet. Move the reservation into it.');
+      return [];
+    }
+    return placed;
+  });
+}
+
+function serverOf(family: Family, server: EmbeddedEntry, tandem: TandemEntry, findings: Findings): EmbeddedSettings {
+  const reader = new OptionReader(family, server, findings);
+  const lineages = lineagesOf(server, reader);
+  const ids = idsOf(lineages, findings);
+  const shared = globalHosts(server, lineages, reader);
+  const poolClaims: Claim[] = [];
+  const reserved = new Map<string, Path>();
+  const classesAt = (entry: LevelEntry, path: Path): string[] => classesOf(entry, path, peerNamesOf(tandem), findings);
+  const subnets = lineages.map((lineage, index): EmbeddedSubnet => {
+    const { entry, path, levels } = lineage;
+    const prefix = entry.subnet.replace(/^[^/]+/, addressFromBigInt(prefixBounds(entry.subnet).first, family));
+    const classLevels = levels.map((level) => classesAt(level.entry, level.path));
+    const poolClasses = (pool: LevelEntry, poolPath: Path): string[] =>
+      [...classLevels, classesAt(pool, poolPath)].findLast((classes) => classes.length > 0) ?? [];
+    const own = entry.reservations.map((each: ReservationEntry, at) =>
+      hostOf(each, [...path, 'reservations', at], reader),
+    );
+    const ownClients = new Set(own.map(({ host }) => clientOf(host)));
+    const inherits = ({ host }: PlacedHost): boolean =>
+      !ownClients.has(clientOf(host)) &&
+      addressesOf(host)
+        .slice(0, 1)
+        .every((address) => contains(prefix, address));
+    const hosts = [...own, ...shared.filter(inherits)];
+    const subnet = {
+      id: ids[index] as number,
+      prefix,
+      pools: poolsOf(entry, path, poolClasses, poolClaims, findings),
+      reservations: reservationsOf(hosts, prefix, reserved, findings),
+      hosts: hosts.map(({ host }) => host),
+      sharedNetwork: lineage.sharedNetwork,
+      matchClientId: lineage.get('match-client-id') ?? true,
+      declineProbationPeriod: lineage.get('decline-probation-period') ?? 86_400,
+      authoritative: lineage.get('authoritative') ?? false,
+      options: mergeOptions(levels.map((level) => level.options)),
+      ...lifetimesOf(lineage, family, findings),
+      ...linkOf(lineage, tandem, findings),
+      ...(family === 6
+        ? { rapidCommit: lineage.get('rapid-commit') ?? false }
+        : {
+            nextServer: lineage.get('next-server'),
+            serverHostname: lineage.get('server-hostname'),
+            bootFileName: lineage.get('boot-file-name'),
+          }),
+    };
+    warnOfHostsInPools(subnet, path, tandem, findings);
+    return subnet;
+  });
+  const subnetClaims = lineages.map(({ entry, path }) => ({
+    ...prefixBounds(entry.subnet),
+    path: [...path, 'subnet'],
+  }));
+  reportOverlaps(subnetClaims, 'subnet', findings);
+  reportOverlaps(poolClaims, 'pool', findings);
+  return { type: 'embedded', subnets };
+}
+
+export function embeddedServers(server: EmbeddedEntry, tandem: TandemEntry, findings: Findings) {
+  const names = server['shared-networks'].map(({ name }) => name);
+  for (const [index, name] of names.entries()) {
+    if (names.indexOf(name) === index) continue;
+    findings.mistake(
+      [...SERVER, 'shared-networks', index, 'name'],
+      'is that of an earlier shared network. Choose another.',
+    );
+  }
+  const [server4, server6] = ([4, 6] as const).map((family) =>
+    serves(server, family) ? serverOf(family, server, tandem, findings) : undefined,
+  );
+  if (!server4 && !server6) {
+    findings.lack(
+      SERVER,
+      'the embedded server has no subnet. Add "subnet4" or "subnet6", or a "type" of "kea" or "dnsmasq".',
+    );
+  }
+  return { server4, server6 };
+}

@@ -1,0 +1,104 @@
+import { addressFromBigInt, addressToBigInt, familyOf, prefixBounds } from '../dhcp/address.js';
+import { quoted } from '../leases/formats/text.js';
+import type { Pool } from '../leases/subnets.js';
+import type { Path } from './document.js';
+import type { Findings } from './findings.js';
+import { suggestion } from './nearest.js';
+import type { LevelEntry, SubnetEntry } from './schema-embedded.js';
+
+/** A run of addresses and the place that claims it. */
+export interface Claim {
+  first: bigint;
+  last: bigint;
+  path: Path;
+}
+
+export function reportOverlaps(claims: Claim[], what: string, findings: Findings): void {
+  let furthest: Claim | undefined;
+  for (const claim of claims.toSorted((a, b) => Number(a.first - b.first))) {
+    if (furthest && claim.first <= furthest.last) {
+      findings.mistake(
+        claim.path,
+        `overlaps the ${what} at ${findings.where(furthest.path)}. Shrink or remove one of the two.`,
+      );
+    }
+    if (!furthest || claim.last > furthest.last) furthest = claim;
+  }
+}
+
+export function contains(prefix: string, address: string): boolean {
+  const { first, last } = prefixBounds(prefix);
+  const value = addressToBigInt(address);
+  return familyOf(prefix) === familyOf(address) && first <= value && value <= last;
+}
+
+export function classesOf(entry: LevelEntry, path: Path, peerNames: string[], findings: Findings): string[] {
+  const single = entry['client-class'];
+  if (single && entry['client-classes']?.length) {
+    findings.mistake([...path, 'client-class'], 'cannot stand beside "client-classes". Move it into that list.');
+  }
+  const classes = single ? [single] : (entry['client-classes'] ?? []);
+  const known = peerNames.map((name) => `HA_${name}`);
+  for (const name of classes) {
+    if (known.includes(name) || known.length === 0 || !findings.isWhole(['Tandem', 'high-availability'])) continue;
+    findings.mistake(
+      [...path, single ? 'client-class' : 'client-classes'],
+      `no client is in ${quoted(name)}: the embedded server has only the classes of the peers. ${suggestion(name, known)}`,
+    );
+  }
+  return classes;
+}
+
+/** A pool may be written as its whole subnet, but no client can use the subnet's own address or its broadcast. */
+function usable({ first, last }: Claim, prefix: string): { first: bigint; last: bigint } {
+  const subnet = prefixBounds(prefix);
+  if (subnet.last - subnet.first < 3n) return { first, last };
+  const isBroadcast = familyOf(prefix) === 4 && last === subnet.last;
+  return { first: first === subnet.first ? first + 1n : first, last: isBroadcast ? last - 1n : last };
+}
+
+/** Adds each pool to `claims`. `classes` gives those of a pool's entry. */
+export function poolsOf(
+  entry: SubnetEntry,
+  subnetPath: Path,
+  classes: (entry: LevelEntry, path: Path) => string[],
+  claims: Claim[],
+  findings: Findings,
+): Pool[] {
+  const family = familyOf(entry.subnet);
+  const addressPools = entry.pools.flatMap((item, index) => {
+    const path = [...subnetPath, 'pools', index];
+    const claim = {
+      first: addressToBigInt(item.pool.first),
+      last: addressToBigInt(item.pool.last),
+      path: [...path, 'pool'],
+    };
+    const { first, last } = usable(claim, entry.subnet);
+    const outside = [item.pool.first, item.pool.last].find((end) => !contains(entry.subnet, end));
+    if (outside)
+      findings.mistake(claim.path, `${outside} is outside the subnet ${entry.subnet}. Correct the pool or the subnet.`);
+    else if (first > last) findings.mistake(claim.path, 'holds no address that a client can use. Widen it.');
+    else claims.push(claim);
+    return {
+      first: addressFromBigInt(first, family),
+      last: addressFromBigInt(last, family),
+      classes: classes(item, path),
+    };
+  });
+  const prefixPools = ('pd-pools' in entry ? entry['pd-pools'] : []).flatMap((item, index) => {
+    const path = [...subnetPath, 'pd-pools', index];
+    const { 'prefix-len': length, 'delegated-len': delegatedLength } = item;
+    const { first, last } = prefixBounds(`${item.prefix}/${length}`);
+    const start = addressFromBigInt(first, 6);
+    if (start !== item.prefix)
+      findings.mistake([...path, 'prefix'], `has bits set beyond /${length}. Did you mean "${start}"?`);
+    if (delegatedLength < length) {
+      findings.mistake([...path, 'delegated-len'], `must be at least "prefix-len", ${length}. Are the two swapped?`);
+      return [];
+    }
+    claims.push({ first, last, path });
+    const lastPrefix = addressFromBigInt(last + 1n - (1n << BigInt(128 - delegatedLength)), 6);
+    return { first: start, last: lastPrefix, delegatedLength, classes: classes(item, path) };
+  });
+  return [...addressPools, ...prefixPools];
+}

@@ -1,0 +1,216 @@
+import type { Mode } from '../../statecharts/states.js';
+import type { RelationshipSettings, Timers } from '../ha/settings.js';
+import { quoted } from '../leases/formats/text.js';
+import type { PeerSettings, Role } from '../peer/settings.js';
+import type { Path } from './document.js';
+import type { Findings } from './findings.js';
+import { listed, suggestion } from './nearest.js';
+import { peersOnThisHost } from './own-name.js';
+import type { TandemEntry } from './schema.js';
+import { type PeerEntry, type RelationshipEntry, TLS_KEYS } from './schema-ha.js';
+
+/** This server's name from outside the file, and how it was given. A hub has several, with commas between. */
+export interface GivenName {
+  name: string;
+  source: string;
+}
+
+const LIST: Path = ['Tandem', 'high-availability'];
+
+const PARTNER_ROLE: Record<Mode, Role | undefined> = {
+  'load-balancing': 'secondary',
+  'hot-standby': 'standby',
+  'passive-backup': undefined,
+};
+
+function tlsOf(peer: PeerEntry, entry: RelationshipEntry, path: Path, findings: Findings): PeerSettings['tls'] {
+  // The peer's own value wins, and an empty one switches the relationship's off.
+  const files = TLS_KEYS.map((key) => {
+    const file = peer[key] ?? entry[key];
+    return file && findings.readableFile([...(peer[key] === undefined ? path.slice(0, -2) : path), key], file);
+  });
+  const [trustAnchor, certFile, keyFile] = files;
+  if (trustAnchor && certFile && keyFile) return { trustAnchor, certFile, keyFile };
+  const absent = listed(TLS_KEYS.filter((_, index) => !files[index]));
+  if (files.some(Boolean)) findings.lack(path, `TLS needs all three of its files. Add ${absent}.`);
+  else if (peer.url.startsWith('https:')) findings.lack(path, `an https URL needs ${absent}. Add them, or use http.`);
+  return undefined;
+}
+
+function peersOf(entry: RelationshipEntry, path: Path, findings: Findings): PeerSettings[] {
+  return entry.peers.map((peer, index) => {
+    const peerPath = [...path, 'peers', index];
+    const twin = entry.peers.slice(0, index).find((other) => new URL(other.url).host === new URL(peer.url).host);
+    if (twin) findings.mistake([...peerPath, 'url'], `is also that of ${quoted(twin.name)}. Give each peer its own.`);
+    return {
+      name: peer.name,
+      url: peer.url,
+      role: peer.role,
+      autoFailover: peer['auto-failover'],
+      credentials: findings.credentials(peerPath, 'basic-auth-'),
+      tls: tlsOf(peer, entry, peerPath, findings),
+    };
+  });
+}
+
+function checkRoles({ mode, peers }: RelationshipEntry, path: Path, findings: Findings): void {
+  const partnerRole = PARTNER_ROLE[mode];
+  const taken = new Set<Role>();
+  const misfits = peers.filter(({ role }, index) => {
+    if (role === 'backup') return false;
+    const fits = (role === 'primary' || role === partnerRole) && !taken.has(role);
+    const problem = taken.has(role) ? `only one peer can be the ${role}` : `${mode} has no ${role}`;
+    const free = partnerRole && !peers.some((peer) => peer.role === partnerRole) ? partnerRole : 'backup';
+    const instead = peers.some((peer) => peer.role === 'primary') ? free : 'primary';
+    if (fits) taken.add(role);
+    else findings.mistake([...path, 'peers', index, 'role'], `${problem}. Did you mean "${instead}"?`);
+    return !fits;
+  });
+  for (const role of ['primary' as const, partnerRole]) {
+    if (role && !taken.has(role) && misfits.length === 0) {
+      findings.lack([...path, 'peers'], `${mode} needs a peer whose role is "${role}". Add one.`);
+    }
+  }
+}
+
+function checkModeRules(entry: RelationshipEntry, path: Path, findings: Findings): void {
+  if (entry['delayed-updates-limit'] && entry.mode !== 'load-balancing') {
+    findings.mistake([...path, 'delayed-updates-limit'], `must be 0 in ${entry.mode}. Remove it.`);
+  }
+  if (entry['wait-backup-ack'] && entry.mode !== 'passive-backup') {
+    findings.mistake([...path, 'wait-backup-ack'], 'can be true only in passive-backup. Remove it.');
+  }
+  if (entry['send-lease-updates'] !== entry['sync-leases']) {
+    findings.warn(path, '"send-lease-updates" and "sync-leases" differ, so leases can be lost. Set both alike.');
+  }
+}
+
+function timersOf(entry: RelationshipEntry, path: Path, findings: Findings): Partial<Timers> {
+  const heartbeatDelayMs = entry['heartbeat-delay'];
+  const maxResponseDelayMs = entry['max-response-delay'];
+  if (heartbeatDelayMs === 0 && entry.mode !== 'passive-backup') {
+    findings.warn(
+      [...path, 'heartbeat-delay'],
+      '0 turns heartbeats off, so a failed partner goes unnoticed. Remove it.',
+    );
+  }
+  if (heartbeatDelayMs && maxResponseDelayMs !== undefined && maxResponseDelayMs < 2 * heartbeatDelayMs) {
+    findings.warn(
+      [...path, 'max-response-delay'],
+      `${maxResponseDelayMs} ms is less than two heartbeats of ${heartbeatDelayMs} ms, so a healthy partner will be ` +
+        `taken for dead: a false alarm. Raise it to ${3 * heartbeatDelayMs}, or remove both timers.`,
+    );
+  }
+  const deadAfterMs = entry['assume-partner-dead-after'];
+  if (deadAfterMs > 0 && deadAfterMs < 60_000) {
+    findings.warn(
+      [...path, 'assume-partner-dead-after'],
+      `is in milliseconds: after a cut of only ${deadAfterMs / 1000} s, an address could be given twice.`,
+    );
+  }
+  const maxAckDelayMs = entry['max-ack-delay'];
+  const timers = {
+    heartbeatDelayMs,
+    maxResponseDelayMs,
+    maxAckDelayMs,
+    maxUnackedClients: entry['max-unacked-clients'],
+  };
+  return Object.fromEntries(Object.entries(timers).filter(([, value]) => value !== undefined));
+}
+
+function pausesOf(entry: RelationshipEntry, path: Path, findings: Findings): RelationshipSettings['pauses'] {
+  const pauses: RelationshipSettings['pauses'] = {};
+  for (const [index, { state, pause }] of (entry['state-machine']?.states ?? []).entries()) {
+    if (pauses[state]) {
+      findings.mistake([...path, 'state-machine', 'states', index, 'state'], `"${state}" is listed twice. Keep one.`);
+    }
+    pauses[state] = pause;
+  }
+  return pauses;
+}
+
+function ownName(entry: RelationshipEntry, path: Path, interfaces: string[], findings: Findings): string | undefined {
+  const names = entry.peers.map((peer) => peer.name);
+  const namePath = [...path, 'this-server-name'];
+  const written = entry['this-server-name'];
+  if (written !== undefined && names.includes(written)) return written;
+  if (!findings.isWhole([...path, 'peers'])) return undefined;
+  if (written !== undefined)
+    return findings.mistake(namePath, `${quoted(written)} is no peer. ${suggestion(written, names)}`);
+  const local = peersOnThisHost(entry.peers, interfaces);
+  if (local.length === 1) return local[0]?.name;
+  return findings.lack(
+    namePath,
+    `is missing, and ${local.length === 0 ? 'no peer has its URL' : 'several peers have their URLs'} on this host. ` +
+      `Choose one of ${listed(names)} here, with --this-server-name or in TANDEM_THIS_SERVER_NAME.`,
+  );
+}
+
+function checkAcross(entries: RelationshipEntry[], findings: Findings): void {
+  const seen = new Map<string, Path>();
+  for (const [index, entry] of entries.entries()) {
+    if (entries.length > 1 && entry.mode !== 'hot-standby') {
+      findings.mistake([...LIST, index, 'mode'], 'must be "hot-standby" where there are several relationships.');
+    }
+    for (const [peerIndex, { name }] of entry.peers.entries()) {
+      const path = [...LIST, index, 'peers', peerIndex, 'name'];
+      const first = seen.get(name);
+      if (first)
+        findings.mistake(path, `${quoted(name)} is already used at ${findings.where(first)}. Choose another name.`);
+      else seen.set(name, path);
+    }
+  }
+}
+
+export const peerNamesOf = (tandem: TandemEntry): string[] =>
+  tandem['high-availability'].flatMap((entry) => entry.peers.map((peer) => peer.name));
+
+/** Leaves out a relationship in which this server has no name, having reported it. */
+export function relationshipsOf(
+  tandem: TandemEntry,
+  given: GivenName | undefined,
+  findings: Findings,
+): RelationshipSettings[] {
+  const entries = tandem['high-availability'];
+  if (entries.length === 0) findings.lack(LIST, 'is missing or empty. Add [{ "mode": ..., "peers": [...] }].');
+  checkAcross(entries, findings);
+  const givenNames = given?.name.split(',').map((name) => name.trim()) ?? [];
+  const stranger = givenNames.find((name) => !peerNamesOf(tandem).includes(name));
+  if (stranger !== undefined && entries.length > 0) {
+    findings.lack(
+      LIST,
+      `${quoted(stranger)}, from ${given?.source}, is no peer. ${suggestion(stranger, peerNamesOf(tandem))}`,
+    );
+  }
+  return entries.flatMap((entry, index) => {
+    const path = [...LIST, index];
+    checkRoles(entry, path, findings);
+    checkModeRules(entry, path, findings);
+    const peers = peersOf(entry, path, findings);
+    const timers = timersOf(entry, path, findings);
+    const pauses = pausesOf(entry, path, findings);
+    const name =
+      peers.find((peer) => givenNames.includes(peer.name))?.name ??
+      stranger ??
+      ownName(entry, path, tandem.interfaces, findings);
+    const self = peers.find((peer) => peer.name === name);
+    if (!self) return [];
+    return {
+      mode: entry.mode,
+      self,
+      peers,
+      timers,
+      assumePartnerDeadAfterMs: entry['assume-partner-dead-after'],
+      delayedUpdatesLimit: entry['delayed-updates-limit'] ?? (entry.mode === 'load-balancing' ? 100 : 0),
+      maxRejectedLeaseUpdates: entry['max-rejected-lease-updates'],
+      sendLeaseUpdates: entry['send-lease-updates'],
+      syncLeases: entry['sync-leases'],
+      syncTimeoutMs: entry['sync-timeout'],
+      syncPageLimit: entry['sync-page-limit'],
+      waitBackupAck: entry['wait-backup-ack'],
+      requireClientCerts: entry['require-client-certs'],
+      restrictCommands: entry['restrict-commands'],
+      pauses,
+    };
+  });
+}
