@@ -1,0 +1,172 @@
+import { addressToBigInt } from '../dhcp/address.js';
+import type { Client } from '../dhcp/exchange.js';
+import type { Clock } from '../runtime/clock.js';
+import { RecentMap } from '../runtime/recent-map.js';
+import { Signal } from '../runtime/signal.js';
+import { leaseOf, type Side } from './binding.js';
+import { standingOf } from './catalog.js';
+import { clientKey, type Lease } from './lease.js';
+import type { Ledger } from './ledger.js';
+import { PoolHalf, type Slot } from './pool-half.js';
+import { type Pool, SubnetTable } from './subnets.js';
+
+/** How long an offered address is kept from other clients. */
+export const OFFER_HOLD_MS = 2000;
+export const MAX_TRACKED_OFFERS = 65_536;
+
+/** When the partner's half is used: `evenly` keeps about as many addresses free in both halves. */
+export type Borrowing = 'never' | 'last-resort' | 'evenly';
+
+export interface PoolUsage {
+  subnetId: number;
+  pool: Pool;
+  /** The primary's half first. `free` leaves out what has ended but awaits the partner's acknowledgement. */
+  halves: { size: number; free: number; bound: number }[];
+}
+
+interface Offer {
+  address: string;
+  client: string;
+  until: number;
+}
+
+const freeIn = (half: PoolHalf): number => half.count('unused') + half.count('settled');
+
+/** Chooses addresses for new clients, and remembers what is on offer. */
+export class Allocator {
+  borrowing: Borrowing = 'never';
+  /** A client went without, although the partner's half may have room. */
+  readonly starved = new Signal();
+  #subnets = new SubnetTable([]);
+  #halves = new Map<Pool, readonly [PoolHalf, PoolHalf]>();
+  readonly #offersByAddress: RecentMap<Offer>;
+  readonly #offersByClient: RecentMap<Offer>;
+
+  constructor(
+    private readonly ledger: Ledger,
+    private readonly clock: Clock,
+  ) {
+    this.#offersByAddress = new RecentMap(clock, MAX_TRACKED_OFFERS, OFFER_HOLD_MS);
+    this.#offersByClient = new RecentMap(clock, MAX_TRACKED_OFFERS, OFFER_HOLD_MS);
+    ledger.store.changed.listen(({ address, previous, next }) => {
+      const slot = next ? standingOf(next) : 'unused';
+      if (!previous || standingOf(previous) !== slot) this.#mark(address, slot);
+      if (slot === 'bound') this.#offersByAddress.delete(address);
+    });
+  }
+
+  get subnets(): SubnetTable {
+    return this.#subnets;
+  }
+
+  useSubnets(subnets: SubnetTable): void {
+    if (subnets === this.#subnets) return;
+    const half = (pool: Pool, owner: Side): PoolHalf => new PoolHalf(pool, owner, owner !== this.ledger.side);
+    const pools = subnets.all.flatMap((subnet) => subnet.pools);
+    this.#subnets = subnets;
+    this.#halves = new Map(pools.map((pool) => [pool, [half(pool, 0), half(pool, 1)]]));
+    for (const { address } of subnets.all.flatMap((subnet) => subnet.reservations)) this.#mark(address, 'reserved');
+    this.ledger.store.catalog.forEach((address, standing) => {
+      this.#mark(address, standing);
+    });
+  }
+
+  leasesOf(client: Client): Lease[] {
+    return this.ledger.store.bindingsOf(client).map(leaseOf);
+  }
+
+  holderOf(address: string): Lease | undefined {
+    const binding = this.ledger.store.get(address);
+    return binding && this.ledger.isHeld(binding) ? binding.lease : undefined;
+  }
+
+  mayOffer(address: string, client: Client): boolean {
+    const { hwAddress, clientId, duid, iaid } = client;
+    const prefixLength = this.#subnets.poolOf(address)?.delegatedLength;
+    const reserved = this.#subnets.isReservedFor(address, client);
+    const verdict = this.ledger.judge({ address, prefixLength, hwAddress, clientId, duid, iaid }, reserved);
+    if (verdict === 'extend') return true;
+    if (verdict === 'refuse' || (verdict === 'ask' && this.borrowing === 'never')) return false;
+    const offer = this.#live(this.#offersByAddress.get(address));
+    return reserved || offer === undefined || offer.client === clientKey(client);
+  }
+
+  pick(pools: readonly Pool[], client: Client): string | undefined {
+    const accept = (address: string): boolean => this.mayOffer(address, client);
+    const offered = this.#live(this.#offersByClient.get(this.#offerKey(client)))?.address;
+    if (offered !== undefined && pools.includes(this.#subnets.poolOf(offered) as Pool) && accept(offered))
+      return offered;
+    const mayUseOtherHalf = this.borrowing !== 'never' || this.ledger.authority === 'whole-pool';
+    for (const pool of pools) {
+      const [own, other] = this.#ownAndOther(pool);
+      if (!own || !other) continue;
+      const address = this.prefersBorrowing(pool)
+        ? (other.find(accept) ?? own.find(accept))
+        : (own.find(accept) ?? (mayUseOtherHalf ? other.find(accept) : undefined));
+      if (address !== undefined) {
+        this.noteOffer(address, client);
+        return address;
+      }
+    }
+    if (!mayUseOtherHalf && pools.length > 0) this.starved.emit();
+    return undefined;
+  }
+
+  /** The margin keeps a small lead from sending each server into the other's half. */
+  prefersBorrowing(pool: Pool): boolean {
+    const [own, other] = this.#ownAndOther(pool);
+    if (this.borrowing !== 'evenly' || !own || !other) return false;
+    return freeIn(other) - freeIn(own) > 1 + Math.min(32, freeIn(own) >> 5);
+  }
+
+  noteOffer(address: string, client: Client): void {
+    const offer = { address, client: clientKey(client), until: this.clock.monotonicMs() + OFFER_HOLD_MS };
+    this.#offersByAddress.set(address, offer);
+    this.#offersByClient.set(this.#offerKey(client), offer);
+  }
+
+  hasOffered(address: string, client: Client): boolean {
+    return this.#live(this.#offersByAddress.get(address))?.client === clientKey(client);
+  }
+
+  /** The client has chosen another server. */
+  withdrawOffer(client: Client): void {
+    const offer = this.#offersByClient.get(this.#offerKey(client));
+    if (offer) offer.until = 0;
+  }
+
+  usage(): PoolUsage[] {
+    return this.#subnets.all.flatMap((subnet) =>
+      subnet.pools.map((pool) => ({
+        subnetId: subnet.id,
+        pool,
+        halves: (this.#halves.get(pool) ?? []).map((half) => ({
+          size: half.size,
+          free: freeIn(half),
+          bound: half.count('bound'),
+        })),
+      })),
+    );
+  }
+
+  #offerKey(client: Client): string {
+    return client.iaid === undefined ? clientKey(client) : `${clientKey(client)}/${client.iaid}`;
+  }
+
+  #live(offer: Offer | undefined): Offer | undefined {
+    return offer && offer.until > this.clock.monotonicMs() ? offer : undefined;
+  }
+
+  #ownAndOther(pool: Pool): (PoolHalf | undefined)[] {
+    const halves = this.#halves.get(pool);
+    return [halves?.[this.ledger.side], halves?.[1 - this.ledger.side]];
+  }
+
+  #mark(address: string, slot: Slot): void {
+    const pool = this.#subnets.poolOf(address);
+    const halves = pool && this.#halves.get(pool);
+    if (!halves) return;
+    const value = addressToBigInt(address);
+    for (const half of halves) half.mark(value, slot);
+  }
+}

@@ -1,0 +1,163 @@
+import { Signal } from '../runtime/signal.js';
+import {
+  type Binding,
+  type BindingReport,
+  covers,
+  isEnded,
+  isProposal,
+  isReleased,
+  larger,
+  raised,
+} from './binding.js';
+import { clientKey, type Lease, sameClient } from './lease.js';
+import type { Ledger } from './ledger.js';
+
+/** Two clients were given one address, which only happens beyond the promise's limits. */
+export interface Clash {
+  kept: Lease;
+  dropped: Lease;
+}
+
+function isNewer(report: BindingReport, local: Binding): boolean {
+  // Equal stamps on different leases come from two imports; any rule will do that both sides share.
+  return report.stamp === local.stamp ? clientKey(report.lease) > clientKey(local.lease) : report.stamp > local.stamp;
+}
+
+/** Folds the partner's reports into the store. A report may come late, twice or out of order. */
+export class Merger {
+  readonly clashed = new Signal<[Clash]>();
+
+  constructor(private readonly ledger: Ledger) {}
+
+  report(binding: Binding): BindingReport {
+    const { lease, generation, grants, released, stamp } = binding;
+    const remainingMs = Math.max(0, this.ledger.deadlineOf(binding) - this.ledger.store.now());
+    return { lease, generation, grants, released, stamp, ended: isEnded(binding), remainingMs };
+  }
+
+  merge(report: BindingReport): void {
+    const local = this.ledger.store.get(report.lease.address);
+    if (local && this.isOutdated(report, local)) return;
+    if (isProposal(report) && this.ledger.owns(report.lease)) this.#decideProposal(report, local);
+    else if (local?.generation === report.generation) this.#join(report, local);
+    else if (local && this.ledger.isHeld(local)) this.#resolve(report, local);
+    else this.#replace(report, local);
+  }
+
+  isOutdated(report: BindingReport, local: Binding): boolean {
+    return report.generation < local.generation;
+  }
+
+  /** Whether the partner's word that a binding is over speaks for every grant known here. */
+  endsAll(report: BindingReport, grants: Binding['grants']): boolean {
+    return report.ended && covers(report.grants, grants);
+  }
+
+  #replace(report: BindingReport, local: Binding | undefined): void {
+    const { store } = this.ledger;
+    const next: Binding = {
+      lease: report.lease,
+      generation: report.generation,
+      grants: report.grants,
+      released: report.released,
+      stamp: report.stamp,
+      heldUntil: store.now() + report.remainingMs,
+      change: store.nextChange,
+      born: 0,
+      closed: report.ended,
+      partnerEnded: report.ended,
+      // An ending goes back to the partner: that is the acknowledgement.
+      echo: !report.ended,
+    };
+    store.put(local, next, 'partner');
+  }
+
+  #join(report: BindingReport, local: Binding): void {
+    const { ledger } = this;
+    const now = ledger.store.now();
+    const hasNewGrants = !covers(local.grants, report.grants);
+    const takesLease = isNewer(report, local);
+    const grants = larger(local.grants, report.grants);
+    const partnerEnded = this.endsAll(report, grants) || (local.partnerEnded && !hasNewGrants);
+    const heldUntil = Math.max(ledger.deadlineOf(local), hasNewGrants ? now + report.remainingMs : 0);
+    const next: Binding = {
+      ...local,
+      lease: takesLease ? report.lease : local.lease,
+      stamp: Math.max(local.stamp, report.stamp),
+      grants,
+      released: larger(local.released, report.released),
+      heldUntil,
+      // An expiry counts only once this node's own clock agrees.
+      closed: (local.closed && !hasNewGrants) || (partnerEnded && heldUntil <= now),
+      partnerEnded,
+    };
+    if (isEnded(next)) next.heldUntil = Math.min(heldUntil, now);
+    if (report.stamp === local.stamp && takesLease && !report.ended && ledger.isHeld(local)) {
+      this.#reportClash(report.lease, local.lease);
+    }
+    const isNews =
+      hasNewGrants || takesLease || isEnded(next) !== isEnded(local) || isReleased(next) !== isReleased(local);
+    if (isNews) {
+      const partnerHasAll = covers(report.grants, grants) && covers(report.released, next.released);
+      next.change = ledger.store.nextChange;
+      next.echo = partnerHasAll && report.stamp === next.stamp && !isEnded(next);
+    }
+    if (isNews || partnerEnded !== local.partnerEnded) ledger.store.put(local, next, 'partner');
+  }
+
+  /** A later generation has arrived although a client still holds ours: a reservation, an import or a clash. */
+  #resolve(report: BindingReport, local: Binding): void {
+    const { ledger } = this;
+    if (!isProposal(local) && sameClient(report.lease, local.lease)) this.#carryOver(report, local);
+    else if (!isProposal(local) && (report.ended || report.remainingMs === 0)) this.#reassert(local, report);
+    else {
+      if (ledger.authority !== 'unchecked') this.#reportClash(report.lease, local.lease);
+      this.#replace(report, local);
+    }
+  }
+
+  #carryOver(report: BindingReport, local: Binding): void {
+    const { store, side } = this.ledger;
+    const next: Binding = {
+      ...local,
+      lease: report.lease.cltt > local.lease.cltt ? report.lease : local.lease,
+      generation: report.generation,
+      grants: raised(report.grants, side),
+      released: report.released,
+      stamp: Math.max(local.stamp, report.stamp) + 4,
+      heldUntil: Math.max(this.ledger.deadlineOf(local), store.now() + report.remainingMs),
+      change: store.nextChange,
+      born: 0,
+      partnerEnded: false,
+      echo: false,
+    };
+    store.put(local, next, 'partner');
+  }
+
+  /** Keeps our lease, under a generation that outranks the partner's. */
+  #reassert(local: Binding, report: BindingReport): void {
+    this.#bindAbove(report, local.lease, this.ledger.deadlineOf(local) - this.ledger.store.now());
+  }
+
+  #decideProposal(report: BindingReport, local: Binding | undefined): void {
+    if (local && this.ledger.isHeld(local)) {
+      if (!report.ended) this.#reportClash(local.lease, report.lease);
+      this.#reassert(local, report);
+    } else if (report.ended) {
+      if (local?.generation === report.generation) this.#join(report, local);
+      else this.#replace(report, local);
+    } else {
+      this.#bindAbove(report, report.lease, report.remainingMs);
+    }
+  }
+
+  #bindAbove(report: BindingReport, lease: Lease, lastsMs: number): void {
+    const { store } = this.ledger;
+    store.noteInPassing({ lastStamp: Math.max(store.facts.lastStamp, report.generation) });
+    this.ledger.grant(lease, 'bind', 'partner', lastsMs);
+  }
+
+  #reportClash(kept: Lease, dropped: Lease): void {
+    if (!sameClient(kept, dropped) && clientKey(kept) !== clientKey(dropped)) this.clashed.emit({ kept, dropped });
+  }
+}

@@ -1,0 +1,104 @@
+import { type Binding, isEnded, isReleased, leaseOf } from './binding.js';
+import { type Lease, sameClient } from './lease.js';
+import type { Ledger } from './ledger.js';
+import type { Cause } from './store.js';
+
+/** What the recorder needs of the partner. Neither call rejects, and both have a time limit. */
+export interface Replication {
+  /** Sends a change that is already in the store. Resolves to whether the client's reply may leave. */
+  confirm(lease: Lease): Promise<boolean>;
+  /** Asks the owner of an address to bind it. If it does, its record is in the store before this resolves. */
+  claim(lease: Lease, lastsMs: number): Promise<boolean>;
+}
+
+/** `proposed`: stored, but the owner is out of reach and has the last word. */
+export type EditOutcome = 'done' | 'proposed' | 'refused';
+
+/**
+ * Makes a change in the order that keeps it safe: the rules first, then this disk, then the partner's.
+ * Every method rejects if the disk fails.
+ */
+export class Recorder {
+  constructor(
+    private readonly ledger: Ledger,
+    private readonly partner: Replication,
+  ) {}
+
+  /** Resolves to whether the client may be told that it has the lease. */
+  async record(lease: Lease, reserved: boolean, cause: Cause, lastsMs = lease.validLifetime * 1000): Promise<boolean> {
+    const verdict = this.ledger.judge(lease, reserved);
+    if (verdict === 'refuse') return false;
+    if (verdict !== 'ask') {
+      this.ledger.grant(lease, verdict, cause, lastsMs);
+      return this.secure(lease);
+    }
+    if (!(await this.partner.claim(lease, lastsMs))) return false;
+    await this.ledger.store.flush();
+    return true;
+  }
+
+  release(binding: Binding, cause: Cause): Promise<boolean> {
+    this.ledger.release(binding, cause);
+    return this.secure({ ...binding.lease, state: 'released' });
+  }
+
+  /** Keeps an address that turned out to be in use from everyone, for `probation` seconds. */
+  decline(binding: Binding, cltt: number, probation: number): Promise<boolean> {
+    const { duid, preferredLifetime } = binding.lease;
+    const lease: Lease = {
+      ...binding.lease,
+      hwAddress: '',
+      clientId: undefined,
+      duid: duid === undefined ? undefined : '00:00:00',
+      preferredLifetime: preferredLifetime === undefined ? undefined : 0,
+      hostname: '',
+      fqdnForward: false,
+      fqdnReverse: false,
+      state: 'declined',
+      cltt,
+      validLifetime: probation,
+    };
+    this.ledger.grant(lease, 'extend', 'client');
+    return this.secure(lease);
+  }
+
+  /** An operator's lease. Replacing another client's is the operator's word that the other client is gone. */
+  async edit(lease: Lease, reserved: boolean): Promise<EditOutcome> {
+    const { ledger } = this;
+    const lastsMs = Math.max(0, Math.ceil(ledger.remainingMs(lease)));
+    const before = ledger.store.get(lease.address);
+    if (lease.state === 'expired' || lease.state === 'released') {
+      if (before && !isEnded(before)) await this.release(before, 'operator');
+      ledger.overwrite(lease, 'operator');
+      await this.secure(lease);
+      return 'done';
+    }
+    if (before && ledger.isHeld(before) && !sameClient(before.lease, lease)) await this.release(before, 'operator');
+    const verdict = ledger.judge(lease, reserved);
+    if (verdict === 'ask') return this.#editInPartnersHalf(lease, lastsMs);
+    const current = ledger.store.get(lease.address);
+    if (verdict === 'refuse' && !(current && isReleased(current) && current.generation === before?.generation)) {
+      return 'refused';
+    }
+    ledger.grant(lease, verdict === 'refuse' ? 'bind' : verdict, 'operator', lastsMs);
+    await this.secure(lease);
+    return 'done';
+  }
+
+  /** Waits for this disk and for the partner. */
+  async secure(lease: Lease): Promise<boolean> {
+    const [, confirmed] = await Promise.all([this.ledger.store.flush(), this.partner.confirm(lease)]);
+    return confirmed;
+  }
+
+  async #editInPartnersHalf(lease: Lease, lastsMs: number): Promise<EditOutcome> {
+    const { ledger } = this;
+    const consented = await this.partner.claim(lease, lastsMs);
+    const current = ledger.store.get(lease.address);
+    const isTaken = current !== undefined && ledger.isHeld(current);
+    if (!consented && isTaken && !sameClient(leaseOf(current), lease)) return 'refused';
+    if (!consented) ledger.propose(lease);
+    await ledger.store.flush();
+    return consented ? 'done' : 'proposed';
+  }
+}
