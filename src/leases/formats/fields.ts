@@ -1,4 +1,5 @@
 import { type Family, familyOf, parseAddress } from '../../dhcp/address.js';
+import { parseIdentifier } from '../kea-json.js';
 import { quoted } from './text.js';
 
 /** What is wrong with one line of a lease file. */
@@ -6,19 +7,9 @@ export class BadLine extends Error {}
 
 export const MAX_UINT32 = 0xffffffff;
 
-/** Hex bytes in any usual spelling (`AA-BB`, `aabb.ccdd`, `0xaabb`, `a:b`) in Kea's, or undefined if they are none. */
-export function parseHex(text: string): string | undefined {
-  const lower = text.toLowerCase();
-  if (/^([0-9a-f]{2}(:[0-9a-f]{2})*)?$/.test(lower)) return lower;
-  if (/^[0-9a-f]{1,2}([: -][0-9a-f]{1,2})+$/.test(lower)) {
-    return lower
-      .split(/[: -]/)
-      .map((byte) => byte.padStart(2, '0'))
-      .join(':');
-  }
-  if (!/^((0x)?([0-9a-f]{2})+|[0-9a-f]{4}(\.[0-9a-f]{4})+)$/.test(lower)) return undefined;
-  return lower.replace(/^0x|\./g, '').replace(/..(?!$)/g, '$&:');
-}
+/** Hex bytes in any usual spelling, that of switches (`aabb.ccdd.eeff`) too, or undefined if they are none. */
+export const parseHex = (text: string): string | undefined =>
+  parseIdentifier(/^\w{4}(\.\w{4})+$/.test(text) ? text.replaceAll('.', '') : text);
 
 export const IDENTIFIER_BYTES = {
   'hw-address': { least: 1, most: 20 },

@@ -10,13 +10,14 @@ export class BadLines {
 
   constructor(readonly file: string) {}
 
-  /** Runs `read`, and notes the line if it throws `BadLine`. The line is only worked out then. */
-  attempt(line: () => number, read: () => void): void {
+  /** Runs `read`, and notes the line if it refuses what it reads. The line is only worked out then. */
+  attempt(line: () => number, read: () => void, label = (): string => ''): void {
     try {
       read();
     } catch (error) {
-      if (!(error instanceof BadLine)) throw error;
-      if (++this.#count <= MAX_LINES_NAMED) this.#named.push(`${this.file}:${line()}: ${error.message}.`);
+      if (!(error instanceof BadLine || error instanceof UserError)) throw error;
+      if (++this.#count <= MAX_LINES_NAMED)
+        this.#named.push(`${this.file}:${line()}: ${label()}${error.message.replace(/\.$/, '')}.`);
     }
   }
 
@@ -38,11 +39,17 @@ export function forEachLine(text: string, file: string, read: (line: string) => 
     const line = text.slice(start, end).replace(/^[ \t]+/, '');
     start = end + 1;
     number++;
-    if (/^([\s,;"]*$|#)/.test(line)) continue;
+    if (/^([\s,;"]*$|#|\/\/)/.test(line)) continue;
     bad.attempt(
       () => number,
       () => read(line),
     );
   }
   bad.throwIfAny();
+}
+
+export function lineAt(text: string, offset: number): number {
+  let line = 1;
+  for (let at = text.indexOf('\n'); at >= 0 && at < offset; at = text.indexOf('\n', at + 1)) line++;
+  return line;
 }

@@ -1,0 +1,108 @@
+import { familyOf } from '../../dhcp/address.js';
+import { messageOf, UserError } from '../../runtime/errors.js';
+import { isJsonMap, readKeaLease } from '../kea-json.js';
+import type { Lease } from '../lease.js';
+import { BadLine } from './fields.js';
+import { BadLines, lineAt } from './lines.js';
+import { quoted } from './text.js';
+
+const NOTHING_FOUND = 3;
+
+const blanked = (match: string): string => (match.startsWith('"') ? match : match.replace(/[^\n]/g, ' '));
+
+/** Comments and extra commas become spaces, so that every position stays the same. */
+const strictJson = (text: string): string =>
+  text
+    .replace(/"(?:[^"\\\n]|\\.)*"|(?:#|\/\/)[^\n]*|\/\*[\s\S]*?\*\//g, blanked)
+    .replace(/"(?:[^"\\\n]|\\.)*"|,(?=\s*[,\]}])/g, blanked);
+
+function attempt(text: string): { value: unknown } | { fault: string } {
+  try {
+    return { value: JSON.parse(text) };
+  } catch (error) {
+    return { fault: messageOf(error) };
+  }
+}
+
+/** Node gives no position for an unexpected token, so find the shortest start of the text that has one. */
+function faultOffset(text: string, fault: string): number {
+  const position = /at position (\d+)/.exec(fault)?.[1];
+  if (position !== undefined) return Number(position);
+  let low = 0;
+  for (let high = text.trimEnd().length; low < high; ) {
+    const middle = (low + high) >>> 1;
+    const result = attempt(text.slice(0, middle + 1));
+    if ('fault' in result && result.fault.startsWith('Unexpected token')) high = middle;
+    else low = middle + 1;
+  }
+  return low;
+}
+
+function parse(text: string, file: string): unknown {
+  const plain = attempt(text);
+  if ('value' in plain) return plain.value;
+  const strict = strictJson(text);
+  // Saved answers, or one lease a line, follow each other without a list around them.
+  const listed = `[${strict.replace(/([}\]])([ \t]*)\n(?=\s*[{[])/g, '$1$2,\n')}]`;
+  const result = attempt(listed);
+  if ('value' in result) return result.value;
+  const line = lineAt(listed, Math.min(faultOffset(listed, result.fault), listed.trimEnd().length - 2));
+  throw new UserError(
+    `${file}:${line}: this is not valid JSON, or the file is cut short. Correct it, or save it again.`,
+  );
+}
+
+/** Opens lists, and Kea's answers to lease4-get, lease4-get-all and lease4-get-page. */
+function entriesOf(value: unknown, file: string, depth = 0): unknown[] {
+  if (depth > 8) return [value];
+  if (Array.isArray(value)) return value.flatMap((item) => entriesOf(item, file, depth + 1));
+  if (!isJsonMap(value) || 'ip-address' in value) return [value];
+  if ('result' in value && value.result !== 0) {
+    if (value.result === NOTHING_FOUND) return [];
+    throw new UserError(`${file} holds a failed answer, ${quoted(String(value.text))}, and no leases. Ask again.`);
+  }
+  const inner = value.leases ?? value.arguments;
+  return inner === undefined ? [value] : entriesOf(inner, file, depth + 1);
+}
+
+function leaseOf(entry: unknown, nowSeconds: number): Lease {
+  if (!isJsonMap(entry) || typeof entry['ip-address'] !== 'string')
+    throw new BadLine("a lease is a map with an 'ip-address'");
+  const subnetId = entry['subnet-id'];
+  // Other programs than Kea escape whole characters, not bytes.
+  const hostname = /[\u0100-\uffff]/.test(String(entry.hostname))
+    ? Buffer.from(String(entry.hostname)).toString('latin1')
+    : entry.hostname;
+  const family = familyOf(entry['ip-address']);
+  const lease = readKeaLease({ ...entry, hostname, 'subnet-id': subnetId || 1 }, { family, nowSeconds });
+  if (!subnetId) lease.subnetId = 0;
+  return lease;
+}
+
+/** The line of the `count`th address, which is that of its lease in a file of any layout. */
+function lineOfAddress(text: string, count: number): number {
+  let offset = 0;
+  for (let seen = 0; seen < count; seen++) offset = text.indexOf('"ip-address"', offset + 1);
+  return lineAt(text, offset);
+}
+
+/** Leases in Kea's JSON. A later one replaces an earlier one for its address, and lifetime 0 deletes. */
+export function parseJsonLeases(text: string, file: string, nowSeconds: number): Lease[] {
+  const leases = new Map<string, Lease>();
+  const bad = new BadLines(file);
+  let addresses = 0;
+  for (const [index, entry] of entriesOf(parse(text, file), file).entries()) {
+    if (isJsonMap(entry) && 'ip-address' in entry) addresses++;
+    bad.attempt(
+      () => lineOfAddress(text, addresses),
+      () => {
+        const lease = leaseOf(entry, nowSeconds);
+        if (lease.validLifetime === 0) leases.delete(lease.address);
+        else leases.set(lease.address, lease);
+      },
+      () => `lease ${index + 1}: `,
+    );
+  }
+  bad.throwIfAny();
+  return [...leases.values()];
+}
