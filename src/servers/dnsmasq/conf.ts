@@ -1,0 +1,178 @@
+/** Reads dnsmasq's options from its command line and its files, in the order that dnsmasq does. */
+import { existsSync, readdirSync, statSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+import { readTextFile } from '../../leases/formats/text.js';
+import { messageOf, UserError } from '../../runtime/errors.js';
+
+export const DEFAULT_CONF_FILE = '/etc/dnsmasq.conf';
+export const DEFAULT_LEASE_FILE = '/var/lib/misc/dnsmasq.leases';
+const MAX_INCLUDE_DEPTH = 20;
+
+export interface ConfEntry {
+  /** The long name, without dashes in front. */
+  name: string;
+  /** The comma-separated parts of the value, unquoted. Empty for a switch. */
+  fields: string[];
+  /** For the command line, `command line` and the number of the argument. */
+  file: string;
+  line: number;
+}
+
+export interface ConfSource {
+  /** Read whatever the command line says. Without it and without `--conf-file`, the default file is read. */
+  file?: string | undefined;
+  /** The command line, without the program's name. */
+  args?: readonly string[];
+  /** Where relative paths start. Default: the folder of `file`. */
+  directory?: string;
+  /** The root of dnsmasq's file system, where that is not ours. */
+  root?: string;
+}
+
+/** Block lists hold these by the hundred thousand, and none bears on DHCP. */
+const DNS_LIST_ENTRY = /^(?:address|server|local|ipset|nftset)\s*=/;
+
+const SHORT_NAMES: Record<string, string> = {
+  a: 'listen-address',
+  C: 'conf-file',
+  F: 'dhcp-range',
+  G: 'dhcp-host',
+  H: 'addn-hosts',
+  h: 'no-hosts',
+  I: 'except-interface',
+  i: 'interface',
+  j: 'dhcp-userclass',
+  K: 'dhcp-authoritative',
+  l: 'dhcp-leasefile',
+  U: 'dhcp-vendorclass',
+  X: 'dhcp-lease-max',
+  Z: 'read-ethers',
+  z: 'bind-interfaces',
+  2: 'no-dhcp-interface',
+  5: 'no-ping',
+  7: 'conf-dir',
+  9: 'leasefile-ro',
+};
+const SHORT_SWITCHES = 'bdDeEfhkKLnNoqRvwyzZ1359';
+/** The options that Tandem reads and whose value may follow as the next argument. */
+const LONG_WITH_VALUE =
+  /^(?:dhcp-(?:range|host|hostsfile|hostsdir|leasefile|lease-max|match|userclass|vendorclass|circuitid|remoteid)|conf-(?:dir|file)|(?:except-|no-dhcp-)?interface|listen-address|addn-hosts|shared-network)$/;
+
+/** Splits at commas outside quotes, and drops a comment: a `#` at the start or after a space. */
+export function splitFields(value: string): string[] {
+  const fields = [''];
+  for (const [token] of value.matchAll(/"(?:[^"\\]|\\.)*"|(?:^|\s+)#.*|\s*,\s*|./g)) {
+    if (/^\s*#./.test(token) || /^\s+#/.test(token)) break;
+    if (token.trim() === ',') fields.push('');
+    else fields[fields.length - 1] += token.length > 1 ? token.slice(1, -1).replace(/\\(["\\])/g, '$1') : token;
+  }
+  return fields.length === 1 && fields[0] === '' ? [] : fields;
+}
+
+function commandLineEntries(args: readonly string[]): ConfEntry[] {
+  const entries: ConfEntry[] = [];
+  for (let index = 0; index < args.length; index++) {
+    const add = (name: string, value = ''): number =>
+      entries.push({ name, fields: splitFields(value), file: 'command line', line: index + 1 });
+    const arg = args[index] as string;
+    const [, long, value] = /^--([^=]+)(?:=(.*))?$/s.exec(arg) ?? [];
+    if (long) {
+      const follows = LONG_WITH_VALUE.test(long) && args[index + 1]?.startsWith('-') === false;
+      add(long, value ?? (follows ? args[++index] : ''));
+    } else if (arg.startsWith('-')) {
+      for (let at = 1; at < arg.length; at++) {
+        const letter = arg.charAt(at);
+        const isSwitch = SHORT_SWITCHES.includes(letter);
+        add(SHORT_NAMES[letter] ?? `-${letter}`, isSwitch ? '' : arg.slice(at + 1) || args[++index]);
+        if (!isSwitch) break;
+      }
+    }
+  }
+  return entries;
+}
+
+/** The files in a folder that dnsmasq reads. A filter `*.conf` keeps that ending; `.bak` leaves it out. */
+export function filesIn(folder: string, filters: readonly string[] = []): string[] {
+  const wanted = filters.filter((filter) => /^\*./.test(filter)).map((filter) => filter.slice(1));
+  const unwanted = filters.filter((filter) => /^[^*]/.test(filter));
+  return readdirSync(folder)
+    .filter((name) => !/^\.|~$|^#.*#$/.test(name) && !unwanted.some((ending) => name.endsWith(ending)))
+    .filter((name) => wanted.length === 0 || wanted.some((ending) => name.endsWith(ending)))
+    .sort()
+    .map((name) => join(folder, name))
+    .filter((path) => statSync(path, { throwIfNoEntry: false })?.isFile());
+}
+
+export class DnsmasqConf {
+  /** Every option, with those of included files in their place. DNS block lists are left out. */
+  readonly entries: ConfEntry[] = [];
+  readonly #seen = new Set<string>();
+
+  /** Throws `UserError` for a file or folder that cannot be read. */
+  constructor(readonly source: ConfSource) {
+    const given = commandLineEntries(source.args ?? []);
+    for (const entry of given) this.#add(entry, 0);
+    const fallback = this.locate(DEFAULT_CONF_FILE);
+    if (source.file !== undefined) this.#readFile(source.file, 0);
+    else if (!given.some(({ name }) => name === 'conf-file') && existsSync(fallback)) this.#readFile(fallback, 0);
+  }
+
+  all(name: string): ConfEntry[] {
+    return this.entries.filter((entry) => entry.name === name);
+  }
+
+  has(name: string): boolean {
+    return this.entries.some((entry) => entry.name === name);
+  }
+
+  /** The first field of the last entry of that name. */
+  value(name: string): string | undefined {
+    return this.all(name).at(-1)?.fields[0];
+  }
+
+  get leaseFile(): string {
+    return this.locate(this.value('dhcp-leasefile') ?? DEFAULT_LEASE_FILE);
+  }
+
+  get interfaces(): string[] {
+    return this.all('interface').flatMap((entry) => entry.fields);
+  }
+
+  /** The port that dnsmasq serves DHCP on. */
+  get dhcpPort(): number {
+    return this.has('dhcp-alternate-port') ? Number(this.value('dhcp-alternate-port') ?? 1067) : 67;
+  }
+
+  /** Where we find a path that the configuration names. */
+  locate(path: string): string {
+    const { root = '', file, directory = dirname(file ?? '/') } = this.source;
+    return root + resolve(directory, path);
+  }
+
+  #add(entry: ConfEntry, depth: number): void {
+    this.entries.push(entry);
+    const [path, ...filters] = entry.fields;
+    if (!path || (entry.name !== 'conf-file' && entry.name !== 'conf-dir')) return;
+    try {
+      if (depth >= MAX_INCLUDE_DEPTH) throw new Error(`files include each other over ${MAX_INCLUDE_DEPTH} deep`);
+      if (path === '-') throw new Error('standard input cannot be read a second time. Use a file.');
+      const files = entry.name === 'conf-dir' ? filesIn(this.locate(path), filters) : [this.locate(path)];
+      for (const file of files) this.#readFile(file, depth + 1);
+    } catch (error) {
+      throw new UserError(`${entry.file}:${entry.line}: ${entry.name}: ${messageOf(error)}`);
+    }
+  }
+
+  #readFile(file: string, depth: number): void {
+    // dnsmasq reads a file once, however often and under whichever name it is included.
+    const stat = statSync(file, { throwIfNoEntry: false });
+    const identity = stat ? `${stat.dev}:${stat.ino}` : file;
+    if (this.#seen.has(identity)) return;
+    this.#seen.add(identity);
+    for (const [index, text] of readTextFile(file).split('\n').entries()) {
+      const line = text.trim();
+      const [, name, value = ''] = DNS_LIST_ENTRY.test(line) ? [] : (/^([^\s=#]+)\s*(?:=\s*(.*))?/.exec(line) ?? []);
+      if (name) this.#add({ name, fields: splitFields(value), file, line: index + 1 }, depth);
+    }
+  }
+}

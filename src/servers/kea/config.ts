@@ -1,0 +1,140 @@
+/** What Tandem must know from the answer to `config-get`. */
+import {
+  addressBits,
+  addressFromBigInt,
+  type Family,
+  familyOf,
+  parseAddress,
+  prefixBounds,
+} from '../../dhcp/address.js';
+import { isJsonMap, parseIdentifier } from '../../leases/kea-json.js';
+import { type Pool, type Reservation, type Subnet, SubnetTable } from '../../leases/subnets.js';
+import { inPrefix, type OwnAddress, prefixOf } from '../relay/own-addresses.js';
+
+type Json = Record<string, unknown>;
+
+export interface KeaSubnet extends Subnet {
+  /** Only clients of these classes are served from it. */
+  guards: string[];
+}
+
+export interface KeaConfig {
+  subnets: SubnetTable;
+  /** In Kea's order. */
+  keaSubnets: KeaSubnet[];
+  classes: { name: string; test: string }[];
+  /** The file name of each hook library. */
+  hooks: string[];
+}
+
+const DEFAULT_VALID_LIFETIME = 7200;
+const DEFAULT_DECLINE_PROBATION = 86_400;
+
+export const mapOf = (value: unknown): Json => (isJsonMap(value) ? value : {});
+export const mapsOf = (value: unknown): Json[] => (Array.isArray(value) ? value.filter(isJsonMap) : []);
+const textOf = (value: unknown): string | undefined => (typeof value === 'string' && value !== '' ? value : undefined);
+const textsOf = (...values: unknown[]): string[] => values.flat().flatMap((value) => textOf(value) ?? []);
+const addressesOf = (...values: unknown[]): string[] =>
+  textsOf(...values).flatMap((text) => parseAddress(text.replace(/\/.*/, '').trim()) ?? []);
+
+const guardsOf = (scope: Json): string[] => textsOf(scope['client-class'], scope['client-classes']);
+
+/** From the start of a prefix to the start of its last part of `partLength` bits. */
+function spanOf(prefix: string, partLength?: number): Pick<Pool, 'first' | 'last'> {
+  const family = familyOf(prefix);
+  const { first, last } = prefixBounds(prefix);
+  const hostBits = BigInt(addressBits(family) - (partLength ?? addressBits(family)));
+  return { first: addressFromBigInt(first, family), last: addressFromBigInt((last >> hostBits) << hostBits, family) };
+}
+
+function readPools(subnet: Json): Pool[] {
+  const addressPools = mapsOf(subnet.pools).map((pool) => {
+    const range = String(pool.pool).replaceAll(' ', '');
+    const [first = '', last = first] = addressesOf(range.split('-'));
+    return { ...(range.includes('/') ? spanOf(range) : { first, last }), classes: guardsOf(pool) };
+  });
+  const prefixPools = mapsOf(subnet['pd-pools']).map((pool) => {
+    const delegatedLength = Number(pool['delegated-len']);
+    const span = spanOf(`${pool.prefix}/${pool['prefix-len']}`, delegatedLength);
+    return { ...span, delegatedLength, classes: guardsOf(pool) };
+  });
+  return [...addressPools, ...prefixPools];
+}
+
+/** A `circuit-id` or `flex-id` reservation gets no identifier: only Kea can tell whose it is. */
+function readReservations(hosts: unknown): Reservation[] {
+  return mapsOf(hosts).flatMap((host) => {
+    const [hwAddress, clientId, duid] = ['hw-address', 'client-id', 'duid'].map((key) => {
+      const text = textOf(host[key]);
+      return text && parseIdentifier(text);
+    });
+    return addressesOf(host['ip-address'], host['ip-addresses'], host.prefixes)
+      .filter((address) => address !== '0.0.0.0')
+      .map((address) => ({ address, hwAddress, clientId, duid }));
+  });
+}
+
+/** Kea may let several hosts reserve one address (`ip-reservations-unique`); it is then the address of any of them. */
+function oneForEachAddress(reservations: Reservation[]): Reservation[] {
+  const byAddress = new Map<string, Reservation>();
+  for (const reservation of reservations) {
+    const { address } = reservation;
+    byAddress.set(address, byAddress.has(address) ? { address } : reservation);
+  }
+  return [...byAddress.values()];
+}
+
+/** `scopes` are the subnet, its shared network and the global map: a value comes from the first that has it. */
+function readSubnet(scopes: [Json, Json, Json], globalHosts: Reservation[], own: readonly OwnAddress[]): KeaSubnet {
+  const [subnet, network] = scopes;
+  const inherited = (key: string): unknown => scopes.find((scope) => scope[key] !== undefined)?.[key];
+  const [address = '', length = ''] = String(subnet.subnet).split('/');
+  const prefix = prefixOf(address, length);
+  const pools = readPools(subnet);
+  const mode = inherited('reservation-mode');
+  const usesGlobal = inherited('reservations-global') ?? mode === 'global';
+  const usesOwn = inherited('reservations-in-subnet') ?? (mode !== 'global' && mode !== 'disabled');
+  const delegates = mapsOf(subnet['pd-pools']).map((pool) => `${pool.prefix}/${pool['prefix-len']}`);
+  const belongs = ({ address }: Reservation): boolean => [prefix, ...delegates].some((span) => inPrefix(address, span));
+  const relays = [subnet, network].map(({ relay }) => addressesOf(mapOf(relay)['ip-addresses']));
+  const device = textOf(subnet.interface) ?? textOf(network.interface);
+  return {
+    id: Number(subnet.id),
+    prefix,
+    pools,
+    reservations: oneForEachAddress([
+      ...(usesOwn ? readReservations(subnet.reservations) : []),
+      ...(usesGlobal ? globalHosts.filter(belongs) : []),
+    ]),
+    // Kea never sees the interface that a client is on, so the interface's addresses stand in for it.
+    relays: [
+      ...(relays.find((addresses) => addresses.length > 0) ?? []),
+      ...own.filter((entry) => entry.interface === device).map((entry) => entry.address),
+    ],
+    sharedNetwork: textOf(network.name),
+    matchClientId: inherited('match-client-id') !== false,
+    validLifetime: Number(inherited('valid-lifetime') ?? DEFAULT_VALID_LIFETIME),
+    declineProbationPeriod: Number(inherited('decline-probation-period') ?? DEFAULT_DECLINE_PROBATION),
+    haServerName: textsOf(scopes.map((scope) => mapOf(scope['user-context'])['ha-server-name']))[0],
+    guards: [...guardsOf(subnet), ...guardsOf(network)],
+  };
+}
+
+/** Takes the arguments of the answer to `config-get`. Undefined if they are those of the other family's server. */
+export function readKeaConfig(answer: unknown, family: Family, own: readonly OwnAddress[]): KeaConfig | undefined {
+  const global = mapOf(answer)[`Dhcp${family}`];
+  if (!isJsonMap(global)) return undefined;
+  const globalHosts = readReservations(global.reservations);
+  const subnetsOf = (holder: Json, network: Json): KeaSubnet[] =>
+    mapsOf(holder[`subnet${family}`]).map((subnet) => readSubnet([subnet, network, global], globalHosts, own));
+  const keaSubnets = [
+    ...subnetsOf(global, {}),
+    ...mapsOf(global['shared-networks']).flatMap((network) => subnetsOf(network, network)),
+  ].sort((a, b) => a.id - b.id);
+  return {
+    subnets: new SubnetTable(keaSubnets),
+    keaSubnets,
+    classes: mapsOf(global['client-classes']).map(({ name, test }) => ({ name: `${name}`, test: textOf(test) ?? '' })),
+    hooks: mapsOf(global['hooks-libraries']).map(({ library }) => String(library).replace(/.*\//, '')),
+  };
+}

@@ -1,0 +1,128 @@
+/** Kea's control socket, UNIX or HTTP. */
+import { connect } from 'node:net';
+import { Pool } from 'undici';
+import type { Family } from '../../dhcp/address.js';
+import { isJsonMap } from '../../leases/kea-json.js';
+import { messageOf, UserError } from '../../runtime/errors.js';
+import { fromWireJson, JsonNesting, toWireJson } from '../../runtime/wire-json.js';
+import type { KeaSettings } from '../settings.js';
+
+export const KeaResult = { success: 0, error: 1, unknownCommand: 2, empty: 3, conflict: 4 } as const;
+
+export interface KeaAnswer {
+  result: number;
+  text?: string | undefined;
+  arguments?: unknown;
+}
+
+/** Kea did not take the command, or did not answer it. */
+export class KeaUnreachable extends UserError {
+  constructor(
+    message: string,
+    /** It may only be slow: nothing says that it is gone. */
+    readonly busy = false,
+  ) {
+    super(message);
+  }
+}
+
+/** How long a command may stay silent. Large configurations take seconds to list. */
+const COMMAND_LIMIT_MS = 30_000;
+const MAX_ANSWER_BYTES = 256 * 1024 * 1024;
+const MAX_HTTP_CONNECTIONS = 32;
+/** What the Control Agent answers for a server that it cannot reach. */
+const AGENT_FAULT = /unable to forward command|forwarding socket is not configured/;
+const BUSY_CODES = /^(?:EAGAIN|ETIMEDOUT|UND_ERR_\w+_TIMEOUT)$/;
+
+const FIXES: Record<string, string> = {
+  ENOENT: 'there is no such socket. Start Kea, or set "control-socket" to the socket in its configuration',
+  ECONNREFUSED: 'nothing listens there. Start Kea, or correct "control-socket"',
+  EACCES: "permission is denied. Run Tandem as Kea's user, or in its group",
+};
+
+export class KeaControl {
+  readonly #http: { pool: Pool; path: string; headers: Record<string, string> } | undefined;
+  readonly #closing = new Set<() => void>();
+  /** The socket's path or URL, without credentials. */
+  readonly name: string;
+
+  constructor(
+    { controlSocket, credentials }: Pick<KeaSettings, 'controlSocket' | 'credentials'>,
+    readonly family: Family,
+  ) {
+    this.name = controlSocket;
+    if (!/^https?:\/\//i.test(controlSocket)) return;
+    const url = new URL(controlSocket);
+    this.name = url.origin + url.pathname;
+    const login = credentials && Buffer.from(`${credentials.user}:${credentials.password}`).toString('base64');
+    this.#http = {
+      pool: new Pool(url.origin, {
+        connections: MAX_HTTP_CONNECTIONS,
+        headersTimeout: COMMAND_LIMIT_MS,
+        bodyTimeout: COMMAND_LIMIT_MS,
+        maxResponseSize: MAX_ANSWER_BYTES,
+      }),
+      path: url.pathname,
+      headers: { 'content-type': 'application/json', ...(login && { authorization: `Basic ${login}` }) },
+    };
+  }
+
+  /** Kea's answer, whatever its result. Rejects with `KeaUnreachable`. */
+  async command(command: string, args?: unknown): Promise<KeaAnswer> {
+    try {
+      const body = await this.#send({ command, arguments: args });
+      const json = fromWireJson(body);
+      const answer: unknown = Array.isArray(json) ? json[0] : json;
+      if (!isJsonMap(answer) || typeof answer.result !== 'number') throw new Error("the answer is not Kea's");
+      const text = typeof answer.text === 'string' ? answer.text : undefined;
+      if (answer.result === KeaResult.error && AGENT_FAULT.test(text ?? '')) {
+        throw new Error(`the Control Agent cannot reach kea-dhcp${this.family}. Start it`);
+      }
+      return { result: answer.result, text, arguments: answer.arguments };
+    } catch (error) {
+      const code = (error as NodeJS.ErrnoException).code ?? '';
+      const cause = FIXES[code] ?? messageOf(error);
+      throw new KeaUnreachable(`Kea cannot be reached at ${this.name}: ${cause}.`, BUSY_CODES.test(code));
+    }
+  }
+
+  async close(): Promise<void> {
+    for (const close of this.#closing) close();
+    await this.#http?.pool.destroy();
+  }
+
+  async #send(request: object): Promise<Buffer> {
+    if (!this.#http) return this.#sendUnix(toWireJson(request));
+    const { pool, path, headers } = this.#http;
+    const body = toWireJson({ ...request, service: [`dhcp${this.family}`] });
+    const response = await pool.request({ method: 'POST', path, headers, body });
+    const answer = Buffer.from(await response.body.arrayBuffer());
+    if (response.statusCode === 200) return answer;
+    const fix = response.statusCode === 401 ? 'Set "user" and "password" to what Kea expects' : 'Check the URL';
+    throw new Error(`it answers with HTTP status ${response.statusCode}. ${fix}`);
+  }
+
+  /** Kea takes one command for each connection. */
+  #sendUnix(body: string): Promise<Buffer> {
+    return new Promise((resolve, reject) => {
+      const socket = connect({ path: this.name, timeout: COMMAND_LIMIT_MS });
+      const chunks: Buffer[] = [];
+      const nesting = new JsonNesting();
+      const end = (error?: Error): void => {
+        this.#closing.delete(close);
+        socket.destroy();
+        if (error) reject(error);
+        else resolve(Buffer.concat(chunks));
+      };
+      const close = (): void => end(new Error('the connection was closed before the answer'));
+      this.#closing.add(close);
+      socket.on('data', (chunk: Buffer) => {
+        chunks.push(chunk);
+        if (nesting.feed(chunk).closed) end();
+        else if (socket.bytesRead > MAX_ANSWER_BYTES) end(new Error(`its answer exceeds ${MAX_ANSWER_BYTES} bytes`));
+      });
+      socket.on('timeout', () => end(Object.assign(new Error('it does not answer'), { code: 'ETIMEDOUT' })));
+      socket.on('error', end).on('end', close).write(body);
+    });
+  }
+}

@@ -1,0 +1,32 @@
+import { networkInterfaces } from 'node:os';
+import { addressFromBigInt, addressToBigInt, type Family, familyOf, prefixBounds } from '../../dhcp/address.js';
+
+export interface OwnAddress {
+  interface: string;
+  address: string;
+  /** The network that it lies in, such as `192.0.2.0/24`. */
+  prefix: string;
+}
+
+export const prefixOf = (address: string, length: number | string): string =>
+  `${addressFromBigInt(prefixBounds(`${address}/${length}`).first, familyOf(address))}/${length}`;
+
+export function inPrefix(address: string, prefix: string): boolean {
+  const { first, last } = prefixBounds(prefix);
+  const value = addressToBigInt(address);
+  return value >= first && value <= last;
+}
+
+/** This host's addresses on interfaces that are up, without loopback. */
+export function ownAddresses(family: Family): OwnAddress[] {
+  return Object.entries(networkInterfaces()).flatMap(([name, entries = []]) =>
+    entries
+      .filter((entry) => !entry.internal && entry.family === `IPv${family}`)
+      .map(({ address, cidr }) => ({
+        // An alias such as eth0:1 is an address of eth0.
+        interface: name.replace(/:.*/, ''),
+        address,
+        prefix: prefixOf(address, cidr?.split('/')[1] ?? (family === 4 ? 32 : 128)),
+      })),
+  );
+}

@@ -1,0 +1,124 @@
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { expect, onTestFinished, test } from 'vitest';
+import { DnsmasqConf } from '../../../../src/servers/dnsmasq/conf.js';
+import { dnsmasqSubnets, wholeNetwork } from '../../../../src/servers/dnsmasq/ranges.js';
+
+const own = [{ interface: 'eth0', address: '10.1.0.1', prefix: '10.1.0.0/22' }];
+
+function confOf(files, args = []) {
+  const root = mkdtempSync(join(tmpdir(), 'tandem-dnsmasq-'));
+  onTestFinished(() => rmSync(root, { recursive: true }));
+  for (const [name, content] of Object.entries(files)) {
+    mkdirSync(dirname(join(root, name)), { recursive: true });
+    writeFileSync(join(root, name), content);
+  }
+  return new DnsmasqConf({ root, args });
+}
+const subnetsOf = (lines, files = {}) =>
+  dnsmasqSubnets(confOf({ 'etc/dnsmasq.conf': lines.join('\n'), ...files }), own);
+
+test('the command line is read in each spelling, and its conf-file replaces the default one', () => {
+  const args = '-kz5 -u nobody -ieth0 -i eth1 --interface eth2 --interface=eth3 -C /a --dhcp-alternate-port=6767,6768';
+  const conf = confOf({ 'etc/dnsmasq.conf': 'interface=no', a: 'interface=eth4' }, args.split(' '));
+  expect(conf.interfaces).toEqual(['eth0', 'eth1', 'eth2', 'eth3', 'eth4']);
+  expect([conf.has('no-ping'), conf.has('bind-interfaces'), conf.dhcpPort]).toEqual([true, true, 6767]);
+  expect(confOf({ 'etc/dnsmasq.conf': 'interface=no' }, ['--conf-file']).interfaces).toEqual([]);
+});
+
+test('included files are read once, in order, without backups', () => {
+  const files = { 'etc/dnsmasq.conf': 'conf-dir=/d,.bak\nconf-dir=/e/,*.conf\nconf-file=/etc/dnsmasq.conf' };
+  for (const name of ['d/b', 'd/a', 'd/c.bak', 'd/.d', 'd/e~', 'd/#f#', 'e/g.conf', 'e/h'])
+    files[name] = `interface=${name.replaceAll('#', '')}`;
+  expect(confOf(files).interfaces).toEqual(['d/a', 'd/b', 'e/g.conf']);
+});
+
+test('a missing include is named with the line that asks for it', () => {
+  expect(() => confOf({ 'etc/dnsmasq.conf': '\nconf-file=/gone' })).toThrow(
+    /dnsmasq.conf:2: conf-file: .*no such file/,
+  );
+});
+
+test.each([
+  ['plain', (text) => text],
+  ['CRLF with a byte-order mark', (text) => `\ufeff${text.replaceAll('\n', '\r\n')}`],
+  ['UTF-16', (text) => Buffer.from(`\ufeff${text}`, 'utf16le')],
+])('comments, spaces and quotes in a %s file', (_, save) => {
+  const text = '# note\n  no-ping # why\n\ndhcp-match = set:a , 60,"x, #y"  # note\naddress=/ads/#\n';
+  expect(confOf({ 'etc/dnsmasq.conf': save(text) }).entries).toMatchObject([
+    { name: 'no-ping', fields: [], line: 2 },
+    { name: 'dhcp-match', fields: ['set:a', '60', 'x, #y'], line: 4 },
+  ]);
+});
+
+test('ranges are grouped by their netmask, the interface, or the class of the address', () => {
+  const subnets = subnetsOf([
+    'dhcp-range=10.1.0.50,10.1.0.99,12h',
+    'dhcp-range=tag:phones,set:x,10.1.1.99,10.1.1.50',
+    'dhcp-range=10.1.0.90,10.1.0.120',
+    'dhcp-range=red,10.2.0.10,10.2.0.20,255.255.255.128,10.2.0.127,30',
+    'dhcp-range=192.168.7.0,static,infinite',
+    'dhcp-range=::1,::400,constructor:eth0',
+  ]);
+  expect(subnets.map(({ prefix, validLifetime, pools }) => [prefix, validLifetime, pools.map(Object.values)])).toEqual([
+    [
+      '10.1.0.0/22',
+      43_200,
+      [
+        ['10.1.0.50', '10.1.0.120', []],
+        ['10.1.1.50', '10.1.1.99', ['phones']],
+      ],
+    ],
+    ['10.2.0.0/25', 120, [['10.2.0.10', '10.2.0.20', []]]],
+    ['192.168.7.0/24', 0xffffffff, []],
+  ]);
+});
+
+test('fixed addresses come from every place where dnsmasq looks', () => {
+  const [subnet] = subnetsOf(
+    [
+      'dhcp-range=10.1.0.50,10.1.0.99',
+      'dhcp-host=AA:BB:CC:0:0:1,set:x,printer,10.1.0.2,45m',
+      'dhcp-host=id:ab,10.1.0.3',
+      'dhcp-host=aa:bb:cc:*:*:*,10.1.0.4',
+      'dhcp-host=aa:bb:cc:00:00:05,aa:bb:cc:00:00:06,10.1.0.5',
+      'dhcp-host=aa-bb-cc-00-00-07,id:*,Judge',
+      'dhcp-host=aa:bb:cc:00:00:08,ignore',
+      'dhcp-hostsfile=/hosts',
+      'dhcp-hostsdir=/missing',
+      'read-ethers',
+    ],
+    {
+      hosts: '# note\nid:01:02:03,10.1.0.8\n',
+      'etc/hosts': '10.1.0.7 judge',
+      'etc/ethers': 'aa:bb:cc:00:00:09 10.1.0.9',
+    },
+  );
+  expect(subnet.reservations).toEqual([
+    { address: '10.1.0.2', hwAddress: 'aa:bb:cc:00:00:01' },
+    { address: '10.1.0.3', clientId: '61:62' },
+    { address: '10.1.0.4' },
+    { address: '10.1.0.5' },
+    { address: '10.1.0.7', hwAddress: 'aa:bb:cc:00:00:07' },
+    { address: '10.1.0.8', clientId: '01:02:03' },
+    { address: '10.1.0.9', hwAddress: 'aa:bb:cc:00:00:09' },
+  ]);
+});
+
+test('a shared network serves the link that it names', () => {
+  const subnets = subnetsOf([
+    'dhcp-range=10.1.0.50,10.1.0.99',
+    'dhcp-range=10.5.0.50,10.5.0.99,255.255.255.0',
+    'shared-network=eth0,10.5.0.0',
+  ]);
+  expect(subnets).toMatchObject(new Array(2).fill({ sharedNetwork: '10.1.0.0/22', relays: ['10.1.0.1'] }));
+});
+
+test('a network with unknown ranges is one pool, under the id that its ranges would give it', () => {
+  const [known] = subnetsOf(['dhcp-range=10.1.0.50,10.1.0.99']);
+  expect(wholeNetwork('10.1.0.0/22')).toMatchObject({
+    id: known.id,
+    pools: [{ first: '10.1.0.1', last: '10.1.3.254' }],
+  });
+});
