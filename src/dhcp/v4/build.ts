@@ -20,9 +20,21 @@ export interface Fields4 extends Header4 {
   type: number;
   htype?: number | undefined;
   chaddr?: Uint8Array | undefined;
-  sname?: string | undefined;
-  file?: string | undefined;
+  /** Text, or options that fit with their end mark; then `options` must include option 52. */
+  sname?: string | readonly OptionEntry[] | undefined;
+  file?: string | readonly OptionEntry[] | undefined;
   options?: readonly OptionEntry[];
+}
+
+function writeOptions(bytes: Buffer, start: number, options: readonly OptionEntry[]): void {
+  let offset = start;
+  for (const [code, value] of options) offset = writeOption(bytes, offset, code, value);
+  bytes[offset] = Option4.end;
+}
+
+function writeField(bytes: Buffer, start: number, end: number, content: Fields4['file']): void {
+  if (typeof content === 'string') bytes.write(content, start, end - start - 1);
+  else if (content) writeOptions(bytes, start, content);
 }
 
 function encode(fields: Fields4): Buffer {
@@ -37,12 +49,10 @@ function encode(fields: Fields4): Buffer {
     bytes[At.hlen] = Math.min(chaddr.length, At.sname - At.chaddr);
     bytes.set(chaddr.subarray(0, bytes[At.hlen]), At.chaddr);
   }
-  if (fields.sname) bytes.write(fields.sname, At.sname, At.file - At.sname - 1);
-  if (fields.file) bytes.write(fields.file, At.file, At.cookie - At.file - 1);
+  writeField(bytes, At.sname, At.file, fields.sname);
+  writeField(bytes, At.file, At.cookie, fields.file);
   bytes.writeUInt32BE(MAGIC_COOKIE, At.cookie);
-  let offset = writeOption(bytes, At.options, Option4.messageType, Uint8Array.of(type));
-  for (const [code, value] of options) offset = writeOption(bytes, offset, code, value);
-  bytes[offset] = Option4.end;
+  writeOptions(bytes, writeOption(bytes, At.options, Option4.messageType, Uint8Array.of(type)), options);
   return bytes;
 }
 

@@ -1,0 +1,211 @@
+import type { RemoteInfo, Socket } from 'node:dgram';
+import type { Family } from '../../dhcp/address.js';
+import { MalformedMessage } from '../../dhcp/bytes.js';
+import { messageOf } from '../../runtime/errors.js';
+import type { Runtime } from '../../runtime/runtime.js';
+import { type Attachment, survey } from './interfaces.js';
+import { type Endpoint, openUdp } from './udp.js';
+
+const SURVEY_PERIOD_MS = 1000;
+const SURVEY_PERIOD_WHILE_MISSING_MS = 200;
+/** Replies that may wait for a full link, for each socket. Clients ask again for the rest. */
+const MAX_QUEUED_REPLIES = 4096;
+/** A fault that comes with every packet is counted each time, but warned of only this often. */
+const WARNING_PERIOD_MS = 60_000;
+
+export interface PortSettings {
+  interfaces: readonly string[];
+  ports: { server: number; client: number; relay: number };
+}
+
+export interface Listener extends Endpoint {
+  socket: Socket;
+}
+
+export interface ListenerPlan {
+  family: Family;
+  /** The broadcast or multicast addresses to listen to for an attachment. */
+  groupsOf(attachment: Attachment): string[];
+  /** May throw `MalformedMessage`. */
+  receive(bytes: Buffer, from: RemoteInfo, endpoint: Endpoint): void;
+}
+
+/** One family's sockets, kept in step with interfaces that come, go and change their addresses. */
+export class Listeners {
+  readonly #open = new Map<string, Listener>();
+  readonly #warnedAtMs = new Map<string, number>();
+  readonly #counter: Record<'received' | 'parse-failed' | 'receive-drop' | 'sent' | 'send-failed', string>;
+  #own: Listener[] = [];
+  #problems: string[] = [];
+  #timer: unknown;
+  #refreshing: Promise<unknown> | undefined;
+  #closed = false;
+
+  constructor(
+    private readonly settings: PortSettings,
+    private readonly plan: ListenerPlan,
+    private readonly runtime: Runtime,
+  ) {
+    const prefix = `pkt${plan.family}`;
+    this.#counter = {
+      received: `${prefix}-received`,
+      'parse-failed': `${prefix}-parse-failed`,
+      'receive-drop': `${prefix}-receive-drop`,
+      sent: `${prefix}-sent`,
+      'send-failed': `${prefix}-send-failed`,
+    };
+  }
+
+  /** The sockets on this node's own addresses, from which replies leave. */
+  get own(): readonly Listener[] {
+    return this.#own;
+  }
+
+  /** One sentence for each configured interface that is not being served. */
+  get problems(): readonly string[] {
+    return this.#problems;
+  }
+
+  /** Rejects if a socket cannot be had. An interface that is not there yet is only waited for. */
+  async open(): Promise<void> {
+    const opening = this.#refresh(true);
+    this.#refreshing = opening.catch(() => {});
+    try {
+      await opening;
+    } catch (error) {
+      await this.close();
+      throw error;
+    }
+    this.#refreshLater();
+  }
+
+  async close(): Promise<void> {
+    this.#closed = true;
+    this.runtime.clock.clearTimeout(this.#timer);
+    await this.#refreshing;
+    await this.#closeAllBut(new Map());
+  }
+
+  /** The listener that a query came through, unless its interface has gone since. */
+  at(arrival: { interface: string; address: string }): Listener | undefined {
+    return this.#own.find(
+      ({ attachment }) => attachment.address === arrival.address && attachment.interface === arrival.interface,
+    );
+  }
+
+  /** Runs `deliver` and counts the outcome, under `counter` too if it succeeds. Never throws. */
+  counted(counter: string | undefined, deliver: () => void): void {
+    try {
+      deliver();
+      this.runtime.counters.add(this.#counter.sent);
+      if (counter) this.runtime.counters.add(counter);
+    } catch (error) {
+      this.#afterSend(error);
+    }
+  }
+
+  send({ socket }: Listener, bytes: Buffer, address: string, port: number): void {
+    if (socket.getSendQueueCount() >= MAX_QUEUED_REPLIES) throw new Error('too many replies wait for the network');
+    socket.send(bytes, port, address, this.#afterSend);
+  }
+
+  readonly #afterSend = (error: unknown): void => {
+    if (error) this.#fault('send-failed', { reason: messageOf(error) }, 'A DHCP reply could not be sent.');
+  };
+
+  #fault(kind: 'parse-failed' | 'receive-drop' | 'send-failed', fields: object, sentence: string): void {
+    const { clock, counters, log } = this.runtime;
+    counters.add(this.#counter[kind]);
+    const quiet = clock.monotonicMs() - (this.#warnedAtMs.get(kind) ?? -Infinity) < WARNING_PERIOD_MS;
+    if (!quiet) this.#warnedAtMs.set(kind, clock.monotonicMs());
+    log[quiet ? 'debug' : 'warn']({ ...fields, total: counters.get(this.#counter[kind]) }, sentence);
+  }
+
+  #receive(bytes: Buffer, from: RemoteInfo, endpoint: Endpoint): void {
+    this.runtime.counters.add(this.#counter.received);
+    try {
+      this.plan.receive(bytes, from, endpoint);
+    } catch (error) {
+      const fields = { from: from.address, interface: endpoint.attachment.interface };
+      if (error instanceof MalformedMessage) {
+        this.runtime.counters.add(this.#counter['receive-drop']);
+        this.#fault('parse-failed', fields, `A packet was dropped: ${error.message}.`);
+      } else {
+        this.#fault('receive-drop', { ...fields, err: error }, 'A query was dropped because of a fault in Tandem.');
+      }
+    }
+  }
+
+  #refreshLater(): void {
+    if (this.#closed) return;
+    this.#timer = this.runtime.clock.setTimeout(
+      () => {
+        this.#refreshing = this.#refresh(false)
+          .catch((error) => this.#report([`The interfaces cannot be listed: ${messageOf(error)}.`]))
+          .then(() => this.#refreshLater());
+      },
+      this.#problems.length > 0 ? SURVEY_PERIOD_WHILE_MISSING_MS : SURVEY_PERIOD_MS,
+    );
+  }
+
+  async #refresh(failFast: boolean): Promise<void> {
+    const { attachments, missing } = survey(this.settings.interfaces, this.plan.family);
+    const wanted = this.#endpointsFor(attachments);
+    const problems = missing.map(
+      (entry) =>
+        `Interface ${entry} is missing, down or without its IPv${this.plan.family} address, and will be served once it is up; if the name is wrong, correct "interfaces".`,
+    );
+    await this.#closeAllBut(wanted);
+    for (const [key, endpoint] of wanted) {
+      if (this.#open.has(key)) continue;
+      try {
+        await this.#listen(key, endpoint);
+      } catch (error) {
+        if (failFast) throw error;
+        problems.push(messageOf(error));
+      }
+    }
+    this.#report([...new Set(problems)]);
+  }
+
+  /** An interface's broadcasts go to the first of its addresses that asks for them. */
+  #endpointsFor(attachments: Attachment[]): Map<string, Endpoint> {
+    const heard = new Set<string>();
+    const endpoints = new Map<string, Endpoint>();
+    for (const attachment of attachments) {
+      for (const group of [undefined, ...this.plan.groupsOf(attachment)]) {
+        const destination = `${attachment.index} ${group ?? attachment.address}`;
+        if (!heard.has(destination)) endpoints.set(`${destination} ${attachment.prefix}`, { attachment, group });
+        heard.add(destination);
+      }
+    }
+    return endpoints;
+  }
+
+  async #listen(key: string, endpoint: Endpoint): Promise<void> {
+    const port = this.settings.ports.server;
+    const socket = await openUdp(endpoint, port);
+    const listener = { ...endpoint, socket };
+    socket.on('message', (bytes, from) => this.#receive(bytes, from, endpoint));
+    socket.on('error', (error) => this.#fault('receive-drop', { err: error }, 'A DHCP socket reported an error.'));
+    this.#open.set(key, listener);
+    if (endpoint.group) return;
+    this.#own.push(listener);
+    const { interface: name, address } = endpoint.attachment;
+    this.runtime.log.info({}, `Listening for DHCPv${this.plan.family} on ${name} (${address}), port ${port}.`);
+  }
+
+  async #closeAllBut(wanted: Map<string, Endpoint>): Promise<void> {
+    for (const [key, listener] of this.#open) {
+      if (wanted.has(key)) continue;
+      this.#open.delete(key);
+      this.#own = this.#own.filter((each) => each !== listener);
+      await new Promise<void>((resolve) => listener.socket.close(resolve));
+    }
+  }
+
+  #report(problems: string[]): void {
+    for (const problem of problems) if (!this.#problems.includes(problem)) this.runtime.log.warn({}, problem);
+    this.#problems = problems;
+  }
+}

@@ -1,0 +1,103 @@
+import type { RemoteInfo } from 'node:dgram';
+import { addressFromBigInt, prefixBounds } from '../../dhcp/address.js';
+import type { Query } from '../../dhcp/exchange.js';
+import { buildNak } from '../../dhcp/v4/build.js';
+import { BROADCAST_ADDRESS, Type4 } from '../../dhcp/v4/codes.js';
+import { Message4 } from '../../dhcp/v4/message.js';
+import { arrivalOf, readQuery, serverIdFor } from '../../dhcp/v4/read.js';
+import type { Runtime } from '../../runtime/runtime.js';
+import type { ClientPort } from '../client-port.js';
+import { type Attachment, isLoopback } from '../sockets/interfaces.js';
+import { Listeners, type PortSettings } from '../sockets/listeners.js';
+import type { Endpoint } from '../sockets/udp.js';
+import { destinationOf, readyToSend } from './delivery.js';
+import { FrameSender } from './frames.js';
+
+const countersByType = (event: string): Map<number, string> =>
+  new Map(Object.entries(Type4).map(([name, type]) => [type, `pkt4-${name}-${event}`]));
+const RECEIVED = countersByType('received');
+const SENT = countersByType('sent');
+const QUERY_TYPES = new Set<number>([Type4.discover, Type4.request, Type4.decline, Type4.release, Type4.inform]);
+
+/** Some relays reach both servers by sending to their subnet's broadcast address. */
+function broadcastAddresses(attachment: Attachment): string[] {
+  if (isLoopback(attachment)) return [];
+  const { first, last } = prefixBounds(attachment.prefix);
+  return last - first > 1n ? [BROADCAST_ADDRESS, addressFromBigInt(last, 4)] : [BROADCAST_ADDRESS];
+}
+
+/** UDP port 67, for relayed and directly attached clients. */
+export class Port4 implements ClientPort<Message4> {
+  readonly #listeners: Listeners;
+  readonly #frames: FrameSender;
+  #handOver: (query: Query<Message4>) => void = () => {};
+
+  constructor(
+    private readonly settings: PortSettings,
+    private readonly runtime: Runtime,
+  ) {
+    this.#frames = new FrameSender(runtime.log);
+    this.#listeners = new Listeners(
+      settings,
+      { family: 4, groupsOf: broadcastAddresses, receive: (...packet) => this.#receive(...packet) },
+      runtime,
+    );
+  }
+
+  /** One sentence for each configured interface that is not being served. */
+  get problems(): readonly string[] {
+    return this.#listeners.problems;
+  }
+
+  open(receive: (query: Query<Message4>) => void): Promise<void> {
+    this.#handOver = receive;
+    return this.#listeners.open();
+  }
+
+  send(query: Query<Message4>, reply: Message4): void {
+    this.#listeners.counted(SENT.get(reply.type), () =>
+      this.#deliver(query.message, readyToSend(query.message, reply)),
+    );
+  }
+
+  refuse(query: Query<Message4>): void {
+    this.send(query, buildNak(query.message, serverIdFor(query.message)));
+  }
+
+  serverIds(): string[] {
+    return this.#listeners.own.map((listener) => listener.attachment.address);
+  }
+
+  async close(): Promise<void> {
+    await this.#listeners.close();
+    this.#frames.close();
+  }
+
+  readonly #isOurs = (address: string): boolean =>
+    this.#listeners.own.some((listener) => listener.attachment.address === address);
+
+  #receive(bytes: Buffer, from: RemoteInfo, { attachment, group }: Endpoint): void {
+    const { interface: name, address } = attachment;
+    const message = new Message4(bytes, { interface: name, address, sourcePort: from.port, unicast: !group });
+    const query = readQuery(message, this.#isOurs);
+    const received = RECEIVED.get(message.type);
+    this.runtime.counters.add(received ?? 'pkt4-unknown-received');
+    // Types that we do not know, such as leasequery, may mean something to an outside server.
+    if (received && !QUERY_TYPES.has(message.type)) this.runtime.counters.add('pkt4-receive-drop');
+    else this.#handOver(query);
+  }
+
+  #deliver(query: Message4, reply: Message4): void {
+    const listener = this.#listeners.at(arrivalOf(query));
+    if (!listener) throw new Error('its interface has gone');
+    const { attachment } = listener;
+    const { ports } = this.settings;
+    const { address, port, hwAddress } = destinationOf(query, reply, attachment.prefix, ports);
+    const framed =
+      hwAddress &&
+      !isLoopback(attachment) &&
+      this.#frames.trySend(reply.bytes, attachment, ports.server, { address, port, hwAddress });
+    // Linux sends a broadcast through the interface that has the socket's address.
+    if (!framed) this.#listeners.send(listener, reply.bytes, hwAddress ? BROADCAST_ADDRESS : address, port);
+  }
+}

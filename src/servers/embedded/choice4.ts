@@ -1,0 +1,75 @@
+import type { Client } from '../../dhcp/exchange.js';
+import type { Advice } from '../local-server.js';
+import { heldByAnother, type Network, type Networks, servesScope } from './networks.js';
+
+export interface Claim {
+  address: string;
+  /** `selecting` takes up an offer; `rebooting` asks whether a remembered address still holds. */
+  state: 'selecting' | 'rebooting' | 'renewing';
+}
+
+/** Which address one DHCPv4 client should have. */
+export class Choice4 {
+  /** As leases know it. Reservations go by all its identifiers, whatever `match-client-id` says. */
+  readonly #client: Client;
+  readonly #reserved: string[] = [];
+
+  constructor(
+    private readonly networks: Networks,
+    private readonly network: Network,
+    client: Client,
+    private readonly advice: Advice,
+  ) {
+    this.#client = network[0].matchClientId || client.hwAddress === '' ? client : { hwAddress: client.hwAddress };
+    for (const subnet of network) {
+      const address = networks.hostIn(subnet, client)?.address;
+      if (address) this.#reserved.push(address);
+    }
+  }
+
+  offer(requested: readonly string[]): string | undefined {
+    const { addresses, suggestions, scope } = this.advice;
+    const wished = [...suggestions.map((suggestion) => suggestion.address), ...requested];
+    return (
+      this.#reserved.find(this.#mayOffer) ??
+      this.#lastAddresses().find((address) => this.#isDynamic(address) && this.#mayOffer(address)) ??
+      wished.find((address) => this.#isDynamic(address, scope) && this.#mayOffer(address)) ??
+      addresses.pick(
+        this.network.flatMap((subnet) => subnet.pools.filter((pool) => servesScope(pool, scope))),
+        this.#client,
+      )
+    );
+  }
+
+  /** RFC 2131, section 4.3.2. The gate applies the ownership rules afterwards. */
+  judge({ address, state }: Claim): 'ack' | 'nak' | 'silence' {
+    const subnet = this.networks.subnetOf(this.network, address);
+    if (!subnet || heldByAnother(this.advice.addresses, address, this.#client)) return 'nak';
+    if (this.#reserved.includes(address)) return 'ack';
+    // A client moves to its reservation as soon as that is free.
+    if (this.networks.table.isReserved(address) || this.#reserved.some(this.#mayOffer)) return 'nak';
+    const last = this.#lastAddresses();
+    if (last.includes(address)) return this.#isDynamic(address) ? 'ack' : 'nak';
+    if (state === 'rebooting' && last.length > 0) return 'nak';
+    if (state === 'rebooting' && !subnet.authoritative) return 'silence';
+    if (this.#isDynamic(address, state === 'selecting' ? this.advice.scope : undefined)) return 'ack';
+    return state === 'selecting' || subnet.authoritative ? 'nak' : 'silence';
+  }
+
+  readonly #mayOffer = (address: string): boolean => this.advice.addresses.mayOffer(address, this.#client);
+
+  #lastAddresses(): string[] {
+    return this.advice.addresses
+      .leasesOf(this.#client)
+      .map((lease) => lease.address)
+      .filter((address) => this.networks.subnetOf(this.network, address));
+  }
+
+  /** Unreserved and in a pool of this link; with a `scope`, in a pool that is open to it. */
+  #isDynamic(address: string, scope?: string): boolean {
+    const { table } = this.networks;
+    const pool = table.poolOf(address);
+    if (!pool || table.isReserved(address) || !this.network.some((subnet) => subnet.pools.includes(pool))) return false;
+    return scope === undefined || servesScope(pool, scope);
+  }
+}
