@@ -66,3 +66,5 @@ export function prefixBounds(prefix: string): { first: bigint; last: bigint } {
   const value = addressToBigInt(address);
   return { first: value & ~hostMask, last: value | hostMask };
 }
+
+export const isLinkLocal = (address: string): boolean => /^fe[89ab][\da-f]:/.test(address);

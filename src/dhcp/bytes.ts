@@ -1,4 +1,4 @@
-import { addressToBigInt, familyOf, ipv4ToNumber } from './address.js';
+import { addressFromBigInt, addressToBigInt, familyOf, ipv4ToNumber } from './address.js';
 
 /** A packet that cannot be read. The message says why, and holds nothing from the packet but numbers. */
 export class MalformedMessage extends Error {}
@@ -38,3 +38,6 @@ export function addressBytes(address: string): Buffer {
   if (familyOf(address) === 4) return uint32Bytes(ipv4ToNumber(address));
   return Buffer.from(addressToBigInt(address).toString(16).padStart(32, '0'), 'hex');
 }
+
+export const ipv6At = (bytes: Buffer, offset: number): string =>
+  addressFromBigInt((bytes.readBigUInt64BE(offset) << 64n) | bytes.readBigUInt64BE(offset + 8), 6);

@@ -1,5 +1,5 @@
 import { type NetworkInterfaceInfo, networkInterfaces } from 'node:os';
-import { type Family, familyOf, parseAddress } from '../../dhcp/address.js';
+import { type Family, familyOf, isLinkLocal, parseAddress } from '../../dhcp/address.js';
 import { interfaceIndex } from './libc.js';
 
 /** One address of one interface. */
@@ -19,8 +19,6 @@ export interface Survey {
 }
 
 export const isLoopback = (attachment: Attachment): boolean => attachment.index === 0;
-
-export const isLinkLocal = (address: string): boolean => /^fe[89ab][\da-f]:/.test(address);
 
 interface Entry {
   text: string;

@@ -30,6 +30,10 @@ export interface ListenerPlan {
   receive(bytes: Buffer, from: RemoteInfo, endpoint: Endpoint): void;
 }
 
+/** Kea's statistic for each message type, such as `pkt4-discover-received`. */
+export const countersByType = (family: Family, types: Record<string, number>, event: string): Map<number, string> =>
+  new Map(Object.entries(types).map(([name, type]) => [type, `pkt${family}-${name}-${event}`]));
+
 /** One family's sockets, kept in step with interfaces that come, go and change their addresses. */
 export class Listeners {
   readonly #open = new Map<string, Listener>();
@@ -86,11 +90,13 @@ export class Listeners {
     await this.#closeAllBut(new Map());
   }
 
-  /** The listener that a query came through, unless its interface has gone since. */
-  at(arrival: { interface: string; address: string }): Listener | undefined {
-    return this.#own.find(
+  /** The listener that a query came through. Throws if its interface has gone since. */
+  at(arrival: { interface: string; address: string }): Listener {
+    const listener = this.#own.find(
       ({ attachment }) => attachment.address === arrival.address && attachment.interface === arrival.interface,
     );
+    if (!listener) throw new Error(`interface ${arrival.interface} has gone`);
+    return listener;
   }
 
   /** Runs `deliver` and counts the outcome, under `counter` too if it succeeds. Never throws. */

@@ -8,15 +8,13 @@ import { arrivalOf, readQuery, serverIdFor } from '../../dhcp/v4/read.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import type { ClientPort } from '../client-port.js';
 import { type Attachment, isLoopback } from '../sockets/interfaces.js';
-import { Listeners, type PortSettings } from '../sockets/listeners.js';
+import { countersByType, Listeners, type PortSettings } from '../sockets/listeners.js';
 import type { Endpoint } from '../sockets/udp.js';
 import { destinationOf, readyToSend } from './delivery.js';
 import { FrameSender } from './frames.js';
 
-const countersByType = (event: string): Map<number, string> =>
-  new Map(Object.entries(Type4).map(([name, type]) => [type, `pkt4-${name}-${event}`]));
-const RECEIVED = countersByType('received');
-const SENT = countersByType('sent');
+const RECEIVED = countersByType(4, Type4, 'received');
+const SENT = countersByType(4, Type4, 'sent');
 const QUERY_TYPES = new Set<number>([Type4.discover, Type4.request, Type4.decline, Type4.release, Type4.inform]);
 
 /** Some relays reach both servers by sending to their subnet's broadcast address. */
@@ -89,7 +87,6 @@ export class Port4 implements ClientPort<Message4> {
 
   #deliver(query: Message4, reply: Message4): void {
     const listener = this.#listeners.at(arrivalOf(query));
-    if (!listener) throw new Error('its interface has gone');
     const { attachment } = listener;
     const { ports } = this.settings;
     const { address, port, hwAddress } = destinationOf(query, reply, attachment.prefix, ports);
