@@ -22,6 +22,8 @@ export interface KeaConfig {
   subnets: SubnetTable;
   /** In Kea's order. */
   keaSubnets: KeaSubnet[];
+  /** For each address in a `relay` entry, the subnets that Kea would try for it, in order. */
+  choices: Map<string, KeaSubnet[]>;
   classes: { name: string; test: string }[];
   /** The file name of each hook library. */
   hooks: string[];
@@ -120,6 +122,20 @@ function readSubnet(scopes: [Json, Json, Json], globalHosts: Reservation[], own:
   };
 }
 
+/** Kea takes the first subnet that names the relay and admits the client, or else the one that the relay is in. */
+function choicesByRelay(keaSubnets: KeaSubnet[], subnets: SubnetTable): Map<string, KeaSubnet[]> {
+  const choices = new Map<string, KeaSubnet[]>();
+  const offer = (relay: string, subnet: KeaSubnet | undefined): void => {
+    const earlier = choices.get(relay) ?? [];
+    if (subnet && earlier.every((other) => other !== subnet && other.guards.length > 0)) {
+      choices.set(relay, [...earlier, subnet]);
+    }
+  };
+  for (const subnet of keaSubnets) for (const relay of subnet.relays) offer(relay, subnet);
+  for (const relay of choices.keys()) offer(relay, subnets.containing(relay));
+  return choices;
+}
+
 /** Takes the arguments of the answer to `config-get`. Undefined if they are those of the other family's server. */
 export function readKeaConfig(answer: unknown, family: Family, own: readonly OwnAddress[]): KeaConfig | undefined {
   const global = mapOf(answer)[`Dhcp${family}`];
@@ -131,9 +147,11 @@ export function readKeaConfig(answer: unknown, family: Family, own: readonly Own
     ...subnetsOf(global, {}),
     ...mapsOf(global['shared-networks']).flatMap((network) => subnetsOf(network, network)),
   ].sort((a, b) => a.id - b.id);
+  const subnets = new SubnetTable(keaSubnets);
   return {
-    subnets: new SubnetTable(keaSubnets),
+    subnets,
     keaSubnets,
+    choices: choicesByRelay(keaSubnets, subnets),
     classes: mapsOf(global['client-classes']).map(({ name, test }) => ({ name: `${name}`, test: textOf(test) ?? '' })),
     hooks: mapsOf(global['hooks-libraries']).map(({ library }) => String(library).replace(/.*\//, '')),
   };

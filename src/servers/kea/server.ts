@@ -1,0 +1,114 @@
+import type { Family } from '../../dhcp/address.js';
+import type { Query, Reply } from '../../dhcp/exchange.js';
+import { sameClient } from '../../leases/lease.js';
+import type { SubnetTable } from '../../leases/subnets.js';
+import { messageOf } from '../../runtime/errors.js';
+import type { Runtime } from '../../runtime/runtime.js';
+import type { Advice, LocalServer, ServerEvents, ServerHealth } from '../local-server.js';
+import { askOnLinks, linksFor } from '../relay/links.js';
+import type { KeaSettings } from '../settings.js';
+import { KeaChannel, type ReplyReader } from './channel.js';
+import { type KeaAnswer, KeaControl } from './control.js';
+import { KeaLeaseCopy } from './lease-copy.js';
+import { KeaWatch } from './watch.js';
+
+/** An address that our copy of the configuration cannot explain has it read again, but no more often than this. */
+const CONFIG_MAX_AGE_MS = 10_000;
+
+/** A stock Kea behind the gate: all that DHCPv4 and DHCPv6 share. */
+export abstract class KeaServer<Message> implements LocalServer<Message> {
+  readonly type = 'kea';
+  readonly copy: KeaLeaseCopy;
+  protected readonly channel: KeaChannel<Message>;
+  readonly #control: KeaControl;
+  readonly #watch: KeaWatch<Message>;
+
+  protected constructor(
+    settings: KeaSettings,
+    private readonly runtime: Runtime,
+    family: Family,
+    read: ReplyReader<Message>,
+  ) {
+    this.channel = new KeaChannel(settings, runtime, family, read);
+    this.#control = new KeaControl(settings, family);
+    this.#watch = new KeaWatch(this.#control, this.channel, () => this.probe(this.#probeLink()), runtime);
+    const caughtUp = (limitMs: number): Promise<void> => this.channel.pending.caughtUp(limitMs);
+    this.copy = new KeaLeaseCopy({ family, command: (name, args) => this.command(name, args), caughtUp }, runtime);
+  }
+
+  /** Passes the query on as one from `link`. */
+  protected abstract relay(query: Query<Message>, advice: Advice, link: string): Promise<Reply<Message> | undefined>;
+
+  /** Sends a query from `link` that Kea answers without touching a lease. */
+  protected abstract probe(link: string | undefined): Promise<unknown>;
+
+  get health(): ServerHealth {
+    return this.#watch.health.current;
+  }
+
+  get subnets(): SubnetTable {
+    return this.#watch.config.subnets;
+  }
+
+  async start(events: ServerEvents): Promise<void> {
+    await this.channel.open();
+    this.#watch.start(events);
+  }
+
+  async stop(): Promise<void> {
+    this.#watch.stop();
+    await Promise.all([this.channel.close(), this.#control.close()]);
+  }
+
+  /** Kea's answer, whatever its result. Rejects with `KeaUnreachable`. */
+  command(name: string, args?: unknown): Promise<KeaAnswer> {
+    return this.#watch.command(name, args);
+  }
+
+  /** Call after a command that changes subnets or reservations: Kea does not report those as a reload. */
+  async refresh(): Promise<void> {
+    await this.#watch.refresh();
+  }
+
+  async ask(query: Query<Message>, advice: Advice): Promise<Reply<Message> | undefined> {
+    try {
+      let reply = await this.#askOnce(query, advice);
+      if (reply && advice.suggestions.length > 0 && (await this.#dropOldLeases(query, advice, reply))) {
+        reply = await this.#askOnce(query, advice);
+      }
+      // A pool that we have not heard of would pass for reservations, which the ownership rules leave alone.
+      if (reply?.grants.some(({ address }) => !this.subnets.poolOf(address) && !this.subnets.isReserved(address))) {
+        await this.#watch.refresh(CONFIG_MAX_AGE_MS);
+      }
+      return reply;
+    } catch (error) {
+      this.runtime.log.debug({ reason: messageOf(error) }, 'A query could not be passed to Kea.');
+      return undefined;
+    }
+  }
+
+  #askOnce(query: Query<Message>, advice: Advice): Promise<Reply<Message> | undefined> {
+    const links = linksFor(query, advice, this.subnets, this.#watch.config.choices.get(query.link));
+    return askOnLinks(links, this.runtime.clock, (link) => this.relay(query, advice, link));
+  }
+
+  /** Kea offers a client the lease that it last had, even an ended one, whatever else is suggested. */
+  async #dropOldLeases({ client }: Query<Message>, advice: Advice, reply: Reply<Message>): Promise<boolean> {
+    let dropped = false;
+    for (const { address } of reply.grants) {
+      if (advice.suggestions.some((suggestion) => suggestion.address === address)) continue;
+      if (advice.addresses.mayOffer(address, client) || advice.addresses.holderOf(address)) continue;
+      const old = await this.copy.get(address);
+      if (!old || !sameClient(old, client)) continue;
+      await this.copy.remove(address);
+      dropped = true;
+    }
+    return dropped;
+  }
+
+  #probeLink(): string | undefined {
+    const { keaSubnets } = this.#watch.config;
+    const subnet = keaSubnets.find(({ guards }) => guards.length === 0) ?? keaSubnets[0];
+    return subnet?.prefix.split('/')[0];
+  }
+}

@@ -1,0 +1,64 @@
+import { addressBytes } from '../../dhcp/bytes.js';
+import type { Query, Reply } from '../../dhcp/exchange.js';
+import { buildMessage } from '../../dhcp/v4/build.js';
+import { NO_ADDRESS, Option4, RelayInfo, Type4 } from '../../dhcp/v4/codes.js';
+import type { OptionEntry } from '../../dhcp/v4/layout.js';
+import { Message4 } from '../../dhcp/v4/message.js';
+import { relayInfoBytes, relaySubOptions } from '../../dhcp/v4/relay-info.js';
+import type { Runtime } from '../../runtime/runtime.js';
+import type { Advice } from '../local-server.js';
+import { answers, isReplyDue, relayedOptions, restoreReply } from '../relay/message4.js';
+import type { KeaSettings } from '../settings.js';
+import { LOOPBACK } from './channel.js';
+import { KeaServer } from './server.js';
+
+const { kea: KEA_ADDRESS, relay: giaddr } = LOOPBACK[4];
+const KEA_SERVER_ID = addressBytes(KEA_ADDRESS);
+/** A locally administered address that spells TANDM. */
+const PROBE_CLIENT = Buffer.from('\x02TANDM');
+
+function readKeaReply(bytes: Buffer): [number, Message4] {
+  const reply = new Message4(bytes);
+  return [reply.xid, reply];
+}
+
+/** Kea 2.6 and later drop a query with the empty sub-option of RFC 8357. The gate honours it itself. */
+function withoutSourcePort(message: Message4): OptionEntry[] {
+  const subOptions = relaySubOptions(message);
+  const kept = subOptions.filter(([code]) => code !== RelayInfo.sourcePort);
+  if (kept.length === subOptions.length) return [];
+  return [[Option4.relayInfo, kept.length > 0 ? relayInfoBytes(kept) : undefined]];
+}
+
+export class KeaServer4 extends KeaServer<Message4> {
+  constructor(settings: KeaSettings, runtime: Runtime) {
+    super(settings, runtime, 4, readKeaReply);
+  }
+
+  protected async relay(query: Query<Message4>, advice: Advice, link: string): Promise<Reply<Message4> | undefined> {
+    const { message } = query;
+    const suggestion = query.kind === 'discover' ? advice.suggestions[0]?.address : undefined;
+    const options = [...relayedOptions(advice.scope, link, suggestion), ...withoutSourcePort(message)];
+    // The gate has judged whom the query is for, and may be standing in for the partner that it names.
+    if (query.serverId !== undefined) options.push([Option4.serverId, KEA_SERVER_ID]);
+    // Kea would send its answer to an INFORM straight to ciaddr, past the gate.
+    const ciaddr = message.type === Type4.inform ? NO_ADDRESS : undefined;
+    const build = (xid: number): Buffer => message.with({ xid, giaddr, ciaddr, options }).bytes;
+    if (!isReplyDue(query)) {
+      this.channel.send(build(message.xid));
+      return undefined;
+    }
+    const reply = await this.channel.exchange(message.xid, build, (reply) => answers(message, reply));
+    return reply && restoreReply(message, reply);
+  }
+
+  protected probe(link: string | undefined): Promise<unknown> {
+    const options: OptionEntry[] = [[Option4.subnetSelection, link === undefined ? undefined : addressBytes(link)]];
+    const inform = buildMessage({ type: Type4.inform, giaddr, chaddr: PROBE_CLIENT, options });
+    return this.channel.exchange(
+      1,
+      (xid) => inform.with({ xid }).bytes,
+      (reply) => answers(inform, reply),
+    );
+  }
+}

@@ -1,0 +1,39 @@
+/**
+ * An outside server picks a subnet by the relay's address, and sees only ours. So we name the subnet ourselves, by an
+ * address inside it, which the server takes as the client's link.
+ */
+import type { Query, Reply } from '../../dhcp/exchange.js';
+import type { Subnet, SubnetTable } from '../../leases/subnets.js';
+import { type Clock, within } from '../../runtime/clock.js';
+import type { Advice } from '../local-server.js';
+
+/** A server says nothing when a subnet does not admit the client. After this long the next subnet is tried. */
+export const NEXT_LINK_MS = 200;
+
+/** The links to try, in order. `choices` are the subnets that name the query's link in a `relay` entry or the like. */
+export function linksFor(
+  query: Query<unknown>,
+  advice: Advice,
+  subnets: SubnetTable,
+  choices: readonly Subnet[] | undefined,
+): string[] {
+  if (!choices) return [query.link];
+  const wanted = advice.suggestions[0]?.address ?? (query.kind === 'discover' ? undefined : query.addresses[0]);
+  const home = wanted === undefined ? undefined : subnets.containing(wanted);
+  const own = subnets.containing(query.link);
+  return (home && choices.includes(home) ? [home] : choices).map((subnet) =>
+    subnet === own ? query.link : subnet.prefix.replace(/\/.*/, ''),
+  );
+}
+
+export async function askOnLinks<Message>(
+  links: readonly string[],
+  clock: Clock,
+  ask: (link: string) => Promise<Reply<Message> | undefined>,
+): Promise<Reply<Message> | undefined> {
+  for (const link of links.slice(0, -1)) {
+    const reply = await within(clock, NEXT_LINK_MS, ask(link));
+    if (reply && reply.kind !== 'nak') return reply;
+  }
+  return ask(links.at(-1) as string);
+}

@@ -1,0 +1,105 @@
+import { type Clock, within } from '../../runtime/clock.js';
+import type { Runtime } from '../../runtime/runtime.js';
+
+/** Beyond this the oldest query is given up: a server that is so far behind has dropped it. */
+export const MAX_PENDING_QUERIES = 8192;
+
+export interface PendingRules {
+  limitMs: number;
+  /** How many bits a transaction id has. */
+  idBits: number;
+  /** The server answers strictly in order, so a reply shows that it has passed over every earlier query. */
+  inOrder: boolean;
+}
+
+interface Entry<Message> {
+  number: number;
+  sentAt: number;
+  fits(reply: Message): boolean;
+  resolve(reply: Message | undefined): void;
+}
+
+/** The queries that an outside server has yet to answer, by transaction id, oldest first. */
+export class PendingQueries<Message> {
+  /** How many queries were ever sent. Each has its place in that count as its number. */
+  sent = 0;
+  /** The highest number that the server is known to be done with. */
+  done = 0;
+  readonly #entries = new Map<number, Entry<Message>>();
+  readonly #clock: Clock;
+  #waiters: { number: number; resolve(): void }[] = [];
+
+  constructor(
+    private readonly runtime: Runtime,
+    private readonly rules: PendingRules,
+  ) {
+    this.#clock = runtime.clock;
+  }
+
+  /** The client's own id, unless a pending query has it: then the replies could not be told apart. */
+  freeId(wanted: number): number {
+    let id = wanted;
+    // An odd step reaches every id. It varies, so that many queries with one id do not all walk the same way.
+    while (this.#entries.has(id)) id = (id + 0x9e3779b1 + 2 * this.sent) % 2 ** this.rules.idBits;
+    return id;
+  }
+
+  expect(id: number, fits: (reply: Message) => boolean): Promise<Message | undefined> {
+    if (this.#entries.size >= MAX_PENDING_QUERIES) {
+      const newestToGo = (this.#entries.values().next().value as Entry<Message>).number;
+      this.#giveUp((entry) => entry.number <= newestToGo);
+    }
+    return new Promise((resolve) => {
+      this.#entries.set(id, { number: ++this.sent, sentAt: this.#clock.monotonicMs(), fits, resolve });
+    });
+  }
+
+  deliver(id: number, reply: Message): void {
+    const entry = this.#entries.get(id);
+    if (!entry?.fits(reply)) {
+      this.runtime.counters.add('local-server-unexpected-replies');
+      return;
+    }
+    this.#entries.delete(id);
+    entry.resolve(reply);
+    this.passed(entry.number);
+  }
+
+  /** The server is done with the query of this number. */
+  passed(number: number): void {
+    if (this.rules.inOrder) this.#giveUp((entry) => entry.number <= number);
+    this.done = Math.max(this.done, number);
+    if (this.#waiters.length === 0) return;
+    for (const waiter of this.#waiters) if (waiter.number <= this.done) waiter.resolve();
+    this.#waiters = this.#waiters.filter((waiter) => waiter.number > this.done);
+  }
+
+  /** Resolves once the server has worked through what was sent so far, or after `limitMs`. */
+  async caughtUp(limitMs: number): Promise<void> {
+    const number = this.sent;
+    if (this.done >= number) return;
+    await within(this.#clock, limitMs, new Promise<void>((resolve) => this.#waiters.push({ number, resolve })));
+    // A query that the server has dropped must hold up only one caller.
+    if (!this.rules.inOrder) this.passed(number);
+  }
+
+  /** The owner calls this often; one sweep is cheaper than a timer for each query. */
+  expire(): void {
+    const deadline = this.#clock.monotonicMs() - this.rules.limitMs;
+    this.#giveUp((entry) => entry.sentAt <= deadline);
+  }
+
+  abandonAll(): void {
+    this.#giveUp(() => true);
+    this.passed(this.sent);
+  }
+
+  #giveUp(isDue: (entry: Entry<Message>) => boolean): void {
+    for (const [id, entry] of this.#entries) {
+      if (!isDue(entry)) return;
+      this.#entries.delete(id);
+      this.runtime.counters.add('local-server-unanswered-queries');
+      entry.resolve(undefined);
+    }
+  }
+}
