@@ -132,7 +132,7 @@ function choicesByRelay(keaSubnets: KeaSubnet[], subnets: SubnetTable): Map<stri
     }
   };
   for (const subnet of keaSubnets) for (const relay of subnet.relays) offer(relay, subnet);
-  for (const relay of choices.keys()) offer(relay, subnets.containing(relay));
+  for (const relay of choices.keys()) offer(relay, subnets.containing(relay) as KeaSubnet | undefined);
   return choices;
 }
 
