@@ -65,11 +65,7 @@ export class Choice4 {
       .filter((address) => this.networks.subnetOf(this.network, address));
   }
 
-  /** Unreserved and in a pool of this link; with a `scope`, in a pool that is open to it. */
   #isDynamic(address: string, scope?: string): boolean {
-    const { table } = this.networks;
-    const pool = table.poolOf(address);
-    if (!pool || table.isReserved(address) || !this.network.some((subnet) => subnet.pools.includes(pool))) return false;
-    return scope === undefined || servesScope(pool, scope);
+    return this.networks.dynamicPoolOf(this.network, address, scope) !== undefined;
   }
 }

@@ -75,6 +75,14 @@ export class Networks {
     return network.find((each) => each === subnet);
   }
 
+  /** The pool of an unreserved address on this link. With a `scope`, only a pool that is open to it. */
+  dynamicPoolOf(network: Network, address: string, scope?: string): Pool | undefined {
+    const pool = this.table.poolOf(address);
+    if (!pool || this.table.isReserved(address) || !network.some((subnet) => subnet.pools.includes(pool)))
+      return undefined;
+    return scope === undefined || servesScope(pool, scope) ? pool : undefined;
+  }
+
   hostIn(subnet: EmbeddedSubnet, client: Client): EmbeddedHost | undefined {
     const hosts = this.#hosts.get(subnet);
     if (!hosts) return undefined;
