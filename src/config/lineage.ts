@@ -125,7 +125,13 @@ function haServerNameOf(lineage: Lineage, tandem: TandemEntry, findings: Finding
 export function linkOf(lineage: Lineage, tandem: TandemEntry, findings: Findings) {
   const name = lineage.get('interface');
   const names = [...new Set(tandem.interfaces.map((entry) => entry.replace(/\/.*/, '')))];
-  if (name !== undefined && !names.includes(name) && names.length > 0 && findings.isWhole(['Tandem', 'interfaces'])) {
+  if (
+    name !== undefined &&
+    !names.includes(name) &&
+    !names.includes('*') &&
+    names.length > 0 &&
+    findings.isWhole(['Tandem', 'interfaces'])
+  ) {
     findings.mistake(
       lineage.pathOf('interface'),
       `"${name}" is not in "interfaces". Add it there. ${suggestion(name, names)}`,

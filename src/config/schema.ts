@@ -10,7 +10,6 @@ export const SERVER_PORT = 6767;
 export const SERVER_REPLY_PORT = 6768;
 
 function readInterface(input: string): string {
-  if (input === '*') throw new Error('"*" is not supported. Name each interface that clients or relays reach.');
   const [name = '', address, ...rest] = input.split('/');
   if (isIP(name)) throw new Error(`is an address. Put the interface before it, as in "eth0/${name}".`);
   if (!/^[^\s,]{1,15}$/.test(name) || rest.length > 0) {

@@ -278,7 +278,7 @@ test.each([
   [{ 'high-availability': HUB }, 'ha-server-name: is needed with several relationships'],
   [{ interfaces: undefined }, 'interfaces: is missing'],
   [{ interfaces: ['192.0.2.2'] }, '"eth0/192.0.2.2"'],
-  [{ interfaces: ['*'] }, 'Name each interface'],
+  [{ interfaces: ['eth0, eth1'] }, 'one for each item'],
   [{ control: { host: '0.0.0.0' } }, 'anyone on the network could stop DHCP'],
   [{ control: { host: '127.0.0.1.example.org' } }, 'is no address or host name'],
   [{ control: { host: '::', user: 'u' } }, 'anyone on the network could stop DHCP'],

@@ -1,0 +1,17 @@
+import type { Command } from 'commander';
+import { loadSettings, type Overrides } from './load.js';
+
+export const DEFAULT_CONFIG_FILE = '/etc/tandem/tandem.json';
+
+export interface SettingsOptions extends Overrides {
+  config: string;
+}
+
+/** The flags of every command that reads the settings. */
+export const withSettingsOptions = (command: Command): Command =>
+  command
+    .option('-c, --config <file>', 'the settings file', DEFAULT_CONFIG_FILE)
+    .option('--this-server-name <name>', 'which peer this node is, whatever the file says');
+
+export const settingsFrom = (options: SettingsOptions): ReturnType<typeof loadSettings> =>
+  loadSettings(options.config, options);
