@@ -29,3 +29,18 @@ export function serversOf(records, servers) {
 
 /** `{ mac: address }`, to compare what clients held at two moments. */
 export const addressesOf = (records) => Object.fromEntries(records.map(({ mac, address }) => [mac, address]));
+
+/** Brings new clients until exactly these servers share a batch of them, as a pair does soon after it turns normal. */
+export function untilServedBy(crowd, servers) {
+  const wanted = servers
+    .map(({ name }) => name)
+    .sort()
+    .join();
+  return until(
+    `new clients are served by ${wanted}`,
+    async () => serversOf(await crowd.join(20), servers).join() === wanted,
+  );
+}
+
+/** The servers that answer clients while the pair is in its normal state. */
+export const activeServers = (pair) => (pair[0].mode === 'hot-standby' ? [pair[0]] : pair);

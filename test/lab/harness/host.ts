@@ -77,12 +77,22 @@ export class Host {
     return { status: Number(stdout.slice(-3)), body: stdout.slice(0, -3) };
   }
 
-  /** Silently drops what arrives from these hosts, and from no others. Dropping on the way out would tell the sender. */
-  ignore(hosts) {
-    const rules = hosts.flatMap((host) => [`ip saddr ${host.address} drop`, `ip6 saddr ${host.address6} drop`]);
-    const chain = `chain input { type filter hook input priority 0; ${rules.map((rule) => `${rule}; `).join('')}}`;
-    this.ignored = hosts;
-    return this.run(['nft', '-f', '-'], { input: `flush ruleset\ntable inet lab { ${chain}; }\n` });
+  /** Silently drops what arrives from `sender`, once `afterBytes` have. Dropping on the way out would tell the sender. */
+  ignore(sender, { afterBytes = 0 } = {}) {
+    const verdict = afterBytes > 0 ? `quota over ${afterBytes} bytes drop` : 'drop';
+    this.deaf = true;
+    return this.#onInput('cuts', [`ip saddr ${sender.address} ${verdict}`, `ip6 saddr ${sender.address6} ${verdict}`]);
+  }
+
+  async hearAll() {
+    if (this.deaf) await this.run(['nft', 'flush', 'table', 'inet', 'cuts']);
+  }
+
+  /** Starts counting what arrives from `sender` over IPv4. Gives a function that reads the bytes so far. */
+  async meter(sender) {
+    const table = this.lab.uniqueName('traffic');
+    await this.#onInput(table, [`ip saddr ${sender.address} counter`]);
+    return async () => Number((await this.run(['nft', 'list', 'table', 'inet', table])).stdout.match(/bytes (\d+)/)[1]);
   }
 
   /** Pulls the cable at the far end of the switch: the link stays up here, and carries nothing. */
@@ -92,5 +102,14 @@ export class Host {
 
   replug() {
     return this.lab.switchIp([`link set h${this.number}e0 master ${this.network.name}`]);
+  }
+
+  #onInput(table, rules) {
+    const script = [
+      `add table inet ${table}`,
+      `add chain inet ${table} input { type filter hook input priority 0; }`,
+      ...rules.map((rule) => `add rule inet ${table} input ${rule}`),
+    ];
+    return this.run(['nft', '-f', '-'], { input: `${script.join('\n')}\n` });
   }
 }

@@ -70,6 +70,14 @@ export class Kea extends CommandedDaemon {
     return JSON.parse(await text(socket));
   }
 
+  /** The changes of HA state since the last start, as its own HA hook logs them: `{ from, to, time }`. */
+  transitions() {
+    const lines = this.program
+      .logSinceStart()
+      .matchAll(/^(\S+ \S+) .*HA_STATE_TRANSITION.* from (\S+) to (\S+) state/gm);
+    return [...lines].map(([, time, from, to]) => ({ from: from.toLowerCase(), to: to.toLowerCase(), time }));
+  }
+
   /** Gives a stopped Kea these leases in place of its own. */
   async importLeases(csv) {
     this.host.write(`kea-dhcp${this.family}.csv`, csv);

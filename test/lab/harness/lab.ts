@@ -51,13 +51,14 @@ export class Lab {
     await Promise.all([this.cutOneWay(one, other), this.cutOneWay(other, one)]);
   }
 
-  async cutOneWay(from, to) {
-    await hostOf(to).ignore([...(hostOf(to).ignored ?? []), hostOf(from)]);
+  /** With `afterBytes`, the cut comes by itself in the middle of a transfer, however fast that is. */
+  async cutOneWay(from, to, options = {}) {
+    await hostOf(to).ignore(hostOf(from), options);
   }
 
   /** Ends every cut. */
   async heal() {
-    await Promise.all(this.hosts.filter((host) => host.ignored?.length).map((host) => host.ignore([])));
+    await Promise.all(this.hosts.map((host) => host.hearAll()));
   }
 
   /** The end of every process's log. */

@@ -76,3 +76,6 @@ export async function startPair(lab, options = {}) {
   await untilNormal(pair);
   return pair;
 }
+
+/** Each of these kinds in both modes, for `test.for`. */
+export const inBothModes = (...kinds) => kinds.flatMap((kind) => MODES.map((mode) => ({ kind, mode })));

@@ -2,31 +2,48 @@ import { PATIENCE_MS } from './wait.js';
 
 /** perfdhcp's exit code when the run went well but some exchanges were not completed. */
 const SOME_DROPPED = 3;
+const LONGEST_GRACE_SECONDS = 10;
 
-function exchangeFigures(section = '') {
-  const figure = (label) => Number.parseFloat(section.match(new RegExp(`^${label}: (\\S+)`, 'm'))?.[1]);
+function exchangeFigures(output, position) {
+  const [statistics = '', timestamps = ''] = ['Statistics for', 'Timestamps for packets'].map(
+    (title) => output.split('\n***').filter((section) => section.startsWith(title))[position],
+  );
+  const figure = (label) => Number.parseFloat(statistics.match(new RegExp(`^${label}: (\\S+)`, 'm'))?.[1]);
+  // Times are written HHMMSS.ffffff.
+  const toMs = (time) => (time.slice(0, 2) * 3600 + time.slice(2, 4) * 60 + Number(time.slice(4))) * 1000;
+  const times = [...timestamps.matchAll(/^sent \/ received: (\S+) \/ (\S+)/gm)];
   return {
     sent: figure('sent packets'),
     received: figure('received packets'),
     rejected: figure('rejected leases'),
     nonUnique: figure('non unique addresses'),
     averageDelayMs: figure('avg delay'),
+    /** Of each exchange, when run with `-x t`. */
+    delaysMs: times.map(([, sent, received]) => toMs(received) - toMs(sent)),
   };
 }
 
+function duration({ rate, seconds, graceSeconds }) {
+  if (graceSeconds !== undefined) return ['-p', seconds, '-W', graceSeconds * 1_000_000];
+  // Only when it knows both counts does perfdhcp stop waiting as soon as every reply is in.
+  const count = Math.round(rate * seconds);
+  return ['-n', count, '-n', count, '-d', LONGEST_GRACE_SECONDS, '-W', LONGEST_GRACE_SECONDS * 1_000_000];
+}
+
 /**
- * Runs perfdhcp on `host`, as a relay, with `rate` new clients a second for `seconds`. It sends to the server `to`, or
- * else to every server on the link. Runs with different `batch` numbers use different clients.
+ * Runs perfdhcp on `host`, as a relay, with `rate` new clients a second for `seconds`. It waits for late replies, or
+ * with `graceSeconds` keeps strictly to time. It sends to the server `to`, or else to every server on the link. Runs
+ * with different `batch` numbers use different clients, and start over after `clients` of them.
  * Gives `{ offers, acks, loss, output }`; `loss` is the share of clients that got no lease.
  */
-export async function perfdhcp(host, { rate, seconds, to = undefined, family = 4, batch = 0, flags = [] }) {
+export async function perfdhcp(host, options) {
+  const { rate, seconds, to, family = 4, batch = 0, clients = 16_000_000, flags = [] } = options;
   const base = `mac=0a:${batch.toString(16).padStart(2, '0')}:00:00:00:00`;
   const target = to ? [family === 4 ? to.host.address : to.host.address6] : [];
-  const load = ['-r', rate, '-p', seconds, '-R', 16_000_000, '-b', base, '-W', 1_000_000];
+  const load = ['-r', rate, '-R', clients, '-b', base, ...duration(options)];
   const argv = ['perfdhcp', `-${family}`, '-l', 'eth0', '-g', 'single', ...load, ...flags, ...target];
   const { code, stdout, stderr } = await host.run(argv, { mayFail: true, timeoutMs: seconds * 1000 + PATIENCE_MS });
   if (code !== 0 && code !== SOME_DROPPED) throw new Error(`perfdhcp ended with ${code}: ${stderr}${stdout}`);
-  const [, first, second] = stdout.split('***Statistics for: ');
-  const [offers, acks] = [exchangeFigures(first), exchangeFigures(second)];
+  const [offers, acks] = [exchangeFigures(stdout, 0), exchangeFigures(stdout, 1)];
   return { offers, acks, loss: 1 - acks.received / offers.sent, output: stdout };
 }
