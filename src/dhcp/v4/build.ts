@@ -37,8 +37,8 @@ function writeField(bytes: Buffer, start: number, end: number, content: Fields4[
   else if (content) writeOptions(bytes, start, content);
 }
 
-function encode(fields: Fields4): Buffer {
-  const { type, options = [], chaddr } = fields;
+function encode(fields: Fields4, options = fields.options ?? []): Buffer {
+  const { type, chaddr } = fields;
   let size = EMPTY_MESSAGE_BYTES;
   for (const option of options) size += optionSize(option[1]);
   const bytes = Buffer.allocUnsafe(Math.max(MIN_MESSAGE_BYTES, size)).fill(0);
@@ -65,8 +65,10 @@ export const echoedOptions = (query: Message4): OptionEntry[] =>
 
 /** A reply with the fields of RFC 2131, table 3, and the echoed options after the given ones. */
 export function buildReply(query: Message4, fields: Fields4): Message4 {
-  const bytes = encode({ ...fields, options: [...(fields.options ?? []), ...echoedOptions(query)] });
-  const repeat = (start: number, end: number): number => query.bytes.copy(bytes, start, start, end);
+  const bytes = encode(fields, (fields.options ?? []).concat(echoedOptions(query)));
+  const repeat = (start: number, end: number): void => {
+    for (let offset = start; offset < end; offset++) bytes[offset] = query.bytes[offset] as number;
+  };
   repeat(At.htype, At.secs);
   repeat(At.flags, fields.type === Type4.ack ? At.yiaddr : At.ciaddr);
   repeat(At.giaddr, At.sname);

@@ -119,8 +119,11 @@ export class Message4 {
 
   /** The number in an option's first four bytes. */
   uint32Option(code: number): number | undefined {
-    const value = this.option(code);
-    return value && value.length >= 4 ? value.readUInt32BE(0) : undefined;
+    const first = this.#offsets.find((offset) => this.bytes[offset] === code);
+    if (first === undefined) return undefined;
+    if (optionEnd(this.bytes, first) >= first + 6) return this.bytes.readUInt32BE(first + 2);
+    const joined = this.option(code) as Buffer;
+    return joined.length >= 4 ? joined.readUInt32BE(0) : undefined;
   }
 
   /** The first address in an option. Undefined for 0.0.0.0 too. */

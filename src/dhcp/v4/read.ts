@@ -3,6 +3,7 @@ import { readDomainName, readHostname } from '../domain-name.js';
 import type { Client, Grant, Query, Reply } from '../exchange.js';
 import { bucketOf } from '../hash.js';
 import { BOOT_REQUEST, FqdnFlag4, NO_ADDRESS, Option4, RelayInfo, Type4 } from './codes.js';
+import { At } from './layout.js';
 import type { Arrival4, Message4 } from './message.js';
 import { relayAddress } from './relay-info.js';
 
@@ -74,12 +75,22 @@ function addressOf(message: Message4): string | undefined {
   return message.addressOption(Option4.requestedAddress) ?? ifSet(message.ciaddr);
 }
 
+const isGroup = (firstByte: number): boolean => firstByte >> 4 === 14 || firstByte === 255;
+
+/** A reply to such an address would go to this machine's own services, or to a whole group. */
+function checkReplyAddress(message: Message4): void {
+  const firstByte = message.bytes[At.giaddr] || (message.bytes[At.ciaddr] as number);
+  if (isGroup(firstByte) || (firstByte === 127 && !arrivalOf(message).address.startsWith('127.')))
+    throw new MalformedMessage('its giaddr or ciaddr is a loopback, multicast or broadcast address');
+}
+
 /** Reads a message that has its `arrival`. Throws `MalformedMessage`. */
 export function readQuery(
   message: Message4,
   isOurs = (address: string): boolean => address === arrivalOf(message).address,
 ): Query<Message4> {
   if (message.op !== BOOT_REQUEST) throw new MalformedMessage(`its op is ${message.op}, so it is no query`);
+  checkReplyAddress(message);
   const { type, chaddr } = message;
   const clientId = message.option(Option4.clientId);
   const kind = QUERY_KINDS[type] ?? 'other';
@@ -124,6 +135,7 @@ export function readReply(message: Message4): Reply<Message4> {
     return { message, kind: 'other', grants: [] };
   // A client that is told no lease time may keep the address for ever.
   const validLifetime = message.uint32Option(Option4.leaseTime) ?? FOR_EVER;
-  const grants = [{ address: yiaddr, validLifetime, ...readName(message) }];
+  const { hostname, fqdnForward, fqdnReverse } = readName(message);
+  const grants = [{ address: yiaddr, validLifetime, hostname, fqdnForward, fqdnReverse }];
   return { message, kind: type === Type4.offer ? 'offer' : 'ack', grants };
 }

@@ -14,6 +14,7 @@ const SOCK_CLOEXEC = 0o2000000;
 export const SocketOption = {
   reuseAddress: [1, 2],
   bindToDevice: [1, 25],
+  forceSendBuffer: [1, 32],
   forceReceiveBuffer: [1, 33],
   freeBind: [0, 15],
   joinGroup6: [41, 20],

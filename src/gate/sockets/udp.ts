@@ -8,6 +8,8 @@ import { AF_INET, AF_INET6, NativeSocket, nativeBytes } from './libc.js';
 
 /** Room for some thousands of queries, as when a building's power returns. */
 const RECEIVE_BUFFER_BYTES = 4 * 1024 * 1024;
+/** Replies to a dead relay stay in this buffer while ARP looks for it, and must not block the rest. */
+const SEND_BUFFER_BYTES = 4 * 1024 * 1024;
 
 /** What one socket listens to. Each has an address of its own, so that no query arrives twice. */
 export interface Endpoint {
@@ -65,6 +67,7 @@ async function bind(socket: Socket, endpoint: Endpoint, port: number): Promise<v
   // Node turns address reuse on, which would let a later server take our queries unnoticed.
   if (!endpoint.group) native?.set('reuseAddress', 0);
   if (!native?.trySet('forceReceiveBuffer', RECEIVE_BUFFER_BYTES)) socket.setRecvBufferSize(RECEIVE_BUFFER_BYTES);
+  if (!native?.trySet('forceSendBuffer', SEND_BUFFER_BYTES)) socket.setSendBufferSize(SEND_BUFFER_BYTES);
 }
 
 function explain(error: unknown, { attachment }: Endpoint, port: number): UserError {

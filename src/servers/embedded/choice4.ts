@@ -1,6 +1,6 @@
 import type { Client } from '../../dhcp/exchange.js';
 import type { Advice } from '../local-server.js';
-import { heldByAnother, type Network, type Networks, servesScope } from './networks.js';
+import { heldByAnother, type Network, type Networks, openPools } from './networks.js';
 
 export interface Claim {
   address: string;
@@ -34,10 +34,7 @@ export class Choice4 {
       this.#reserved.find(this.#mayOffer) ??
       this.#lastAddresses().find((address) => this.#isDynamic(address) && this.#mayOffer(address)) ??
       wished.find((address) => this.#isDynamic(address, scope) && this.#mayOffer(address)) ??
-      addresses.pick(
-        this.network.flatMap((subnet) => subnet.pools.filter((pool) => servesScope(pool, scope))),
-        this.#client,
-      )
+      addresses.pick(openPools(this.network, scope), this.#client)
     );
   }
 

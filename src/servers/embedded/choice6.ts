@@ -4,7 +4,7 @@ import { namedLeases } from '../../dhcp/v6/build.js';
 import type { Ia } from '../../dhcp/v6/ia.js';
 import type { Pool } from '../../leases/subnets.js';
 import type { Advice, Suggestion } from '../local-server.js';
-import { heldByAnother, type Network, type Networks, servesScope } from './networks.js';
+import { heldByAnother, type Network, type Networks, openPools } from './networks.js';
 
 /** An address, or with `prefixLength` a delegated prefix. */
 export type Resource = Pick<Suggestion, 'address' | 'prefixLength'>;
@@ -112,9 +112,8 @@ export class Choice6 {
     const { addresses, scope } = this.advice;
     const hinted = (pool: Pool): number =>
       Number(ia.leases.some((lease) => lease.prefixLength === pool.delegatedLength));
-    const pools = this.network
-      .flatMap((subnet) => subnet.pools)
-      .filter((pool) => suits(ia, pool.delegatedLength) && servesScope(pool, scope))
+    const pools = openPools(this.network, scope)
+      .filter((pool) => suits(ia, pool.delegatedLength))
       .sort((one, other) => hinted(other) - hinted(one));
     const address = addresses.pick(pools, this.#holder(ia));
     if (address === undefined || this.#given.has(address)) return undefined;

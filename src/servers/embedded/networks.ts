@@ -7,29 +7,36 @@ import type { EmbeddedHost, EmbeddedSubnet, OptionValue } from '../settings.js';
 /** An RFC 4361 client id is type 255, an IAID and then the DUID. */
 const DUID_IN_CLIENT_ID = /^ff(?::..){4}:(.+)$/;
 
-export const servesScope = (pool: Pool, scope: string): boolean =>
+const servesScope = (pool: Pool, scope: string): boolean =>
   pool.classes.length === 0 || pool.classes.includes(`HA_${scope}`);
+
+/** The pools that new clients of a scope may draw from. */
+export function openPools(network: Network, scope: string): Pool[] {
+  const pools: Pool[] = [];
+  for (const subnet of network) for (const pool of subnet.pools) if (servesScope(pool, scope)) pools.push(pool);
+  return pools;
+}
 
 export function heldByAnother(addresses: AddressSource, address: string, client: Client): boolean {
   const holder = addresses.holderOf(address);
   return holder !== undefined && !sameClient(holder, client);
 }
 
-/** The requested options in the client's order, then those marked `always-send`. A host's go before its subnet's. */
+/** The options in the lists of requested codes, in order, then those marked `always-send`. A host's go before its subnet's. */
 export function chooseOptions(
-  requested: Iterable<number>,
+  requested: readonly ArrayLike<number>[],
   subnet: EmbeddedSubnet,
   host: EmbeddedHost | undefined,
 ): OptionValue[] {
   const configured = host ? [...host.options, ...subnet.options] : subnet.options;
-  const chosen = new Set<OptionValue>();
+  const chosen: OptionValue[] = [];
   const choose = (code: number): void => {
     const option = configured.find((each) => each.code === code);
-    if (option) chosen.add(option);
+    if (option && !chosen.includes(option)) chosen.push(option);
   };
-  for (const code of requested) choose(code);
+  for (const codes of requested) for (let index = 0; index < codes.length; index++) choose(codes[index] as number);
   for (const option of configured) if (option.alwaysSend) choose(option.code);
-  return [...chosen];
+  return chosen;
 }
 
 /** Kea's rule: T1 and T2 are sent only if they are set, and in order. */

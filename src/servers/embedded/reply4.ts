@@ -15,6 +15,9 @@ const OVERLOAD_OPTION_BYTES = 3;
 /** Kea sends these unasked, and some clients rely on it. */
 const BASIC_OPTIONS = [Option4.routers, Option4.domainNameServers, Option4.domainName];
 
+/** Sent even if a long client id or option 82 leaves no room. */
+const ESSENTIAL_OPTIONS: number[] = [Option4.serverId, Option4.leaseTime, Option4.subnetMask];
+
 export interface Answer4 {
   type: number;
   subnet: EmbeddedSubnet;
@@ -25,7 +28,7 @@ export interface Answer4 {
 
 function maskOf(prefix: string): Buffer {
   const length = Number(prefix.slice(prefix.indexOf('/') + 1));
-  return uint32Bytes(2 ** 32 - 2 ** (32 - length));
+  return uint32Bytes(length === 0 ? 0 : (-1 << (32 - length)) >>> 0);
 }
 
 function leaseTimes(subnet: EmbeddedSubnet): OptionEntry[] {
@@ -59,11 +62,11 @@ const sizeOf = (options: readonly OptionEntry[]): number =>
   options.reduce((size, option) => size + optionSize(option[1]), 0);
 
 /** A client that states no limit gets up to a full frame, as from Kea. */
-function roomForOptions(query: Message4): number {
+function maxReplyBytes(query: Message4): number {
   const stated = query.option(Option4.maxMessageSize);
   const limit = stated?.length === 2 ? stated.readUInt16BE(0) : ETHERNET_PACKET_BYTES;
   const packetBytes = Math.min(Math.max(limit, LEAST_MAX_PACKET_BYTES), ETHERNET_PACKET_BYTES);
-  return packetBytes - IP_AND_UDP_HEADER_BYTES - EMPTY_MESSAGE_BYTES - sizeOf(echoedOptions(query));
+  return packetBytes - IP_AND_UDP_HEADER_BYTES;
 }
 
 /** Moves what does not fit into unused `file` and `sname` fields (option 52), and leaves out the rest. */
@@ -75,7 +78,7 @@ function overflow(fields: Fields4, options: OptionEntry[], room: number, leftOut
   for (const option of options) {
     const size = optionSize(option[1]);
     if (size === 0) continue;
-    const place = [main, file, sname].find((each) => each.free >= size);
+    const place = ESSENTIAL_OPTIONS.includes(option[0]) ? main : [main, file, sname].find((each) => each.free >= size);
     if (place) {
       place.options.push(option);
       place.free -= size;
@@ -95,8 +98,8 @@ function overflow(fields: Fields4, options: OptionEntry[], room: number, leftOut
 /** An OFFER or ACK. `leftOut` hears of each option for which the client has no room. */
 export function composeReply(query: Message4, answer: Answer4, leftOut: (code: number) => void): Message4 {
   const { type, subnet, host, address } = answer;
-  const requested = [...(query.option(Option4.parameterRequestList) ?? []), ...BASIC_OPTIONS];
-  const configured = chooseOptions([Option4.subnetMask, ...requested], subnet, host);
+  const requested = query.option(Option4.parameterRequestList) ?? [];
+  const configured = chooseOptions([[Option4.subnetMask], requested, BASIC_OPTIONS], subnet, host);
   const has = (code: number): boolean => configured.some((option) => option.code === code);
   const options: OptionEntry[] = [[Option4.serverId, addressBytes(serverIdFor(query))]];
   if (address) options.push(...leaseTimes(subnet));
@@ -111,6 +114,9 @@ export function composeReply(query: Message4, answer: Answer4, leftOut: (code: n
     file: host?.bootFileName ?? subnet.bootFileName,
     options,
   };
-  const room = roomForOptions(query);
-  return buildReply(query, sizeOf(options) <= room ? fields : overflow(fields, options, room, leftOut));
+  const reply = buildReply(query, fields);
+  const limit = maxReplyBytes(query);
+  if (reply.bytes.length <= limit) return reply;
+  const room = limit - EMPTY_MESSAGE_BYTES - sizeOf(echoedOptions(query));
+  return buildReply(query, overflow(fields, options, room, leftOut));
 }

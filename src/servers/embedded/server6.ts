@@ -110,7 +110,7 @@ export class EmbeddedServer6 extends EmbeddedServer<Message6> {
   #configuration({ message, client }: Query<Message6>, subnet: EmbeddedSubnet): OptionEntry6[] {
     // No client asks for the preference, yet it belongs in every ADVERTISE.
     const unasked = message.type === Type6.solicit ? [Option6.preference] : [];
-    const requested = [...listedCodes(message.option(Option6.optionRequest)), ...unasked];
+    const requested = [listedCodes(message.option(Option6.optionRequest)), unasked];
     const chosen = chooseOptions(requested, subnet, this.networks.hostIn(subnet, client));
     return chosen.map(({ code, data }) => [code, Buffer.from(data)]);
   }

@@ -138,6 +138,11 @@ describe('a query', () => {
     expect(read(fields, unicast)).toMatchObject({ recipient, selecting }),
   );
 
+  test.each([{ giaddr: '127.0.0.1' }, { giaddr: '255.255.255.255' }, { ciaddr: '224.0.0.1' }])(
+    'is refused with %j',
+    (fields) => expect(() => read(fields)).toThrow('loopback, multicast or broadcast'),
+  );
+
   test('takes its link from 82/5, 118, giaddr, a renewal’s ciaddr, then the interface', () => {
     const options = [subOption(5, '10.5.0.0'), [118, addressBytes('10.4.0.0')]];
     const fields = { giaddr: '10.3.0.1', ciaddr: '10.2.0.5' };

@@ -173,6 +173,18 @@ describe('replies', () => {
     expect(lengths((await ask(server, Type4.discover)).message)).toEqual([270, 120, 60, 60]);
   });
 
+  test('keep the server id and lease time even when the echoes fill the message', async () => {
+    const options = [
+      [57, uint16Bytes(576)],
+      [61, Buffer.alloc(200, 1)],
+      [82, Buffer.alloc(200)],
+    ];
+    const { message, grants } = await ask(serverOf(lan({ bootFileName: 'a', serverHostname: 'b' })), Type4.discover, {
+      options,
+    });
+    expect([message.addressOption(54), grants[0].validLifetime]).toEqual(['10.0.0.1', 600]);
+  });
+
   test('to an INFORM grant nothing', async () => {
     const reply = await ask(serverOf(lan({ options: [option(6, [9, 9, 9, 9])] })), Type4.inform, {
       ciaddr: '10.0.0.99',
