@@ -1,0 +1,104 @@
+import { isIPv4 } from 'node:net';
+import { resolve } from 'node:path';
+import { SERVER_PORT, SERVER_REPLY_PORT } from '../../config/schema.js';
+import { ipv4ToNumber } from '../../dhcp/address.js';
+import type { Subnet } from '../../leases/subnets.js';
+import { UserError } from '../../runtime/errors.js';
+import { type ConfEntry, DnsmasqConf } from '../../servers/dnsmasq/conf.js';
+import { dnsmasqSubnets } from '../../servers/dnsmasq/ranges.js';
+import { ownAddresses } from '../../servers/relay/own-addresses.js';
+import { type Change, type InitOptions, interfacesIn, newRelationship, type Plan } from './plan.js';
+
+const DEFAULT_LEASE_MAX = 1000;
+
+const at = ({ file, line }: ConfEntry): string => `${file}:${line}`;
+
+function interfacesOf(conf: DnsmasqConf, subnets: Subnet[]): string[] {
+  const fieldsOf = (...names: string[]): string[] =>
+    names.flatMap((name) => conf.all(name).flatMap(({ fields }) => fields));
+  const matches = (pattern: string, name: string): boolean =>
+    pattern.endsWith('*') ? name.startsWith(pattern.slice(0, -1)) : name === pattern;
+  const own = ownAddresses(4);
+  const named = [
+    ...conf.interfaces.flatMap((pattern) =>
+      pattern.endsWith('*') ? own.map((each) => each.interface).filter((name) => matches(pattern, name)) : pattern,
+    ),
+    ...own.filter(({ address }) => fieldsOf('listen-address').includes(address)).map((each) => each.interface),
+  ].filter((name) => name !== 'lo');
+  const excluded = fieldsOf('except-interface', 'no-dhcp-interface', 'no-dhcpv4-interface');
+  const candidates = named.length > 0 ? named : interfacesIn(subnets.map(({ prefix }) => prefix));
+  return candidates.filter((name) => !excluded.some((pattern) => matches(pattern, name)));
+}
+
+function addressCount(subnets: Subnet[]): number {
+  const pools = subnets.flatMap((subnet) => subnet.pools);
+  const pooled = pools.reduce((sum, { first, last }) => sum + ipv4ToNumber(last) - ipv4ToNumber(first) + 1, 0);
+  return pooled + subnets.flatMap((subnet) => subnet.reservations).length;
+}
+
+function changesTo(conf: DnsmasqConf, file: string, subnets: Subnet[]): Change[] {
+  const needsRoom = addressCount(subnets) > Number(conf.value('dhcp-lease-max') ?? DEFAULT_LEASE_MAX);
+  const removed = [
+    ...['bind-dynamic', 'leasefile-ro', ...(needsRoom ? ['dhcp-lease-max'] : [])].flatMap((name) => conf.all(name)),
+    ...(conf.dhcpPort === SERVER_PORT ? [] : conf.all('dhcp-alternate-port')),
+  ];
+  const lines = [
+    ...(conf.dhcpPort === SERVER_PORT ? [] : [`dhcp-alternate-port=${SERVER_PORT},${SERVER_REPLY_PORT}`]),
+    ...['bind-interfaces', 'dhcp-authoritative', 'no-ping'].filter((name) => !conf.has(name)),
+    ...(needsRoom ? [`dhcp-lease-max=${addressCount(subnets)}`] : []),
+  ];
+  return [
+    ...removed.map((entry) => ({ text: `${at(entry)}: remove the line that sets ${entry.name}.` })),
+    ...(lines.length > 0 ? [{ text: `${file}: add these lines:`, lines }] : []),
+    {
+      text: `Close UDP port ${SERVER_PORT} to other hosts in the firewall, so that every client passes through Tandem.`,
+    },
+    { text: 'Restart dnsmasq.' },
+  ];
+}
+
+function notesOn(conf: DnsmasqConf): string[] {
+  const notes = ['Give the second server the same configuration of dnsmasq.'];
+  if (!conf.has('no-ping')) {
+    notes.push(
+      "no-ping is optional. Without it, dnsmasq's check of each new address holds up all its clients for 3 s.",
+    );
+  }
+  const sets = (option: RegExp): boolean =>
+    [...conf.all('dhcp-option'), ...conf.all('dhcp-option-force')].some(({ fields }) =>
+      option.test(fields.find((field) => !/^(tag|net):/.test(field)) ?? ''),
+    );
+  if (!sets(/^(3|option:router)$/)) {
+    notes.push(
+      'No router is set, so each dnsmasq names its own host. Unless both route, add dhcp-option=option:router,ADDRESS.',
+    );
+  }
+  if (!sets(/^(6|option:dns-server)$/) && conf.value('port') !== '0') {
+    notes.push(
+      'Each dnsmasq names only itself for DNS. So that DNS fails over too, add dhcp-option=option:dns-server,FIRST,SECOND.',
+    );
+  }
+  const range6 = conf.all('dhcp-range').find(({ fields }) => !fields.some((field) => isIPv4(field)));
+  if (range6)
+    notes.push(`${at(range6)}: DHCPv6 stays with dnsmasq alone, without failover. Keep this range on one server only.`);
+  return notes;
+}
+
+export function planFromDnsmasq(file: string, options: InitOptions): Plan {
+  const conf = new DnsmasqConf({ file });
+  const subnets = dnsmasqSubnets(conf, ownAddresses(4));
+  if (subnets.length === 0) {
+    throw new UserError(
+      `${file} and the files that it includes have no IPv4 dhcp-range. If yours is in a folder such as /etc/dnsmasq.d, ` +
+        'give the file there, or include the folder with conf-dir.',
+    );
+  }
+  return {
+    serverName: 'dnsmasq',
+    interfaces: interfacesOf(conf, subnets),
+    relationships: [newRelationship(options, file)],
+    server: { type: 'dnsmasq', 'lease-file': conf.leaseFile, 'config-file': resolve(file) },
+    changes: changesTo(conf, file, subnets),
+    notes: notesOn(conf),
+  };
+}
