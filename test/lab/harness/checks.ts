@@ -3,10 +3,16 @@ import { until } from './wait.js';
 /** Every place that keeps leases for these servers: each store, and each Kea or dnsmasq beside one. */
 export const leaseKeepers = (servers) => servers.flatMap((node) => (node.server ? [node, node.server] : [node]));
 
-/** The clients whose lease, with their MAC, this keeper lacks right now. */
+/** A client's address, and its prefix if it has one. */
+export const holdingsOf = ({ address, prefix }) => [address, prefix].filter(Boolean);
+
+/** The clients whose lease this keeper lacks right now. A DHCPv6 client's DUID must end in its MAC. */
 export async function missingFrom(keeper, clients) {
-  const holders = new Map((await keeper.leases()).map((lease) => [lease['ip-address'], lease['hw-address']]));
-  return clients.filter(({ address, mac }) => holders.get(address) !== mac);
+  const leases = await keeper.leases(clients[0]?.address.includes(':') ? 6 : 4);
+  const holders = new Map(leases.map((lease) => [lease['ip-address'], lease.duid ?? lease['hw-address']]));
+  return clients.filter((client) =>
+    holdingsOf(client).some((held) => !holders.get(held.split('/')[0])?.endsWith(client.mac)),
+  );
 }
 
 /** Waits until all these servers, and the local servers beside them, hold the lease of every client. */
@@ -23,12 +29,14 @@ export async function untilAllHold(servers, clients) {
 
 /** The names of the servers that gave these leases, sorted. */
 export function serversOf(records, servers) {
-  const nameOf = (address) => servers.find((server) => server.address === address)?.name ?? address;
+  const nameOf = (address) =>
+    servers.find(({ host }) => [host.address, host.address6].includes(address))?.name ?? address;
   return [...new Set(records.map(({ server }) => nameOf(server)))].sort();
 }
 
 /** `{ mac: address }`, to compare what clients held at two moments. */
-export const addressesOf = (records) => Object.fromEntries(records.map(({ mac, address }) => [mac, address]));
+export const addressesOf = (records) =>
+  Object.fromEntries(records.map((record) => [record.mac, holdingsOf(record).join(' ')]));
 
 /** Brings new clients until exactly these servers share a batch of them, as a pair does soon after it turns normal. */
 export function untilServedBy(crowd, servers) {

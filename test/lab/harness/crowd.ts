@@ -1,26 +1,28 @@
 import { createRequire } from 'node:module';
 import { fileURLToPath, pathToFileURL } from 'node:url';
+import { holdingsOf } from './checks.js';
 
 const MAIN = fileURLToPath(new URL('./crowd/main.ts', import.meta.url));
 const TYPESCRIPT_LOADER = pathToFileURL(createRequire(import.meta.url).resolve('tsx')).href;
 
 /**
- * Many DHCPv4 clients that retry until they are served. Each ACK leaves a record:
- * `{ mac, kind, address, server, retries, naks, startedAt, waitMs }`, where `server` is the server id's address.
+ * Many clients that retry until they are served. Each ACK leaves a record:
+ * `{ mac, kind, address, server, retries, naks, startedAt, waitMs }`, where `server` is the server's address.
+ * A DHCPv6 client's record may have a `prefix`.
  */
 class Crowd {
   /** Every record so far, and the exchanges still open, as of the last `refresh`. Every verb that waits refreshes. */
   records = [];
   waiting = [];
-  /** Each ACK for an address that another client held at the time: `{ address, macs }`. */
+  /** Each ACK for an address or prefix that another client held at the time: `{ address, macs }`. */
   duplicates = [];
   #held = new Map();
   #holders = new Map();
   #calls = new Map();
   #nextCall = 0;
 
-  constructor(host, program, direct) {
-    Object.assign(this, { host, program, direct });
+  constructor(host, program, { direct, family }) {
+    Object.assign(this, { host, program, direct, family });
     program.child.on('message', ({ id, result }) => this.#calls.get(id)(result));
   }
 
@@ -107,7 +109,7 @@ class Crowd {
   reach(servers) {
     return this.#call(
       'reach',
-      servers.map(({ address }) => address),
+      servers.map(({ host }) => host.addressIn(this.family)),
     );
   }
 
@@ -120,10 +122,12 @@ class Crowd {
     const { finished, waiting } = await this.#call('news');
     this.waiting = waiting;
     for (const record of finished) {
-      const { address, mac } = record;
+      const { mac } = record;
       this.#forget(mac);
-      if (this.#holders.has(address)) this.duplicates.push({ address, macs: [this.#holders.get(address), mac] });
-      this.#holders.set(address, mac);
+      for (const address of holdingsOf(record)) {
+        if (this.#holders.has(address)) this.duplicates.push({ address, macs: [this.#holders.get(address), mac] });
+        this.#holders.set(address, mac);
+      }
       this.#held.set(mac, record);
       this.records.push(record);
     }
@@ -144,8 +148,9 @@ class Crowd {
   }
 
   #forget(mac) {
-    const address = this.#held.get(mac)?.address;
-    if (this.#holders.get(address) === mac) this.#holders.delete(address);
+    for (const address of holdingsOf(this.#held.get(mac) ?? {})) {
+      if (this.#holders.get(address) === mac) this.#holders.delete(address);
+    }
     this.#held.delete(mac);
   }
 
@@ -159,18 +164,25 @@ class Crowd {
   }
 }
 
-/** A crowd on a new host: behind a relay that forwards to all `servers`, or with `direct` broadcasting on its link. */
-export async function startCrowd(lab, servers, { direct = false, retryMs = 250, network = undefined } = {}) {
+/**
+ * A crowd on a new host: behind a relay that forwards to all `servers`, or with `direct` broadcasting on its link.
+ * With `family` 6 it is always relayed, and `prefixes` has each client ask for a delegated prefix too.
+ */
+export async function startCrowd(lab, servers, options = {}) {
+  const { family = 4, direct = false, prefixes = false, retryMs = 250, network } = options;
+  if (direct && family === 6) throw new Error('A DHCPv6 crowd is always relayed: use dhclient for direct clients.');
   const host = await lab.host('crowd', { network });
   if (direct) await host.ip(['route add 255.255.255.255/32 dev eth0']);
   const settings = {
-    giaddr: direct ? undefined : host.address,
-    servers: servers.map(({ address }) => address),
+    family,
+    giaddr: direct ? undefined : host.addressIn(family),
+    servers: servers.map((server) => server.host.addressIn(family)),
+    wantsPrefix: prefixes,
     retryMs,
     macPrefix: `0e:${host.number.toString(16).padStart(2, '0')}`,
   };
   const argv = [process.execPath, '--import', TYPESCRIPT_LOADER, MAIN, JSON.stringify(settings)];
   const program = host.program('clients', argv, { ipc: true }).start();
   await program.until('the crowd listens', () => program.log().includes('listening'));
-  return new Crowd(host, program, direct);
+  return new Crowd(host, program, { direct, family });
 }

@@ -40,6 +40,10 @@ export class Host {
     return own;
   }
 
+  addressIn(family) {
+    return family === 6 ? this.address6 : this.address;
+  }
+
   ip(commands) {
     return run(['ip', '-netns', this.namespace, '-batch', '-'], { input: commands.join('\n') });
   }

@@ -39,7 +39,7 @@ function duration({ rate, seconds, graceSeconds }) {
 export async function perfdhcp(host, options) {
   const { rate, seconds, to, family = 4, batch = 0, clients = 16_000_000, flags = [] } = options;
   const base = `mac=0a:${batch.toString(16).padStart(2, '0')}:00:00:00:00`;
-  const target = to ? [family === 4 ? to.host.address : to.host.address6] : [];
+  const target = to ? [to.host.addressIn(family)] : [];
   const load = ['-r', rate, '-R', clients, '-b', base, ...duration(options)];
   const argv = ['perfdhcp', `-${family}`, '-l', 'eth0', '-g', 'single', ...load, ...flags, ...target];
   const { code, stdout, stderr } = await host.run(argv, { mayFail: true, timeoutMs: seconds * 1000 + PATIENCE_MS });

@@ -1,4 +1,4 @@
-import { ACK, DISCOVER, NAK, OFFER, REQUEST } from './packets.js';
+import { ACK, DISCOVER, NAK, OFFER, REQUEST } from './types.js';
 
 /** After this many unanswered REQUESTs for one offer, the client starts over. */
 const REQUEST_TRIES = 2;
@@ -16,24 +16,24 @@ export class Exchange {
   }
 
   begin() {
-    const { address } = this.client;
+    const { address, prefix } = this.client;
     const first = {
       join: { type: DISCOVER },
-      renew: { type: REQUEST, ciaddr: address },
-      reboot: { type: REQUEST, requested: address },
+      renew: { type: REQUEST, ciaddr: address, prefix },
+      reboot: { type: REQUEST, requested: address, prefix },
     };
     this.#ask(first[this.record.kind]);
   }
 
-  hear({ type, address, server }) {
+  hear({ type, address, prefix, server, serverId }) {
     if (this.#query.type === DISCOVER) {
-      if (type === OFFER) this.#ask({ type: REQUEST, requested: address, server });
+      if (type === OFFER) this.#ask({ type: REQUEST, requested: address, prefix, server, serverId });
       return;
     }
     if (this.#query.server && this.#query.server !== server) return;
     if (type === ACK) {
       this.cancel();
-      this.done(Object.assign(this.record, { address, server, waitMs: this.waitedMs }));
+      this.done(Object.assign(this.record, { address, server, waitMs: this.waitedMs }, prefix && { prefix }), serverId);
     } else if (type === NAK) {
       // Starts over at the next retry, so that a server that always refuses causes no storm.
       this.record.naks++;

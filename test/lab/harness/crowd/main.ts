@@ -1,10 +1,14 @@
 // The process that plays the crowd's clients inside their namespace. It takes calls from ../crowd.ts.
 import { createSocket } from 'node:dgram';
 import { Exchange } from './exchange.js';
-import { DECLINE, decodeReply, encodeQuery, RELEASE } from './packets.js';
+import * as packets4 from './packets4.js';
+import * as packets6 from './packets6.js';
+import { DECLINE, RELEASE } from './types.js';
 
-const { giaddr, servers, retryMs, macPrefix } = JSON.parse(process.argv[2]);
-const socket = createSocket({ type: 'udp4', recvBufferSize: 4 * 1024 * 1024 });
+const { family, giaddr, servers, retryMs, macPrefix, wantsPrefix } = JSON.parse(process.argv[2]);
+const { encodeQuery, decodeReply } = family === 6 ? packets6 : packets4;
+const serverPort = family === 6 ? 547 : 67;
+const socket = createSocket({ type: `udp${family}`, recvBufferSize: 4 * 1024 * 1024 });
 const clients = new Map();
 const pending = new Map();
 const finished = [];
@@ -14,8 +18,8 @@ let arrivals;
 
 function transmit(client, query, destinations) {
   const { mac, clientId, hostname } = client;
-  const packet = encodeQuery({ mac, clientId, hostname, giaddr, ...query });
-  for (const destination of destinations) socket.send(packet, 67, destination);
+  const packet = encodeQuery({ mac, clientId, hostname, giaddr, wantsPrefix, ...query });
+  for (const destination of destinations) socket.send(packet, serverPort, destination);
 }
 
 const everyServer = () => (giaddr ? targets : ['255.255.255.255']);
@@ -23,13 +27,14 @@ const everyServer = () => (giaddr ? targets : ['255.255.255.255']);
 function begin(client, kind) {
   const xid = nextXid++;
   const send = (query, retries) => {
-    // A direct client renews with its own server first, then rebinds. A relay only ever sees the rebinding.
-    const toOwnServer = !giaddr && query.ciaddr && retries === 0;
-    transmit(client, { xid, ...query }, toOwnServer ? [client.server] : everyServer());
+    // A client renews with its own server first, then rebinds. A DHCPv4 relay only ever sees the rebinding.
+    const renewing = query.ciaddr && retries === 0;
+    const destinations = renewing && !giaddr ? [client.server] : everyServer();
+    transmit(client, { xid, ...query, ...(renewing && { serverId: client.serverId }) }, destinations);
   };
-  const done = (record) => {
+  const done = (record, serverId) => {
     pending.delete(xid);
-    Object.assign(client, { address: record.address, server: record.server });
+    Object.assign(client, { address: record.address, prefix: record.prefix, server: record.server, serverId });
     finished.push(record);
   };
   pending.set(xid, new Exchange(client, kind, { retryMs, send, done }));
@@ -52,7 +57,8 @@ const calls = {
     for (const client of macs.map((mac) => clients.get(mac))) {
       const query =
         kind === 'release' ? { type: RELEASE, ciaddr: client.address } : { type: DECLINE, requested: client.address };
-      transmit(client, { xid: nextXid++, secs: 0, server: client.server, ...query }, everyServer());
+      const { server, serverId, prefix } = client;
+      transmit(client, { xid: nextXid++, secs: 0, server, serverId, prefix, ...query }, everyServer());
     }
   },
   arrive: (perSecond) => {
@@ -78,12 +84,12 @@ const calls = {
   }),
 };
 
-socket.on('message', (packet) => {
-  const reply = decodeReply(packet);
+socket.on('message', (packet, sender) => {
+  const reply = decodeReply(packet, sender.address);
   if (reply) pending.get(reply.xid)?.hear(reply);
 });
 socket.on('error', (error) => console.error(error.message));
-socket.bind(giaddr ? 67 : 68, () => {
+socket.bind(giaddr ? serverPort : 68, () => {
   socket.setBroadcast(true);
   process.on('message', ({ id, name, args }) => process.send({ id, result: calls[name](...args) }));
   console.log('listening');

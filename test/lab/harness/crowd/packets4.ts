@@ -1,6 +1,4 @@
 // The crowd has a codec of its own, so that a fault in Tandem's cannot hide itself.
-export const [DISCOVER, OFFER, REQUEST, DECLINE, ACK, NAK, RELEASE] = [1, 2, 3, 4, 5, 6, 7];
-
 const OPTIONS_OFFSET = 240;
 const MAGIC_COOKIE = 0x63825363;
 const [PAD, HOSTNAME, REQUESTED_ADDRESS, MESSAGE_TYPE, SERVER_ID, CLIENT_ID, END] = [0, 12, 50, 53, 54, 61, 255];
