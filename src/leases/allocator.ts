@@ -27,6 +27,7 @@ export interface PoolUsage {
 interface Offer {
   address: string;
   client: string;
+  iaid: number | undefined;
   until: number;
 }
 
@@ -88,12 +89,12 @@ export class Allocator {
     if (verdict === 'extend') return true;
     if (verdict === 'refuse' || (verdict === 'ask' && this.borrowing === 'never')) return false;
     const offer = this.#live(this.#offersByAddress.get(address));
-    return reserved || offer === undefined || offer.client === clientKey(client);
+    return reserved || offer === undefined || (offer.client === clientKey(client) && offer.iaid === iaid);
   }
 
   pick(pools: readonly Pool[], client: Client): string | undefined {
     const accept = (address: string): boolean => this.mayOffer(address, client);
-    const offered = this.#live(this.#offersByClient.get(this.#offerKey(client)))?.address;
+    const offered = this.#live(this.#offersByClient.get(this.#offerKey(client, pools[0])))?.address;
     if (offered !== undefined && pools.includes(this.#subnets.poolOf(offered) as Pool) && accept(offered))
       return offered;
     const mayUseOtherHalf = this.borrowing !== 'never' || this.ledger.authority === 'whole-pool';
@@ -120,9 +121,17 @@ export class Allocator {
   }
 
   noteOffer(address: string, client: Client): void {
-    const offer = { address, client: clientKey(client), until: this.clock.monotonicMs() + OFFER_HOLD_MS };
+    const offer = {
+      address,
+      client: clientKey(client),
+      iaid: client.iaid,
+      until: this.clock.monotonicMs() + OFFER_HOLD_MS,
+    };
     this.#offersByAddress.set(address, offer);
-    this.#offersByClient.set(this.#offerKey(client), offer);
+    this.#offersByClient.set(
+      this.#offerKey(client, client.iaid === undefined ? undefined : this.#subnets.poolOf(address)),
+      offer,
+    );
   }
 
   hasOffered(address: string, client: Client): boolean {
@@ -149,8 +158,11 @@ export class Allocator {
     );
   }
 
-  #offerKey(client: Client): string {
-    return client.iaid === undefined ? clientKey(client) : `${clientKey(client)}/${client.iaid}`;
+  /** A DHCPv6 client may use one IAID for both an address and a prefix. */
+  #offerKey(client: Client, pool?: Pool): string {
+    return client.iaid === undefined
+      ? clientKey(client)
+      : `${clientKey(client)} ${client.iaid} ${pool?.delegatedLength}`;
   }
 
   #live(offer: Offer | undefined): Offer | undefined {

@@ -65,13 +65,21 @@ export class Catalog {
   changedAfter(cursor: number, limit: number, echoesThrough: number): { addresses: string[]; left: number } {
     const addresses: string[] = [];
     for (let index = this.#firstAfter(cursor); index < this.#changes.length; index++) {
-      const address = this.#addresses[index];
-      const isEcho = ((this.#flags[index] as number) & ECHO) !== 0 && (this.#changes[index] as number) > echoesThrough;
-      if (address === undefined || isEcho) continue;
-      if (addresses.length === limit) return { addresses, left: this.#changes.length - index };
-      addresses.push(address);
+      if (!this.#isWanted(index, echoesThrough)) continue;
+      if (addresses.length === limit) {
+        return { addresses, left: this.countAfter((this.#changes[index] as number) - 1, echoesThrough) };
+      }
+      addresses.push(this.#addresses[index] as string);
     }
     return { addresses, left: 0 };
+  }
+
+  countAfter(cursor: number, echoesThrough: number): number {
+    let count = 0;
+    for (let index = this.#firstAfter(cursor); index < this.#changes.length; index++) {
+      count += Number(this.#isWanted(index, echoesThrough));
+    }
+    return count;
   }
 
   /** The addresses of one standing and owner (or either) whose `heldUntil` has passed. */
@@ -91,6 +99,11 @@ export class Catalog {
     this.#addresses.forEach((address, index) => {
       if (address !== undefined) visit(address, STANDINGS[(this.#flags[index] as number) & STANDING_BITS] as Standing);
     });
+  }
+
+  #isWanted(index: number, echoesThrough: number): boolean {
+    const isEcho = ((this.#flags[index] as number) & ECHO) !== 0 && (this.#changes[index] as number) > echoesThrough;
+    return !isEcho && this.#addresses[index] !== undefined;
   }
 
   #append(binding: Binding): void {

@@ -1,0 +1,79 @@
+import type { Binding } from '../leases/binding.js';
+import type { Ledger } from '../leases/ledger.js';
+import type { Merger } from '../leases/merger.js';
+import { Signal } from '../runtime/signal.js';
+import { type ChangePage, fromReportRow, MAX_PAGE_LEASES, type ReportRow, toReportRow } from './messages.js';
+
+/**
+ * The store's numbered changes as pages, out and in. Sync and the live stream both move the same two cursors,
+ * so there is no gap between them, and a page may be lost, repeated or late.
+ */
+export class ChangeFeed {
+  /** A page or a request has come from the partner. */
+  readonly heard = new Signal();
+
+  constructor(
+    readonly ledger: Ledger,
+    private readonly merger: Merger,
+  ) {}
+
+  /** The last change that the partner needs. */
+  get lastNeeded(): number {
+    const { store } = this.ledger;
+    return Math.max(store.lastOwnChange, store.facts.resendThrough);
+  }
+
+  meet(partnerStoreId: string): void {
+    if (partnerStoreId !== this.ledger.store.facts.partnerStoreId) this.startOver(partnerStoreId);
+  }
+
+  /** Both stores send each other everything. */
+  startOver(partnerStoreId: string): void {
+    const { store } = this.ledger;
+    store.note({ partnerStoreId, received: 0, acknowledged: 0, resendThrough: store.facts.lastChange });
+  }
+
+  /** The changes after `after` for the partner's store `to`, or all of them if `to` is null. */
+  async read(to: string | null, after: number, limit: number): Promise<ChangePage> {
+    const { store } = this.ledger;
+    const echoesThrough = to === null ? Number.POSITIVE_INFINITY : store.facts.resendThrough;
+    const { addresses, left } = store.catalog.changedAfter(after, Math.min(limit, MAX_PAGE_LEASES), echoesThrough);
+    const bindings = addresses.map((address) => store.get(address) as Binding);
+    const through = left === 0 ? store.facts.lastChange : (bindings.at(-1) as Binding).change;
+    const page = {
+      from: store.facts.storeId,
+      to,
+      after,
+      through,
+      left,
+      bindings: bindings.map((each) => this.row(each)),
+    };
+    await this.secure();
+    return page;
+  }
+
+  row(binding: Binding): ReportRow {
+    return toReportRow(this.merger.report(binding));
+  }
+
+  /** Must come between reading a binding and sending it: the partner acts on what a crash here must not undo. */
+  secure(): Promise<void> {
+    this.ledger.expose();
+    return this.ledger.store.flush();
+  }
+
+  /** Stores a page of the partner's. */
+  take(page: ChangePage): void {
+    const { store } = this.ledger;
+    this.heard.emit();
+    this.meet(page.from);
+    for (const row of page.bindings) this.merge(row);
+    const { received, storeId } = store.facts;
+    const isForUs = page.to === null || page.to === storeId;
+    if (isForUs && page.after <= received && page.through > received) store.note({ received: page.through });
+  }
+
+  merge(row: ReportRow): void {
+    this.merger.merge(fromReportRow(row));
+  }
+}

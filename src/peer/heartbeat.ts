@@ -1,0 +1,44 @@
+import { z } from 'zod';
+import { HA_STATES } from '../../statecharts/states.js';
+import { readShape } from '../runtime/shape.js';
+
+/** A later version may add fields, which this one ignores. */
+export const PROTOCOL_VERSION = 1;
+
+const count = z.int().nonnegative();
+
+const tandemShape = z.object({
+  protocol: count,
+  'server-name': z.string(),
+  mode: z.string(),
+  role: z.string(),
+  'store-id': z.string(),
+  /** The last change that the reader needs, and the last that is on disk. */
+  change: count,
+  'committed-change': count,
+  /** How far the reader's changes are stored, if `partner-store-id` is the reader's. */
+  'partner-store-id': z.string().nullable(),
+  received: count,
+  'accepts-updates': z.boolean(),
+  healthy: z.boolean(),
+  health: z.string(),
+  stopping: z.boolean(),
+  paused: z.boolean(),
+  leases: count,
+  /** What clients call this server. */
+  'server-ids': z.array(z.string()),
+});
+
+const heartbeatShape = z.object({
+  state: z.enum([...HA_STATES, 'unavailable']),
+  'date-time': z.string().refine((text) => !Number.isNaN(Date.parse(text)), 'expected an RFC 1123 date'),
+  scopes: z.array(z.string()).catch([]),
+  'unsent-update-count': z.number().optional(),
+  /** Absent when the partner is Kea. */
+  tandem: tandemShape.loose().optional(),
+});
+
+export type TandemHeartbeat = z.infer<typeof tandemShape>;
+export type Heartbeat = z.infer<typeof heartbeatShape>;
+
+export const readHeartbeat = (json: unknown): Heartbeat => readShape(heartbeatShape, json, 'the heartbeat answer');

@@ -1,0 +1,104 @@
+import { readFileSync } from 'node:fs';
+import { isIP } from 'node:net';
+import { Pool } from 'undici';
+import { z } from 'zod';
+import type { Family } from '../dhcp/address.js';
+import { messageOf } from '../runtime/errors.js';
+import { fromWireJson, toWireJson } from '../runtime/wire-json.js';
+import type { PeerSettings } from './settings.js';
+import type { Answer, CallLimits, PeerTransport } from './transport.js';
+import { hostOf, portOf } from './url.js';
+
+/** Enough that a heartbeat never queues behind lease updates. */
+const CONNECTIONS = 12;
+const CONNECT_TIMEOUT_MS = 2500;
+/** Kea closes a connection after 30 idle seconds, without warning. */
+const IDLE_MS = 20_000;
+const MAX_ANSWER_BYTES = 64 * 1024 * 1024;
+
+const answerShape = z.object({ result: z.int(), text: z.string().optional(), arguments: z.unknown().optional() });
+
+/** A peer without credentials knows us by our address, so a host with several must use the configured one. */
+function sourceAddress(self: PeerSettings | undefined, peer: PeerSettings): { localAddress?: string } {
+  const own = self ? hostOf(self.url) : '';
+  return isIP(own) !== 0 && isIP(own) === isIP(hostOf(peer.url)) ? { localAddress: own } : {};
+}
+
+function readAnswer(status: number, body: Buffer): Answer {
+  const json = fromWireJson(body);
+  const answer = answerShape.safeParse(Array.isArray(json) ? json[0] : json);
+  if (!answer.success) throw new Error(`its answer (HTTP ${status}) is not in Kea's format`);
+  // A bare map is how Kea reports a failure of HTTP itself.
+  if (!Array.isArray(json)) throw new Error(`it answered HTTP ${status}: ${answer.data.text?.slice(0, 300) ?? ''}`);
+  return answer.data;
+}
+
+export class HttpTransport implements PeerTransport {
+  readonly #pool: Pool;
+  readonly #headers: Record<string, string> = { 'content-type': 'application/json' };
+
+  constructor(
+    private readonly peer: PeerSettings,
+    private readonly family: Family,
+    self?: PeerSettings,
+  ) {
+    const { tls, credentials } = peer;
+    const url = new URL(peer.url);
+    if (credentials) {
+      this.#headers.authorization = `Basic ${Buffer.from(`${credentials.user}:${credentials.password}`).toString('base64')}`;
+    }
+    const secure = tls && {
+      ca: readFileSync(tls.trustAnchor),
+      cert: readFileSync(tls.certFile),
+      key: readFileSync(tls.keyFile),
+      // Like Kea, trust whatever the anchor has signed: existing certificates rarely name the peer's address.
+      checkServerIdentity: () => undefined,
+    };
+    this.#pool = new Pool(`${tls ? 'https' : 'http'}://${url.hostname}:${portOf(peer.url)}`, {
+      connections: CONNECTIONS,
+      connect: { timeout: CONNECT_TIMEOUT_MS, ...secure },
+      keepAliveTimeout: IDLE_MS,
+      keepAliveMaxTimeout: IDLE_MS,
+      headersTimeout: 0,
+      bodyTimeout: 0,
+      maxResponseSize: MAX_ANSWER_BYTES,
+      ...sourceAddress(self, peer),
+    });
+  }
+
+  send(command: string, args: object, { timeoutMs, signal }: CallLimits): Promise<Answer> {
+    const body = toWireJson({ command, service: [`dhcp${this.family}`], arguments: args });
+    const request = new AbortController();
+    return new Promise((resolve, reject) => {
+      const settle = (): void => {
+        clearTimeout(timer);
+        signal?.removeEventListener('abort', cancel);
+      };
+      // undici does not notice an abort while it is still connecting, so we do not wait for it to.
+      const fail = (cause: string): void => {
+        settle();
+        request.abort();
+        reject(new Error(`${this.peer.name} at ${this.peer.url}: ${cause}`));
+      };
+      const cancel = (): void => fail('the request was cancelled');
+      const timer = setTimeout(() => fail(`no answer within ${timeoutMs} ms`), Math.min(timeoutMs, 2 ** 31 - 1));
+      signal?.addEventListener('abort', cancel);
+      this.#post(body, request.signal).then(
+        (answer) => {
+          settle();
+          resolve(answer);
+        },
+        (error: unknown) => fail(messageOf(error)),
+      );
+    });
+  }
+
+  close(): Promise<void> {
+    return this.#pool.destroy();
+  }
+
+  async #post(body: string, signal: AbortSignal): Promise<Answer> {
+    const response = await this.#pool.request({ path: '/', method: 'POST', headers: this.#headers, body, signal });
+    return readAnswer(response.statusCode, Buffer.from(await response.body.arrayBuffer()));
+  }
+}

@@ -1,0 +1,31 @@
+import { fromLeaseRow } from '../leases/lease-row.js';
+import type { ChangeFeed } from './change-feed.js';
+import type { ChangePage, Fetch, Update, UpdateAnswer } from './messages.js';
+
+/** Stores the partner's changes, then decides its claims. The answer is the consent, so it waits for the disk. */
+export async function answerUpdate(feed: ChangeFeed, { page, claims }: Update): Promise<UpdateAnswer> {
+  const { ledger } = feed;
+  const { store } = ledger;
+  feed.take(page);
+  const decisions = claims.map(([row, lastsMs]): UpdateAnswer['claims'][number] => {
+    const lease = fromLeaseRow(row);
+    const verdict = ledger.owns(lease) ? ledger.judge(lease, false) : 'refuse';
+    const isGranted = verdict === 'extend' || verdict === 'bind';
+    if (isGranted) ledger.grant(lease, verdict, 'partner', lastsMs);
+    const binding = store.get(lease.address);
+    return [isGranted, binding ? feed.row(binding) : null];
+  });
+  const answer = { 'store-id': store.facts.storeId, received: store.facts.received, claims: decisions };
+  await feed.secure();
+  return answer;
+}
+
+export function answerFetch(feed: ChangeFeed, fetch: Fetch): Promise<ChangePage> {
+  const asker = fetch['store-id'];
+  if (asker !== null) {
+    feed.heard.emit();
+    feed.meet(asker);
+  }
+  const { storeId, lastChange } = feed.ledger.store.facts;
+  return feed.read(asker, fetch.from === storeId && fetch.after <= lastChange ? fetch.after : 0, fetch.limit);
+}

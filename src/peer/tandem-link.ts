@@ -1,0 +1,141 @@
+import type { Lease } from '../leases/lease.js';
+import type { Runtime } from '../runtime/runtime.js';
+import { readShape } from '../runtime/shape.js';
+import { Signal } from '../runtime/signal.js';
+import type { ChangeFeed } from './change-feed.js';
+import type { Heartbeat, TandemHeartbeat } from './heartbeat.js';
+import type { FetchPage, LinkProgress, LinkSettings, PartnerLink, SyncRequest } from './link.js';
+import { FETCH_COMMAND, type Fetch, pageShape } from './messages.js';
+import { argumentsOf, type PeerTransport } from './transport.js';
+import { UpdateStream } from './update-stream.js';
+
+/** Replication with another Tandem. */
+export class TandemLink implements PartnerLink {
+  readonly changed = new Signal<[failure?: string]>();
+  readonly #stream: UpdateStream;
+  /** Where the two stores stood when contact was made. */
+  #goal: { ours: number; theirs: number } | undefined;
+  #beforeHeartbeat = { received: 0, acknowledged: 0, partnerStoreId: null as string | null };
+  #lastSeen = '';
+  readonly #stopListening: () => void;
+
+  constructor(
+    private readonly feed: ChangeFeed,
+    private readonly transport: PeerTransport,
+    private readonly settings: LinkSettings & { maxResponseDelayMs: number },
+    private readonly runtime: Runtime,
+  ) {
+    this.#stream = new UpdateStream(feed, transport, settings, runtime, () => this.#review());
+    this.#stopListening = feed.heard.listen(() => {
+      if (!this.#isCaughtUp) queueMicrotask(() => this.#review());
+    });
+  }
+
+  get progress(): LinkProgress {
+    return { caughtUp: this.#isCaughtUp, needsSync: false, backlogLost: false, rejectsLeases: false };
+  }
+
+  get unsent(): number {
+    const { catalog, facts } = this.feed.ledger.store;
+    return facts.acknowledged >= this.feed.lastNeeded ? 0 : catalog.countAfter(facts.acknowledged, facts.resendThrough);
+  }
+
+  get isPrompt(): boolean {
+    return this.#stream.isPrompt && this.#isCaughtUp;
+  }
+
+  get #isCaughtUp(): boolean {
+    const { acknowledged, received } = this.feed.ledger.store.facts;
+    if (!this.#goal) return false;
+    return !this.settings.sendLeaseUpdates || (acknowledged >= this.#goal.ours && received >= this.#goal.theirs);
+  }
+
+  confirm(): Promise<boolean> {
+    // While a backlog is on its way, a reply would wait for all of it.
+    const isBehind = this.#goal === undefined || this.feed.ledger.store.facts.acknowledged < this.#goal.ours;
+    return isBehind ? Promise.resolve(true) : this.#stream.delivered();
+  }
+
+  claim(lease: Lease, lastsMs: number): Promise<boolean> {
+    return this.#stream.claim(lease, lastsMs);
+  }
+
+  expectHeartbeat(): void {
+    const { received, acknowledged, partnerStoreId } = this.feed.ledger.store.facts;
+    this.#beforeHeartbeat = { received, acknowledged, partnerStoreId };
+  }
+
+  observe(heartbeat: Heartbeat | undefined): void {
+    const report = heartbeat?.tandem;
+    if (report) this.#compareCursors(report);
+    if (report?.['accepts-updates']) {
+      // A partner that has crashed since may never reach the number that it gave us.
+      const theirs = Math.min(this.#goal?.theirs ?? report.change, report.change);
+      this.#goal = { ours: this.#goal?.ours ?? this.feed.lastNeeded, theirs };
+      if (this.settings.sendLeaseUpdates) this.#stream.open();
+    } else {
+      this.#goal = undefined;
+      this.#stream.close();
+      if (!heartbeat) this.feed.ledger.seclude();
+    }
+    this.#review();
+  }
+
+  enter(): void {}
+
+  beginSync({ everything }: SyncRequest): FetchPage {
+    const { feed, settings } = this;
+    const { store } = feed.ledger;
+    let position: Pick<Fetch, 'from' | 'after'> = { from: null, after: 0 };
+    return async (signal) => {
+      if (!everything) position = { from: store.facts.partnerStoreId, after: store.facts.received };
+      const fetch: Fetch = {
+        'server-name': settings.ownName,
+        'store-id': everything ? null : store.facts.storeId,
+        limit: settings.syncPageLimit,
+        ...position,
+      };
+      // The last page reaches the disk while this one is on its way.
+      const [answer] = await Promise.all([
+        this.transport.send(FETCH_COMMAND, fetch, { timeoutMs: settings.syncTimeoutMs, signal }),
+        store.flush(),
+      ]);
+      const page = readShape(pageShape, argumentsOf(FETCH_COMMAND, answer), "the partner's page");
+      feed.take(page);
+      position = { from: page.from, after: page.through };
+      this.runtime.counters.add('ha-sync-leases-received', page.bindings.length);
+      if (page.left === 0) await store.flush();
+      return { leases: page.bindings.length, left: page.left, isLast: page.left === 0 };
+    };
+  }
+
+  stop(): void {
+    this.#stopListening();
+    this.#stream.stop();
+  }
+
+  #compareCursors(report: TandemHeartbeat): void {
+    const { store } = this.feed.ledger;
+    const before = this.#beforeHeartbeat;
+    const knowsUs = report['partner-store-id'] === store.facts.storeId;
+    const isSameStore = report['store-id'] === before.partnerStoreId;
+    if (isSameStore && report['committed-change'] < before.received) {
+      this.runtime.log.warn({}, "The partner's store has gone back in time, so the two exchange every lease again.");
+      this.feed.startOver(report['store-id']);
+    }
+    this.feed.meet(report['store-id']);
+    const received = knowsUs ? report.received : 0;
+    if (received > store.facts.lastChange) return;
+    // An update may have overtaken this heartbeat, so only a number below the earlier one shows a loss.
+    const hasLostSome = isSameStore && received < before.acknowledged;
+    if (hasLostSome || received > store.facts.acknowledged) store.noteInPassing({ acknowledged: received });
+    if (!isSameStore) this.#goal = undefined;
+  }
+
+  #review(): void {
+    const seen = `${this.#isCaughtUp} ${this.isPrompt}`;
+    if (seen === this.#lastSeen) return;
+    this.#lastSeen = seen;
+    this.changed.emit();
+  }
+}

@@ -1,0 +1,188 @@
+import type { Lease } from '../leases/lease.js';
+import { toLeaseRow } from '../leases/lease-row.js';
+import { messageOf } from '../runtime/errors.js';
+import type { Runtime } from '../runtime/runtime.js';
+import { readShape } from '../runtime/shape.js';
+import type { ChangeFeed } from './change-feed.js';
+import type { LinkSettings } from './link.js';
+import { MAX_CLAIMS, UPDATE_COMMAND, type Update, updateAnswerShape } from './messages.js';
+import { argumentsOf, COMMAND_TIMEOUT_MS, type PeerTransport } from './transport.js';
+
+const MAX_HOLD_MS = 1000;
+const MIN_BATCH_TIMEOUT_MS = 2000;
+
+interface Claim {
+  lease: Lease;
+  lastsMs: number;
+  decide: (granted: boolean) => void;
+}
+
+/** Everyone who waits for one batch. They share a promise and a timer. */
+class Waiters {
+  readonly claims: Claim[] = [];
+  readonly done: Promise<boolean>;
+  #resolve: (value: true) => void = () => {};
+  #timer: unknown;
+
+  constructor(
+    private readonly runtime: Runtime,
+    holdMs: number,
+    giveUp: () => void,
+  ) {
+    this.done = new Promise((resolve) => {
+      this.#resolve = resolve;
+    });
+    this.#timer = runtime.clock.setTimeout(giveUp, holdMs);
+  }
+
+  /** Claims not granted by now are refused. */
+  release(): void {
+    this.runtime.clock.clearTimeout(this.#timer);
+    this.#resolve(true);
+    for (const claim of this.claims.splice(0)) claim.decide(false);
+  }
+}
+
+/**
+ * Sends changes and claims to a Tandem partner: one batch at a time, each with all that piled up during the last.
+ * When a batch fails or is slow, nobody waits for the partner until one succeeds.
+ */
+export class UpdateStream {
+  /** Set while the partner takes updates. Aborting it cancels the batch in flight. */
+  #session: AbortController | undefined;
+  #isSending = false;
+  #isLagging = false;
+  #next: Waiters | undefined;
+  #inFlight: Waiters[] = [];
+  readonly #stopListening: () => void;
+
+  constructor(
+    private readonly feed: ChangeFeed,
+    private readonly transport: PeerTransport,
+    private readonly settings: LinkSettings & { maxResponseDelayMs: number },
+    private readonly runtime: Runtime,
+    private readonly progressed: () => void,
+  ) {
+    this.#stopListening = feed.ledger.store.changed.listen(({ next }) => {
+      if (next && !next.echo) this.#wake();
+    });
+  }
+
+  get isOpen(): boolean {
+    return this.#session !== undefined;
+  }
+
+  get isPrompt(): boolean {
+    return this.isOpen && !this.#isLagging;
+  }
+
+  /** Also tries again after a failed batch. */
+  open(): void {
+    this.#session ??= new AbortController();
+    if (!this.#isSending && !this.#hasWork()) this.#isLagging = false;
+    this.#wake();
+  }
+
+  close(): void {
+    this.#session?.abort();
+    this.#session = undefined;
+    this.#releaseAll();
+  }
+
+  stop(): void {
+    this.#stopListening();
+    this.close();
+  }
+
+  /** Resolves once the partner has stored every change so far, or is not worth waiting for. */
+  delivered(): Promise<boolean> {
+    return this.isPrompt ? this.#waiters().done : Promise.resolve(true);
+  }
+
+  claim(lease: Lease, lastsMs: number): Promise<boolean> {
+    if (!this.isPrompt || this.#waiters().claims.length >= MAX_CLAIMS) return Promise.resolve(false);
+    return new Promise((decide) => this.#waiters().claims.push({ lease, lastsMs, decide }));
+  }
+
+  #waiters(): Waiters {
+    const holdMs = Math.min(this.settings.maxResponseDelayMs / 2, MAX_HOLD_MS);
+    this.#next ??= new Waiters(this.runtime, holdMs, () => {
+      this.runtime.counters.add('ha-updates-slow');
+      this.#lag();
+    });
+    this.#wake();
+    return this.#next;
+  }
+
+  #lag(): void {
+    this.#isLagging = true;
+    this.#releaseAll();
+    this.progressed();
+  }
+
+  #releaseAll(): void {
+    for (const waiters of this.#inFlight.splice(0)) waiters.release();
+    this.#next?.release();
+    this.#next = undefined;
+  }
+
+  #hasWork(): boolean {
+    const hasWaiters = this.#next !== undefined || this.#inFlight.length > 0;
+    return hasWaiters || this.feed.ledger.store.facts.acknowledged < this.feed.lastNeeded;
+  }
+
+  #wake(): void {
+    if (this.#isSending || !this.#session) return;
+    this.#isSending = true;
+    void this.#sendAll();
+  }
+
+  async #sendAll(): Promise<void> {
+    try {
+      // Lets the caller finish, so that everything from this turn shares a batch.
+      await undefined;
+      while (this.#session && this.#hasWork()) await this.#sendBatch(this.#session.signal);
+    } catch (error) {
+      this.runtime.counters.add('ha-updates-failed');
+      this.runtime.log.debug({ cause: messageOf(error) }, 'A lease update failed; the next heartbeat tries again.');
+      this.#lag();
+    } finally {
+      this.#isSending = false;
+    }
+  }
+
+  async #sendBatch(signal: AbortSignal): Promise<void> {
+    const { feed, settings } = this;
+    const { store } = feed.ledger;
+    const { partnerStoreId, acknowledged } = store.facts;
+    const claims = this.#next?.claims.slice() ?? [];
+    if (this.#next) this.#inFlight.push(this.#next);
+    this.#next = undefined;
+    const update: Update = {
+      'server-name': settings.ownName,
+      claims: claims.map(({ lease, lastsMs }) => [toLeaseRow(lease), lastsMs]),
+      page: await feed.read(partnerStoreId, acknowledged, settings.syncPageLimit),
+    };
+    signal.throwIfAborted();
+    const timeoutMs = Math.min(Math.max(2 * settings.maxResponseDelayMs, MIN_BATCH_TIMEOUT_MS), COMMAND_TIMEOUT_MS);
+    const sent = await this.transport.send(UPDATE_COMMAND, update, { timeoutMs, signal });
+    const answer = readShape(updateAnswerShape, argumentsOf(UPDATE_COMMAND, sent), "the partner's answer");
+    this.runtime.counters.add('ha-updates-sent', update.page.bindings.length);
+
+    feed.meet(answer['store-id']);
+    for (const [index, [isGranted, row]] of answer.claims.entries()) {
+      if (row) feed.merge(row);
+      claims[index]?.decide(isGranted);
+    }
+    // If the partner has a new store, the page left out what came from the old one, and counts for nothing.
+    if (answer['store-id'] !== partnerStoreId) return;
+    if (answer.received > store.facts.lastChange)
+      throw new Error('The partner knows changes that this store has lost.');
+    store.noteInPassing({ acknowledged: answer.received });
+    if (update.page.left === 0 && answer.received >= update.page.through) {
+      this.#isLagging = false;
+      for (const waiters of this.#inFlight.splice(0)) waiters.release();
+    }
+    this.progressed();
+  }
+}
