@@ -2,6 +2,8 @@ import type { Query } from '../dhcp/exchange.js';
 
 /** The DHCP port of one family, on every configured interface. */
 export interface ClientPort<Message> {
+  /** A sentence for each interface that is missing or down. */
+  readonly problems: readonly string[];
   /** Malformed packets are counted and dropped before `receive`. */
   open(receive: (query: Query<Message>) => void): Promise<void>;
   /** Delivers a reply by the protocol's rules. Never throws. */

@@ -1,0 +1,181 @@
+import { type Binding, isEnded, isReleased } from '../leases/binding.js';
+import { expiresAt, type Lease, sameClient } from '../leases/lease.js';
+import type { Ledger } from '../leases/ledger.js';
+import type { StoreChange } from '../leases/store.js';
+import { sleep, within } from '../runtime/clock.js';
+import { messageOf } from '../runtime/errors.js';
+import type { Runtime } from '../runtime/runtime.js';
+import { Signal } from '../runtime/signal.js';
+import { throttled } from '../runtime/throttled.js';
+import { type LeaseCopy, LeaseRefused } from './local-server.js';
+
+const RETRY_MS = 250;
+/** How long a client's query waits for its lease to reach the server. */
+const MAX_WAIT_MS = 500;
+/** The server stamps its own copy of a lease a moment before the gate does. */
+const EXPIRY_TOLERANCE_SECONDS = 2;
+const WARNING_PERIOD_MS = 60_000;
+
+const isShown = (binding: Binding | undefined): binding is Binding => binding !== undefined && !isEnded(binding);
+
+export function isSameLease(ours: Lease, theirs: Lease): boolean {
+  const isSameHolder = ours.state === 'declined' ? theirs.state === 'declined' : sameClient(ours, theirs);
+  return isSameHolder && Math.abs(expiresAt(ours) - expiresAt(theirs)) <= EXPIRY_TOLERANCE_SECONDS;
+}
+
+/**
+ * Keeps an outside server's lease table equal to the store. It queues addresses, not changes, so the queue is never
+ * longer than the store. The store alone keeps clients safe; a lagging copy only costs a second question.
+ */
+export class Mirror {
+  /** Raised when the server's own leases have been taken in. */
+  readonly adopted = new Signal();
+  readonly #queue = new Set<string>();
+  /** A Set's iterator goes on to later additions, and starting a new one after many deletions is slow. */
+  #position = this.#queue.values();
+  readonly #writing = new Map<string, Promise<void>>();
+  #workers = 0;
+  #refill = 0;
+  #isStopped = false;
+  readonly #warn: (error: unknown, sentence: string) => void;
+
+  constructor(
+    private readonly copy: LeaseCopy | undefined,
+    private readonly ledger: Ledger,
+    /** Whether a lease of the server's belongs to this relationship. */
+    private readonly isOurs: (lease: Lease) => boolean,
+    private readonly runtime: Runtime,
+  ) {
+    this.#warn = throttled(runtime.clock, WARNING_PERIOD_MS, (error: unknown, sentence: string) =>
+      runtime.log.warn({ cause: messageOf(error) }, sentence),
+    );
+    if (copy) ledger.store.changed.listen((change) => this.#follow(change));
+  }
+
+  /** A node must not serve before it knows the leases that its server gave out earlier. */
+  get isReady(): boolean {
+    return this.copy === undefined || this.ledger.store.facts.adopted;
+  }
+
+  get backlog(): number {
+    return this.#queue.size + this.#writing.size;
+  }
+
+  get isBehind(): boolean {
+    return this.backlog > 0;
+  }
+
+  /** Compares the whole table with the store, at first contact and whenever the server may have lost leases. */
+  async refill(): Promise<void> {
+    const refill = ++this.#refill;
+    while (this.copy && refill === this.#refill && !this.#isStopped) {
+      try {
+        return await this.#compare(this.copy, refill);
+      } catch (error) {
+        this.#warn(error, "The local server's leases could not be read; trying again.");
+        await sleep(this.runtime.clock, RETRY_MS);
+      }
+    }
+  }
+
+  /** Writes these addresses now if they are queued. */
+  async settled(addresses: string[]): Promise<void> {
+    const writes = addresses.flatMap((address) =>
+      this.#queue.has(address) ? this.#write(address) : (this.#writing.get(address) ?? []),
+    );
+    if (writes.length > 0) await within(this.runtime.clock, MAX_WAIT_MS, Promise.allSettled(writes));
+  }
+
+  /** Makes the server agree with the store on these addresses, which takes back a lease that the gate withheld. */
+  restore(addresses: string[]): Promise<void> {
+    if (!this.copy) return Promise.resolve();
+    for (const address of addresses) this.#queue.add(address);
+    return this.settled(addresses);
+  }
+
+  stop(): void {
+    this.#isStopped = true;
+  }
+
+  #follow({ address, previous, next, cause }: StoreChange): void {
+    if (!next || cause === 'import' || next.change === previous?.change) return;
+    // The server has just made this lease itself, unless an earlier write of ours is about to undo it.
+    const isServersOwn = cause === 'client' && !isEnded(next) && next.lease.state === 'assigned';
+    if (isServersOwn && !this.#writing.has(address)) return;
+    // The server reclaims expired leases itself, and removes their DNS names when it does.
+    const hasOnlyExpired = isEnded(next) && !isReleased(next) && next.generation === (previous ?? next).generation;
+    if (hasOnlyExpired || (isEnded(next) && cause === 'partner' && !isShown(previous))) return;
+    this.#enqueue(address);
+  }
+
+  async #compare(copy: LeaseCopy, refill: number): Promise<void> {
+    const { store } = this.ledger;
+    const isFirstStart = !store.facts.adopted;
+    const agreed = new Set<string>();
+    for await (const page of copy.list()) {
+      if (refill !== this.#refill || this.#isStopped) return;
+      for (const lease of page.filter(this.isOurs)) {
+        const isLive = lease.state !== 'expired' && lease.state !== 'released';
+        if (isFirstStart && isLive) this.ledger.adopt(lease, 'import');
+        const binding = store.get(lease.address);
+        if (isShown(binding) && isLive && isSameLease(binding.lease, lease)) agreed.add(lease.address);
+        else if (binding && isReleased(binding) && isLive) this.#enqueue(lease.address);
+      }
+    }
+    store.catalog.forEach((address, standing) => {
+      if (standing === 'bound' && !agreed.has(address)) this.#enqueue(address);
+    });
+    if (!isFirstStart) return;
+    store.note({ adopted: true });
+    await store.flush();
+    this.runtime.log.info({ leases: agreed.size }, `Adopted the local server's ${agreed.size} leases.`);
+    this.adopted.emit();
+  }
+
+  #enqueue(address: string): void {
+    this.#queue.add(address);
+    this.#hireWorker();
+  }
+
+  #hireWorker(): void {
+    if (this.copy && this.#workers < this.copy.concurrency) void this.#work();
+  }
+
+  async #work(): Promise<void> {
+    this.#workers++;
+    // The change that brought us here is still being announced.
+    await undefined;
+    while (this.#queue.size > 0 && !this.#isStopped) {
+      const next = this.#position.next();
+      if (next.done) this.#position = this.#queue.values();
+      else await this.#write(next.value).catch(() => sleep(this.runtime.clock, RETRY_MS));
+    }
+    this.#workers--;
+  }
+
+  /** Writes for one address go one after another, and each sends what the store holds by then. */
+  #write(address: string): Promise<void> {
+    this.#queue.delete(address);
+    const send = (): Promise<void> => this.#send(address);
+    const write = (this.#writing.get(address)?.then(send, send) ?? send()).finally(() => {
+      if (this.#writing.get(address) === write) this.#writing.delete(address);
+    });
+    this.#writing.set(address, write);
+    return write;
+  }
+
+  async #send(address: string): Promise<void> {
+    const binding = this.ledger.store.get(address);
+    const isLive = binding !== undefined && this.ledger.isHeld(binding);
+    try {
+      await (isLive ? this.copy?.write(binding.lease) : this.copy?.remove(address));
+    } catch (error) {
+      if (!(error instanceof LeaseRefused)) {
+        this.#enqueue(address);
+        throw error;
+      }
+      this.runtime.counters.add('server-leases-refused');
+      this.#warn(error, 'The local server refused a lease. Check that both servers have the same subnets.');
+    }
+  }
+}
