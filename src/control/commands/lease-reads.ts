@@ -1,0 +1,137 @@
+import { z } from 'zod';
+import { addressToBigInt, type Family, familyOf, parseAddress } from '../../dhcp/address.js';
+import type { Client } from '../../dhcp/exchange.js';
+import type { Relationship } from '../../ha/relationship.js';
+import { type Binding, isReleased, leaseOf } from '../../leases/binding.js';
+import { parseIdentifier, toPageForm } from '../../leases/kea-json.js';
+import { type Answer, Result } from '../../peer/transport.js';
+import { UserError } from '../../runtime/errors.js';
+import { type Call, type Command, command, done, relationshipsOf } from '../command.js';
+
+/** An answer is never cut short, because Kea takes a short page for the last. A larger one is refused. */
+export const MAX_LEASES_PER_ANSWER = 250_000;
+/** Reading pauses this often, so that packets and heartbeats go on. */
+const LEASES_PER_TURN = 2000;
+
+export const selectorShape = z.looseObject({
+  'ip-address': z.string().optional(),
+  'identifier-type': z.enum(['hw-address', 'client-id', 'duid']).optional(),
+  identifier: z.string().optional(),
+  'subnet-id': z.int().optional(),
+  iaid: z.int().optional(),
+  type: z.string().optional(),
+});
+
+function readAddress(text: string, family: Family, key: string): string {
+  const address = parseAddress(text);
+  if (address !== undefined && familyOf(address) === family) return address;
+  throw new UserError(`'${key}' is ${JSON.stringify(text.slice(0, 80))}. Give an IPv${family} address.`);
+}
+
+function readClient(args: z.output<typeof selectorShape>): Client {
+  const identifier = parseIdentifier(args.identifier ?? '');
+  if (!identifier || !args['identifier-type'] || args['subnet-id'] === undefined) {
+    throw new UserError("Give 'ip-address', or all of 'identifier-type', 'identifier' (in hex) and 'subnet-id'.");
+  }
+  if (args['identifier-type'] === 'hw-address') return { hwAddress: identifier };
+  if (args['identifier-type'] === 'client-id') return { hwAddress: '', clientId: identifier };
+  return { hwAddress: '', duid: identifier, iaid: args.iaid };
+}
+
+/** The lease that `lease4-get` or `lease4-del` names. A released one is no lease. */
+export function findLease(
+  call: Call,
+  args: z.output<typeof selectorShape>,
+): { relationship: Relationship; binding: Binding } | undefined {
+  const written = args['ip-address'];
+  for (const relationship of relationshipsOf(call)) {
+    const { store } = relationship.ledger;
+    const candidates =
+      written === undefined
+        ? store
+            .bindingsOf(readClient(args))
+            .filter(({ lease }) => lease.subnetId === args['subnet-id'])
+            .filter(({ lease }) => (lease.prefixLength !== undefined) === (args.type === 'IA_PD'))
+        : [store.get(readAddress(written, call.service.family, 'ip-address'))];
+    const binding = candidates.find((each) => each && !isReleased(each));
+    if (binding) return { relationship, binding };
+  }
+  return undefined;
+}
+
+/** Up to `limit` leases in address order, beginning after `from`. */
+export async function readLeases(
+  call: Call,
+  from: string | undefined,
+  limit: number,
+  isWanted: (binding: Binding) => boolean = () => true,
+): Promise<Binding[]> {
+  const relationships = relationshipsOf(call);
+  const found: Binding[] = [];
+  for (const { ledger } of relationships) {
+    await ledger.store.flush().catch(() => {});
+    const enough = found.length + limit;
+    let cursor = from;
+    for (let read = LEASES_PER_TURN; read === LEASES_PER_TURN && found.length < enough; ) {
+      read = 0;
+      for (const binding of ledger.store.scan(cursor)) {
+        cursor = binding.lease.address;
+        if (!isReleased(binding) && isWanted(binding)) found.push(binding);
+        if (++read === LEASES_PER_TURN || found.length === enough) break;
+      }
+      if (read === LEASES_PER_TURN) await new Promise(setImmediate);
+    }
+  }
+  const byAddress = (a: Binding, b: Binding): number =>
+    Number(addressToBigInt(a.lease.address) - addressToBigInt(b.lease.address));
+  return relationships.length > 1 ? found.sort(byAddress).slice(0, limit) : found;
+}
+
+function listing(family: Family, bindings: Binding[]): Answer {
+  if (bindings.length > MAX_LEASES_PER_ANSWER) {
+    throw new UserError(
+      `That is more than ${MAX_LEASES_PER_ANSWER} leases. Use lease${family}-get-page with a smaller 'limit'.`,
+    );
+  }
+  return {
+    result: bindings.length === 0 ? Result.empty : Result.ok,
+    text: `${bindings.length} IPv${family} lease(s) found.`,
+    arguments: { leases: bindings.map((binding) => toPageForm(leaseOf(binding))), count: bindings.length },
+  };
+}
+
+export const leaseReadCommands = (family: Family): Command[] => [
+  command({
+    name: `lease${family}-get`,
+    summary: 'One lease, by address or by client and subnet.',
+    family,
+    shape: selectorShape,
+    run(args, call) {
+      const found = findLease(call, args);
+      if (!found) return { result: Result.empty, text: 'Lease not found.' };
+      return done(`IPv${family} lease found.`, toPageForm(leaseOf(found.binding)));
+    },
+  }),
+  command({
+    name: `lease${family}-get-all`,
+    summary: 'Every lease, or those of the listed subnets.',
+    forPeers: true,
+    family,
+    shape: z.object({ subnets: z.array(z.int()).optional() }),
+    async run({ subnets }, call) {
+      const isWanted = ({ lease }: Binding): boolean => subnets?.includes(lease.subnetId) ?? true;
+      return listing(family, await readLeases(call, undefined, MAX_LEASES_PER_ANSWER + 1, isWanted));
+    },
+  }),
+  command({
+    name: `lease${family}-get-page`,
+    summary: 'Up to limit leases in address order, after the address from (or "start").',
+    forPeers: true,
+    family,
+    shape: z.object({ from: z.string(), limit: z.int().min(1).max(0xffffffff) }),
+    async run({ from, limit }, call) {
+      const after = from === 'start' ? undefined : readAddress(from, family, 'from');
+      return listing(family, await readLeases(call, after, Math.min(limit, MAX_LEASES_PER_ANSWER + 1)));
+    },
+  }),
+];

@@ -1,0 +1,105 @@
+import { z } from 'zod';
+import { HA_STATES } from '../../../statecharts/states.js';
+import { MAX_HOLDS, PARTNER_HOLD, USER_HOLD } from '../../ha/holds.js';
+import type { Relationship } from '../../ha/relationship.js';
+import { heartbeatOf } from '../../ha/status.js';
+import { FETCH_COMMAND, fetchShape, UPDATE_COMMAND, updateShape } from '../../peer/messages.js';
+import { answerFetch, answerUpdate } from '../../peer/responder.js';
+import { Result } from '../../peer/transport.js';
+import { UserError } from '../../runtime/errors.js';
+import { command, done, inRelationship, relationshipOf } from '../command.js';
+
+const holdShape = z.object({
+  origin: z.union([z.enum(['user', 'ha-partner']), z.int()]).optional(),
+  'origin-id': z.int().optional(),
+});
+
+function holdOf({ origin, 'origin-id': id }: z.output<typeof holdShape>): number {
+  return id ?? (typeof origin === 'number' ? origin : origin === 'ha-partner' ? PARTNER_HOLD : USER_HOLD);
+}
+
+/** Cursors count in one store, so nobody but the partner may move them. */
+function requirePartner({ partner }: Relationship, name: string): void {
+  if (partner?.parts.peer.name !== name) throw new UserError(`${JSON.stringify(name)} is not this server's partner.`);
+  if (partner.incompatibility) throw new UserError(partner.incompatibility);
+}
+
+const summaryShape = z.object({ state: z.enum(HA_STATES), fit: z.boolean(), paused: z.boolean() }).partial();
+
+/** What partners send each other. */
+export const peerCommands = [
+  command({
+    name: 'ha-heartbeat',
+    summary: "This server's state, time and scopes.",
+    forPeers: true,
+    shape: inRelationship.extend({ tandem: summaryShape.optional().catch(undefined) }),
+    run(args, call) {
+      const relationship = relationshipOf(call, args);
+      const { partner } = relationship;
+      if (partner?.parts.peer.name === args['server-name']) partner?.heardFrom(args.tandem);
+      const obstacle = relationship.fault ?? partner?.incompatibility;
+      // Kea never takes over from a partner that answers its heartbeats.
+      if (obstacle && partner?.kind === 'kea' && call.caller.listener === 'peer' && !args.tandem) {
+        return { result: Result.error, text: obstacle };
+      }
+      return done('HA peer status returned.', heartbeatOf(relationship));
+    },
+  }),
+  command({
+    name: UPDATE_COMMAND,
+    summary: "A Tandem partner's batch of changes and claims.",
+    forPeers: true,
+    shape: updateShape,
+    async run(update, call) {
+      const relationship = relationshipOf(call, update);
+      requirePartner(relationship, update['server-name']);
+      if (!relationship.acceptsUpdates) return { result: Result.error, text: 'This server has not synced yet.' };
+      return { result: Result.ok, arguments: await answerUpdate(relationship.feed, update) };
+    },
+  }),
+  command({
+    name: FETCH_COMMAND,
+    summary: 'A page of changes for a Tandem that is syncing.',
+    forPeers: true,
+    shape: fetchShape,
+    async run(fetch, call) {
+      const relationship = relationshipOf(call, fetch);
+      if (fetch['store-id'] !== null) requirePartner(relationship, fetch['server-name']);
+      return { result: Result.ok, arguments: await answerFetch(relationship.feed, fetch) };
+    },
+  }),
+  command({
+    name: 'dhcp-disable',
+    summary: 'Stops answering clients, for at most max-period seconds if that is given.',
+    forPeers: true,
+    shape: holdShape.extend({ 'max-period': z.int().positive().optional() }),
+    run(args, { service: { holds, family } }) {
+      if (holds.origins.length >= MAX_HOLDS) throw new UserError(`There are ${MAX_HOLDS} holds already. Lift some.`);
+      const period = args['max-period'];
+      holds.disable(holdOf(args), period);
+      return done(`DHCPv${family} service disabled${period ? ` for ${period} seconds` : ''}`);
+    },
+  }),
+  command({
+    name: 'dhcp-enable',
+    summary: 'Lifts the hold that dhcp-disable set with the same origin.',
+    forPeers: true,
+    shape: holdShape,
+    run(args, { service }) {
+      service.holds.enable(holdOf(args));
+      return done('DHCP service successfully enabled');
+    },
+  }),
+  command({
+    name: 'ha-sync-complete-notify',
+    summary: "A Kea partner's notice that it has synced, which lifts its hold.",
+    forPeers: true,
+    shape: inRelationship.extend(holdShape.shape),
+    run(args, call) {
+      const { partner } = relationshipOf(call, args);
+      call.service.holds.enable(holdOf({ origin: 'ha-partner', ...args }));
+      partner?.heartbeats.hurry();
+      return done('Server successfully notified about the synchronization completion.');
+    },
+  }),
+];

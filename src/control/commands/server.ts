@@ -1,0 +1,66 @@
+import { USER_HOLD } from '../../ha/holds.js';
+import { statusOf } from '../../ha/status.js';
+import { Result } from '../../peer/transport.js';
+import { type Call, command, done, noArguments, relationshipsOf } from '../command.js';
+
+export function serviceStatus(call: Call) {
+  const { node, service } = call;
+  const { holds, server } = service;
+  const uptime = Math.floor((node.runtime.clock.monotonicMs() - node.startedAtMs) / 1000);
+  return {
+    pid: process.pid,
+    uptime,
+    reload: uptime,
+    'multi-threading-enabled': false,
+    sockets:
+      service.socketErrors.length === 0 ? { status: 'ready' } : { status: 'retrying', errors: service.socketErrors },
+    'dhcp-state': {
+      'globally-disabled': holds.isDisabled,
+      'disabled-by-user': holds.origins.includes(USER_HOLD),
+      'disabled-by-local-command': [],
+      'disabled-by-remote-command': holds.origins.filter((origin) => origin !== USER_HOLD),
+      'disabled-by-db-connection': [],
+    },
+    'high-availability': relationshipsOf(call).map(statusOf),
+    tandem: {
+      version: node.version,
+      services: node.services.map(({ family }) => `dhcp${family}`),
+      'local-server': server.type,
+      'local-server-backlog': service.lanes.reduce((sum, { mirror }) => sum + mirror.backlog, 0),
+      subnets: server.subnets.all.map(({ id, prefix, pools }) => ({
+        id,
+        subnet: prefix,
+        pools: pools.map(({ first, last }) => `${first} - ${last}`),
+      })),
+      counters: node.runtime.counters.all(),
+    },
+  };
+}
+
+export type ServiceStatus = ReturnType<typeof serviceStatus>;
+
+export const serverCommands = [
+  command({
+    name: 'status-get',
+    summary: "Both servers' states and scopes, the reason for this one's, and how full the pools are.",
+    forPeers: true,
+    shape: noArguments,
+    run: (_, call) => ({ result: Result.ok, arguments: serviceStatus(call) }),
+  }),
+  command({
+    name: 'list-commands',
+    summary: 'The names of all commands.',
+    forPeers: true,
+    shape: noArguments,
+    run(_, { node, service }) {
+      const commands = node.commands.filter(({ family }) => (family ?? service.family) === service.family);
+      return { result: Result.ok, arguments: commands.map(({ name }) => name).sort() };
+    },
+  }),
+  command({
+    name: 'version-get',
+    summary: "Tandem's version.",
+    shape: noArguments,
+    run: (_, { node }) => done(node.version, { extended: `Tandem ${node.version} on Node.js ${process.version}` }),
+  }),
+];

@@ -1,0 +1,227 @@
+import { type Actor, createActor } from 'xstate';
+import { partnerWatch } from '../../statecharts/partner-watch.js';
+import { type PartnerView, SKEW_WARNING_SECONDS } from '../../statecharts/situation.js';
+import type { HaState, PartnerKind } from '../../statecharts/states.js';
+import type { Family } from '../dhcp/address.js';
+import type { Query } from '../dhcp/exchange.js';
+import type { SubnetTable } from '../leases/subnets.js';
+import type { ChangeFeed } from '../peer/change-feed.js';
+import type { Heartbeat } from '../peer/heartbeat.js';
+import { KeaLink } from '../peer/kea-link.js';
+import type { PartnerLink } from '../peer/link.js';
+import type { PeerSettings } from '../peer/settings.js';
+import { TandemLink } from '../peer/tandem-link.js';
+import type { PeerTransport } from '../peer/transport.js';
+import type { Runtime } from '../runtime/runtime.js';
+import { Signal } from '../runtime/signal.js';
+import { throttled } from '../runtime/throttled.js';
+import { Heartbeats } from './heartbeats.js';
+import { incompatibility } from './peers.js';
+import type { RelationshipSettings, Timers } from './settings.js';
+import { timersFor } from './timers.js';
+import { UnackedClients } from './unacked-clients.js';
+
+export interface PartnerParts {
+  settings: RelationshipSettings;
+  peer: PeerSettings;
+  family: Family;
+  transport: PeerTransport;
+  feed: ChangeFeed;
+  runtime: Runtime;
+  subnets(): SubnetTable;
+  /** What a Tandem partner should know of this node at once. It answers a difference with a heartbeat of its own. */
+  summary(): Summary;
+}
+
+export interface Summary {
+  state: HaState;
+  fit: boolean;
+  paused: boolean;
+}
+
+/** The other active server: whether it answers, what it last said, and the link that suits its kind. */
+export class Partner {
+  readonly changed = new Signal();
+  /** It has shown that it is running and may serve clients. */
+  readonly seenAlive = new Signal();
+  readonly clients = new UnackedClients();
+  readonly heartbeats: Heartbeats;
+  kind: PartnerKind;
+  timers: Timers;
+  link: PartnerLink;
+  /** Its last answer, kept while it is unavailable. */
+  last: Heartbeat | undefined;
+  answeredAtMs: number;
+  /** Why it is unavailable, or why the two must not work together. */
+  failure: string | undefined;
+  incompatibility: string | undefined;
+  #state: PartnerView['state'] = 'unknown';
+  #skewSeconds = 0;
+  #ownState: HaState = 'waiting';
+  readonly #watch: Actor<typeof partnerWatch>;
+  #contact: PartnerView['contact'] = 'in-contact';
+  readonly #warnOfSkew: (seconds: number) => void;
+
+  constructor(readonly parts: PartnerParts) {
+    const { settings, feed, runtime, transport } = parts;
+    this.kind = feed.ledger.store.facts.partnerKind ?? 'tandem';
+    this.timers = timersFor(this.kind, settings.timers);
+    this.link = this.#newLink();
+    this.answeredAtMs = runtime.clock.monotonicMs();
+    this.#watch = createActor(partnerWatch, { clock: runtime.clock, input: this.timers });
+    this.#watch.subscribe(({ value }) => this.#watched(value));
+    this.#warnOfSkew = throttled(runtime.clock, 60_000, (seconds: number) =>
+      runtime.log.warn({ seconds }, `The partner's clock differs from ours by ${seconds} s. Run NTP on both servers.`),
+    );
+    feed.heard.listen(() => this.seenAlive.emit());
+    this.heartbeats = new Heartbeats(transport, runtime.clock, {
+      timers: () => this.timers,
+      sending: () => {
+        this.link.expectHeartbeat();
+        return { 'server-name': settings.self.name, tandem: parts.summary() };
+      },
+      answered: (heartbeat) => this.#answered(heartbeat),
+      failed: (cause) => this.markUnavailable(cause),
+    });
+  }
+
+  get view(): PartnerView {
+    const report = this.#isAnswering ? this.last?.tandem : undefined;
+    return {
+      kind: this.kind,
+      state: this.#state,
+      contact: this.#contact,
+      fit: report === undefined || (report.healthy && !report.stopping),
+      paused: report?.paused ?? false,
+      incompatible: this.incompatibility !== undefined,
+      skewSeconds: this.#skewSeconds,
+      ...this.link.progress,
+    };
+  }
+
+  get #isAnswering(): boolean {
+    return this.#state !== 'unknown' && this.#state !== 'unavailable';
+  }
+
+  start(): void {
+    this.#watch.start();
+    this.heartbeats.start();
+  }
+
+  /** This node has entered a state. */
+  enter(state: HaState): void {
+    const wasTerminated = this.#ownState === 'terminated';
+    this.#ownState = state;
+    this.link.enter(state);
+    if (this.kind === 'tandem') this.heartbeats.hurry();
+    else if (state === 'terminated') this.heartbeats.stop();
+    else if (wasTerminated) this.heartbeats.start();
+  }
+
+  /** The partner's own heartbeat has arrived. */
+  heardFrom(summary: Partial<Summary> | undefined): void {
+    if (summary && summary.state !== 'waiting') this.seenAlive.emit();
+    const { state, fit, paused } = this.view;
+    const differs = summary && (summary.state !== state || summary.fit !== fit || summary.paused !== paused);
+    if (differs) this.heartbeats.hurry();
+  }
+
+  /** A command has told us the partner's state sooner than a heartbeat could. */
+  assume(state: PartnerView['state']): void {
+    this.heartbeats.discardAnswer();
+    this.#state = state;
+  }
+
+  /** After ha-reset, a skew that has been mended must not terminate the node again. */
+  forgetSkew(): void {
+    if (this.#ownState === 'terminated' && this.kind === 'kea') this.assume('unknown');
+    this.#skewSeconds = this.kind === 'kea' ? 0 : this.#skewSeconds;
+  }
+
+  markUnavailable(cause: string): void {
+    if (cause !== this.failure && this.#state !== 'unavailable') {
+      this.parts.runtime.log.warn({ partner: this.parts.peer.name }, `The partner is unavailable: ${cause}`);
+    }
+    this.#state = 'unavailable';
+    this.failure = cause;
+    this.incompatibility = undefined;
+    this.#skewSeconds = 0;
+    this.link.observe(undefined);
+    this.changed.emit();
+  }
+
+  /** A query in the partner's scope has gone by. */
+  leftToIt(query: Query<unknown>, waitedMs: number): void {
+    if (this.#contact === 'in-contact') return;
+    const { hwAddress, clientId = '', duid = '' } = query.client;
+    const before = this.clients.unacked;
+    this.clients.note(
+      `${hwAddress} ${clientId}${duid}`,
+      (this.kind === 'kea' ? query.waitedMs : waitedMs) > this.timers.maxAckDelayMs,
+    );
+    if (this.clients.unacked > before) this.#watch.send({ type: 'clients.unacked', count: this.clients.unacked });
+  }
+
+  stop(): void {
+    this.heartbeats.stop();
+    this.#watch.stop();
+    this.link.stop();
+  }
+
+  #answered(heartbeat: Heartbeat): void {
+    const { settings, runtime, subnets } = this.parts;
+    this.#become(heartbeat.tandem ? 'tandem' : 'kea');
+    const objection = incompatibility(settings, heartbeat, subnets());
+    if (objection && objection !== this.incompatibility) runtime.log.error({}, objection);
+    this.incompatibility = objection;
+    this.last = heartbeat;
+    this.#state = heartbeat.state;
+    this.failure = undefined;
+    this.answeredAtMs = runtime.clock.monotonicMs();
+    this.#skewSeconds = Date.parse(heartbeat['date-time']) / 1000 - Math.floor(runtime.clock.wallMs() / 1000);
+    if (Math.abs(this.#skewSeconds) > SKEW_WARNING_SECONDS) this.#warnOfSkew(this.#skewSeconds);
+    this.clients.clear();
+    this.#contact = 'in-contact';
+    this.#watch.send({ type: 'heartbeat.answered', limits: this.timers });
+    if (heartbeat.state !== 'waiting') this.seenAlive.emit();
+    this.link.observe(objection ? undefined : heartbeat);
+    this.changed.emit();
+  }
+
+  #watched(contact: PartnerView['contact']): void {
+    if (contact === this.#contact) return;
+    this.#contact = contact;
+    if (this.kind === 'tandem') this.link.observe(undefined);
+    this.changed.emit();
+  }
+
+  #become(kind: PartnerKind): void {
+    const { feed, settings, runtime } = this.parts;
+    const { store } = feed.ledger;
+    if (store.facts.partnerKind !== kind) store.note({ partnerKind: kind });
+    if (kind === this.kind) return;
+    runtime.log.info(
+      { kind },
+      `The partner is ${kind === 'kea' ? "Kea, so Kea's rules and timers apply" : 'a Tandem'}.`,
+    );
+    this.kind = kind;
+    this.timers = timersFor(kind, settings.timers);
+    this.link.stop();
+    this.link = this.#newLink();
+    this.link.enter(this.#ownState);
+  }
+
+  #newLink(): PartnerLink {
+    const { feed, transport, runtime, family } = this.parts;
+    const { maxResponseDelayMs } = this.timers;
+    const settings = { ...this.parts.settings, ownName: this.parts.settings.self.name, maxResponseDelayMs };
+    // Kea reads and writes leases without a word about generations.
+    if (this.kind === 'kea') feed.ledger.expose();
+    const link =
+      this.kind === 'kea'
+        ? new KeaLink({ transport, family, ledger: feed.ledger, settings, runtime })
+        : new TandemLink(feed, transport, settings, runtime);
+    link.changed.listen((failure) => (failure === undefined ? this.changed.emit() : this.markUnavailable(failure)));
+    return link;
+  }
+}

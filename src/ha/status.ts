@@ -1,0 +1,120 @@
+/** A relationship in Kea's words, with Tandem's additions beside them. */
+import { clientKey } from '../leases/lease.js';
+import { type Heartbeat, PROTOCOL_VERSION } from '../peer/heartbeat.js';
+import type { Partner } from './partner.js';
+import type { Relationship } from './relationship.js';
+
+const keaTime = (ms: number): string => new Date(ms).toISOString().slice(0, 19).replace('T', ' ');
+
+export function heartbeatOf(relationship: Relationship): Heartbeat {
+  const { chart, settings, feed, partner, fault, runtime } = relationship;
+  const { store } = relationship.ledger;
+  const committed = store.committedFacts;
+  return {
+    state: chart.state,
+    'date-time': new Date(runtime.clock.wallMs()).toUTCString(),
+    scopes: [...relationship.orders.scopes],
+    'unsent-update-count': partner?.kind === 'kea' ? partner.link.unsent : 0,
+    tandem: {
+      protocol: PROTOCOL_VERSION,
+      'server-name': relationship.name,
+      mode: settings.mode,
+      role: settings.self.role,
+      'store-id': store.facts.storeId,
+      change: feed.lastNeeded,
+      'committed-change': committed.lastChange,
+      'partner-store-id': committed.partnerStoreId,
+      received: committed.received,
+      'accepts-updates': relationship.acceptsUpdates && store.failure === undefined,
+      healthy: fault === undefined,
+      health: fault ?? 'The local DHCP server answers.',
+      stopping: relationship.phase !== 'running',
+      paused: chart.situation.paused,
+      leases: store.catalog.bound,
+      'server-ids': relationship.local.serverIds(),
+    },
+  };
+}
+
+function remoteStatus(partner: Partner, nowMs: number) {
+  const { view, last, clients, timers, parts } = partner;
+  const isInterrupted = view.contact !== 'in-contact';
+  const isAnswering = view.state !== 'unknown' && view.state !== 'unavailable';
+  return {
+    'server-name': parts.peer.name,
+    role: parts.peer.role,
+    'in-touch': view.state !== 'unknown',
+    age: view.state === 'unknown' ? 0 : Math.floor((nowMs - partner.answeredAtMs) / 1000),
+    'last-state': view.state === 'unknown' ? '' : view.state,
+    'last-scopes': last?.scopes ?? [],
+    'communication-interrupted': isInterrupted,
+    'connecting-clients': clients.connecting,
+    'unacked-clients': clients.unacked,
+    'unacked-clients-left': isInterrupted ? Math.max(0, timers.maxUnackedClients - clients.unacked + 1) : 0,
+    'analyzed-packets': clients.analyzedPackets,
+    'system-time': last && isAnswering ? keaTime(Date.parse(last['date-time'])) : null,
+    'clock-skew': isAnswering ? view.skewSeconds : null,
+    kind: partner.kind,
+    healthy: isAnswering && view.fit,
+    health: partner.incompatibility ?? partner.failure ?? last?.tandem?.health,
+    paused: view.paused,
+    leases: last?.tandem?.leases,
+  };
+}
+
+function promisesOf({ partner, ledger, vouch }: Relationship): string {
+  if (!partner) return 'This server has no partner.';
+  if (partner.kind === 'kea')
+    return "The partner is Kea, so Kea's rules apply: the three promises need Tandem on both sides.";
+  if (ledger.authority === 'unchecked')
+    return 'send-lease-updates is off, so the lease database alone prevents duplicates.';
+  if (vouch.by) return 'The partner is taken to be off. If it is serving after all, an address can be given twice.';
+  if (ledger.authority === 'none')
+    return 'This store is new and has not finished a sync, so it binds no new client alone.';
+  return 'No address is given twice.';
+}
+
+/** One item of `high-availability` in the answer to `status-get`. */
+export function statusOf(relationship: Relationship) {
+  const { chart, settings, partner, fault, runtime, ledger, orders } = relationship;
+  return {
+    'ha-mode': settings.mode,
+    'ha-servers': {
+      local: {
+        'server-name': relationship.name,
+        role: settings.self.role,
+        state: chart.state,
+        scopes: orders.scopes,
+        'system-time': keaTime(runtime.clock.wallMs()),
+        reason: chart.reason,
+        serving: orders.serving,
+        paused: chart.situation.paused,
+        healthy: fault === undefined,
+        health: fault ?? 'The local DHCP server answers.',
+        leases: ledger.store.catalog.bound,
+        sync: chart.syncProgress,
+      },
+      remote: partner && remoteStatus(partner, runtime.clock.monotonicMs()),
+    },
+    tandem: {
+      promises: promisesOf(relationship),
+      authority: ledger.authority,
+      'in-contact': orders.inContact,
+      'unsent-changes': partner?.link.unsent ?? 0,
+      'operator-scopes': relationship.operatorScopes !== undefined,
+      pools: relationship.allocator.usage().map(({ subnetId, pool, halves }) => ({
+        'subnet-id': subnetId,
+        pool: `${pool.first} - ${pool.last}`,
+        own: halves[ledger.side],
+        partner: halves[1 - ledger.side],
+      })),
+      clashes: relationship.clashes.map(({ kept, dropped }) => ({
+        'ip-address': kept.address,
+        kept: clientKey(kept),
+        dropped: clientKey(dropped),
+      })),
+    },
+  };
+}
+
+export type RelationshipStatus = ReturnType<typeof statusOf>;

@@ -1,0 +1,85 @@
+/** The one place where a real node is wired together. */
+import type { Settings } from '../config/settings.js';
+import type { Node } from '../control/command.js';
+import { listen } from '../control/command-route.js';
+import { coreCommands } from '../control/commands/core.js';
+import { controlApp } from '../control/control-listener.js';
+import { openPeerListeners } from '../control/peer-listener.js';
+import { Service } from '../ha/service.js';
+import { lockDirectory } from '../leases/directory-lock.js';
+import { HttpTransport } from '../peer/http-transport.js';
+import { systemClock } from '../runtime/clock.js';
+import { Counters } from '../runtime/counters.js';
+import { messageOf } from '../runtime/errors.js';
+import type { Log } from '../runtime/log.js';
+import { dhcpSides } from './dhcp-sides.js';
+import { openStore } from './stored-leases.js';
+import { VERSION } from './version.js';
+
+export interface RunningNode extends Node {
+  /** Hands the clients over to the partner, then closes everything. */
+  stop(): Promise<void>;
+}
+
+/** If it rejects, nothing is left running. */
+export async function startNode(settings: Settings, log: Log): Promise<RunningNode> {
+  const clock = systemClock;
+  const runtime = { clock, log, counters: new Counters() };
+  const closers: (() => unknown)[] = [lockDirectory(settings.dataDirectory)];
+  const closeLater = <Thing extends { close(): unknown }>(thing: Thing): Thing => {
+    closers.push(() => thing.close());
+    return thing;
+  };
+  async function closeAll(): Promise<void> {
+    for (const close of closers.splice(0).reverse()) {
+      try {
+        await close();
+      } catch (error) {
+        log.error({}, `Could not stop cleanly: ${messageOf(error)}`);
+      }
+    }
+  }
+
+  try {
+    const services = dhcpSides(settings, runtime).map(
+      (side) =>
+        new Service({
+          ...side,
+          runtime,
+          interfaceCount: settings.interfaces.length,
+          connect: (peer, self) => closeLater(new HttpTransport(peer, side.family, self)),
+          relationships: settings.relationships.map((relationship) => ({
+            settings: relationship,
+            store: closeLater(openStore(settings, side.family, relationship, clock)),
+          })),
+        }),
+    );
+    const node: Node = {
+      services,
+      runtime,
+      commands: coreCommands,
+      version: VERSION,
+      startedAtMs: clock.monotonicMs(),
+    };
+
+    const { host, port, credentials } = settings.control;
+    await listen(closeLater(controlApp(node, credentials)), host, port, '"control"');
+    await openPeerListeners(node, settings.relationships, closeLater);
+    for (const service of services) {
+      closers.push(() => service.stop());
+      await service.start();
+    }
+    log.info({ version: VERSION }, `Tandem ${VERSION} is running; its control port is ${host}:${port}.`);
+
+    return {
+      ...node,
+      async stop() {
+        await Promise.all(services.map((service) => service.handOver()));
+        await closeAll();
+      },
+    };
+  } catch (error) {
+    await closeAll();
+    throw error;
+  }
+}
