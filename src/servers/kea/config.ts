@@ -27,6 +27,8 @@ export interface KeaConfig {
   classes: { name: string; test: string }[];
   /** The file name of each hook library. */
   hooks: string[];
+  /** Kea's `ignore-rai-link-selection`. */
+  ignoresLinkSelection: boolean;
 }
 
 const DEFAULT_VALID_LIFETIME = 7200;
@@ -153,6 +155,7 @@ export function readKeaConfig(answer: unknown, family: Family, own: readonly Own
     keaSubnets,
     choices: choicesByRelay(keaSubnets, subnets),
     classes: mapsOf(global['client-classes']).map(({ name, test }) => ({ name: `${name}`, test: textOf(test) ?? '' })),
+    ignoresLinkSelection: mapOf(global.compatibility)['ignore-rai-link-selection'] === true,
     hooks: mapsOf(global['hooks-libraries']).map(({ library }) => String(library).replace(/.*\//, '')),
   };
 }

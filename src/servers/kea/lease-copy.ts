@@ -53,22 +53,10 @@ export class KeaLeaseCopy implements LeaseCopy {
   }
 
   async remove(address: string): Promise<void> {
-    await this.#byAddress('del', address);
-  }
-
-  /** What Kea holds for the address. */
-  async get(address: string): Promise<Lease | undefined> {
-    const answer = await this.#byAddress('get', address);
-    return answer && this.#read(answer.arguments);
-  }
-
-  /** Undefined if Kea has no such lease. In DHCPv6 an address does not say whether it starts a prefix. */
-  async #byAddress(verb: string, address: string): Promise<KeaAnswer | undefined> {
+    // In DHCPv6 an address does not say whether it starts a prefix.
     for (const type of this.kea.family === 4 ? [undefined] : ['IA_NA', 'IA_PD']) {
-      const answer = await this.#send(verb, { 'ip-address': address, type });
-      if (answer.result === KeaResult.success) return answer;
+      if ((await this.#send('del', { 'ip-address': address, type })).result === KeaResult.success) return;
     }
-    return undefined;
   }
 
   #read(json: unknown): Lease | undefined {

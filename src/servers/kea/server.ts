@@ -1,13 +1,13 @@
 import type { Family } from '../../dhcp/address.js';
 import type { Query, Reply } from '../../dhcp/exchange.js';
-import { sameClient } from '../../leases/lease.js';
 import type { SubnetTable } from '../../leases/subnets.js';
 import { messageOf } from '../../runtime/errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import type { Advice, LocalServer, ServerEvents, ServerHealth } from '../local-server.js';
-import { askOnLinks, linksFor } from '../relay/links.js';
+import { askOnLinks, linksFor, wantedAddress } from '../relay/links.js';
 import type { KeaSettings } from '../settings.js';
 import { KeaChannel, type ReplyReader } from './channel.js';
+import type { KeaConfig } from './config.js';
 import { type KeaAnswer, KeaControl } from './control.js';
 import { KeaLeaseCopy } from './lease-copy.js';
 import { KeaWatch } from './watch.js';
@@ -35,6 +35,9 @@ export abstract class KeaServer<Message> implements LocalServer<Message> {
     const caughtUp = (limitMs: number): Promise<void> => this.channel.pending.caughtUp(limitMs);
     this.copy = new KeaLeaseCopy({ family, command: (name, args) => this.command(name, args), caughtUp }, runtime);
   }
+
+  /** The address that Kea would choose the subnet by. Undefined if the query still tells Kea that by itself. */
+  protected abstract linkOf(query: Query<Message>, config: KeaConfig): string | undefined;
 
   /** Passes the query on as one from `link`. */
   protected abstract relay(query: Query<Message>, advice: Advice, link: string): Promise<Reply<Message> | undefined>;
@@ -72,10 +75,7 @@ export abstract class KeaServer<Message> implements LocalServer<Message> {
 
   async ask(query: Query<Message>, advice: Advice): Promise<Reply<Message> | undefined> {
     try {
-      let reply = await this.#askOnce(query, advice);
-      if (reply && advice.suggestions.length > 0 && (await this.#dropOldLeases(query, advice, reply))) {
-        reply = await this.#askOnce(query, advice);
-      }
+      const reply = await this.#askKea(query, advice);
       // A pool that we have not heard of would pass for reservations, which the ownership rules leave alone.
       if (reply?.grants.some(({ address }) => !this.subnets.poolOf(address) && !this.subnets.isReserved(address))) {
         await this.#watch.refresh(CONFIG_MAX_AGE_MS);
@@ -87,23 +87,12 @@ export abstract class KeaServer<Message> implements LocalServer<Message> {
     }
   }
 
-  #askOnce(query: Query<Message>, advice: Advice): Promise<Reply<Message> | undefined> {
-    const links = linksFor(query, advice, this.subnets, this.#watch.config.choices.get(query.link));
+  #askKea(query: Query<Message>, advice: Advice): Promise<Reply<Message> | undefined> {
+    const { config } = this.#watch;
+    const link = this.linkOf(query, config);
+    if (link === undefined) return this.relay(query, advice, query.link);
+    const links = linksFor(link, wantedAddress(query, advice), config.subnets, config.choices.get(link));
     return askOnLinks(links, this.runtime.clock, (link) => this.relay(query, advice, link));
-  }
-
-  /** Kea offers a client the lease that it last had, even an ended one, whatever else is suggested. */
-  async #dropOldLeases({ client }: Query<Message>, advice: Advice, reply: Reply<Message>): Promise<boolean> {
-    let dropped = false;
-    for (const { address } of reply.grants) {
-      if (advice.suggestions.some((suggestion) => suggestion.address === address)) continue;
-      if (advice.addresses.mayOffer(address, client) || advice.addresses.holderOf(address)) continue;
-      const old = await this.copy.get(address);
-      if (!old || !sameClient(old, client)) continue;
-      await this.copy.remove(address);
-      dropped = true;
-    }
-    return dropped;
   }
 
   #probeLink(): string | undefined {

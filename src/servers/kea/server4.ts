@@ -10,6 +10,7 @@ import type { Advice } from '../local-server.js';
 import { answers, isReplyDue, relayedOptions, restoreReply } from '../relay/message4.js';
 import type { KeaSettings } from '../settings.js';
 import { LOOPBACK } from './channel.js';
+import type { KeaConfig } from './config.js';
 import { KeaServer } from './server.js';
 
 const { kea: KEA_ADDRESS, relay: giaddr } = LOOPBACK[4];
@@ -33,6 +34,10 @@ function withoutSourcePort(message: Message4): OptionEntry[] {
 export class KeaServer4 extends KeaServer<Message4> {
   constructor(settings: KeaSettings, runtime: Runtime) {
     super(settings, runtime, 4, readKeaReply);
+  }
+
+  protected linkOf({ message, link }: Query<Message4>, config: KeaConfig): string {
+    return config.ignoresLinkSelection && message.giaddr !== NO_ADDRESS ? message.giaddr : link;
   }
 
   protected async relay(query: Query<Message4>, advice: Advice, link: string): Promise<Reply<Message4> | undefined> {

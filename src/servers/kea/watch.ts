@@ -1,4 +1,3 @@
-import { SubnetTable } from '../../leases/subnets.js';
 import { every } from '../../runtime/clock.js';
 import { messageOf, UserError } from '../../runtime/errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
@@ -13,13 +12,7 @@ import { findPortFault } from './port-check.js';
 
 /** The DHCP port is checked after this many ticks without a reply: soon if clients go unanswered, else seldom. */
 const PORT_CHECK_TICKS = { unanswered: 10, idle: 200 };
-const NO_CONFIG: KeaConfig = {
-  subnets: new SubnetTable([]),
-  keaSubnets: [],
-  choices: new Map(),
-  classes: [],
-  hooks: [],
-};
+const NO_CONFIG = readKeaConfig({ Dhcp4: {} }, 4, []) as KeaConfig;
 
 interface Life {
   pid: unknown;
@@ -97,7 +90,7 @@ export class KeaWatch<Message> {
       ticks.silent = ticks.withoutReply = 0;
     }
     this.#faults.frozen =
-      ++ticks.silent > FROZEN_TICKS
+      ++ticks.silent >= FROZEN_TICKS
         ? `Kea has stopped answering at ${this.control.name}. See its log, and restart it if it hangs.`
         : undefined;
     if (++ticks.sinceProbe >= PROBE_TICKS && !this.#probing) void this.#probe();
@@ -159,7 +152,7 @@ export class KeaWatch<Message> {
       throw new UserError(`The server at ${this.control.name} is not kea-dhcp${family}. Correct "control-socket".`);
     }
     this.#configReadAt = this.runtime.clock.monotonicMs();
-    const text = JSON.stringify([config.keaSubnets, config.classes, config.hooks]);
+    const text = JSON.stringify([config.keaSubnets, config.classes, config.hooks, config.ignoresLinkSelection]);
     if (text === this.#configText) return false;
     const { fault, warnings } = findingsOf(config, family);
     for (const warning of warnings) this.runtime.log.warn({}, warning);

@@ -10,19 +10,22 @@ import type { Advice } from '../local-server.js';
 /** A server says nothing when a subnet does not admit the client. After this long the next subnet is tried. */
 export const NEXT_LINK_MS = 200;
 
-/** The links to try, in order. `choices` are the subnets that name the query's link in a `relay` entry or the like. */
+/** The address that settles which subnet a query is about, if there is one. */
+export const wantedAddress = (query: Query<unknown>, advice: Advice): string | undefined =>
+  advice.suggestions[0]?.address ?? (query.kind === 'discover' ? undefined : query.addresses[0]);
+
+/** The links to try, in order. `choices` are the subnets that name `link` in a `relay` entry or the like. */
 export function linksFor(
-  query: Query<unknown>,
-  advice: Advice,
+  link: string,
+  wanted: string | undefined,
   subnets: SubnetTable,
   choices: readonly Subnet[] | undefined,
 ): string[] {
-  if (!choices) return [query.link];
-  const wanted = advice.suggestions[0]?.address ?? (query.kind === 'discover' ? undefined : query.addresses[0]);
+  if (!choices?.length) return [link];
   const home = wanted === undefined ? undefined : subnets.containing(wanted);
-  const own = subnets.containing(query.link);
+  const own = subnets.containing(link);
   return (home && choices.includes(home) ? [home] : choices).map((subnet) =>
-    subnet === own ? query.link : subnet.prefix.replace(/\/.*/, ''),
+    subnet === own ? link : subnet.prefix.replace(/\/.*/, ''),
   );
 }
 

@@ -1,0 +1,167 @@
+import type { Grant, Query, Reply } from '../../dhcp/exchange.js';
+import { Type4 } from '../../dhcp/v4/codes.js';
+import type { Message4 } from '../../dhcp/v4/message.js';
+import { arrivalOf, readName } from '../../dhcp/v4/read.js';
+import { relaySubOptions } from '../../dhcp/v4/relay-info.js';
+import { clientKey, expiresAt, type Lease } from '../../leases/lease.js';
+import type { SubnetTable } from '../../leases/subnets.js';
+import { messageOf } from '../../runtime/errors.js';
+import { RecentMap } from '../../runtime/recent-map.js';
+import type { Runtime } from '../../runtime/runtime.js';
+import type { Advice, LocalServer, ServerEvents, ServerHealth } from '../local-server.js';
+import { linksFor, wantedAddress } from '../relay/links.js';
+import { isReplyDue, relayedOptions, restoreReply } from '../relay/message4.js';
+import type { DnsmasqSettings } from '../settings.js';
+import { DnsmasqChannel } from './channel.js';
+import { DHCP_MESSAGE, DnsmasqLeaseCopy } from './lease-copy.js';
+import { DnsmasqNetworks } from './networks.js';
+import { namingServer } from './replay.js';
+import { Routers } from './routers.js';
+import { firstSuggestion, neighboursOf } from './suggestions.js';
+import { DnsmasqWatch } from './watch.js';
+
+/** dnsmasq remembers a ping for this long, so a client that retries is suggested the same address. */
+const PING_MEMORY_MS = 30_000;
+const MAX_REMEMBERED_SUGGESTIONS = 8192;
+const FULL_WARNING_PERIOD_MS = 60_000;
+
+type Answer = Reply<Message4> | undefined;
+
+/** A stock dnsmasq behind the gate. */
+export class DnsmasqServer4 implements LocalServer<Message4> {
+  readonly type = 'dnsmasq';
+  readonly copy: DnsmasqLeaseCopy;
+  readonly #channel: DnsmasqChannel;
+  readonly #networks: DnsmasqNetworks;
+  readonly #watch: DnsmasqWatch;
+  readonly #routers = new Routers();
+  readonly #suggested: RecentMap<string>;
+  #events: ServerEvents | undefined;
+  #warnedFullAt = Number.NEGATIVE_INFINITY;
+
+  constructor(
+    settings: DnsmasqSettings,
+    private readonly runtime: Runtime,
+  ) {
+    this.#channel = new DnsmasqChannel(settings.port, runtime);
+    this.#networks = new DnsmasqNetworks(settings);
+    this.copy = new DnsmasqLeaseCopy(settings.leaseFile, this.#channel, this.#networks, runtime);
+    this.#watch = new DnsmasqWatch(this.#channel, this.#networks, this.copy, runtime);
+    this.#suggested = new RecentMap(runtime.clock, MAX_REMEMBERED_SUGGESTIONS, PING_MEMORY_MS);
+  }
+
+  get health(): ServerHealth {
+    return this.#watch.health.current;
+  }
+
+  get subnets(): SubnetTable {
+    return this.#networks.subnets;
+  }
+
+  async start(events: ServerEvents): Promise<void> {
+    this.#events = events;
+    this.#channel.open();
+    this.#watch.start(events);
+  }
+
+  async stop(): Promise<void> {
+    this.#watch.stop();
+    await this.#channel.close();
+  }
+
+  async ask(query: Query<Message4>, advice: Advice): Promise<Answer> {
+    try {
+      return await (query.kind === 'discover' ? this.#offer(query, advice) : this.#relay(query, advice, undefined));
+    } catch (error) {
+      this.runtime.log.debug({ reason: messageOf(error) }, 'A query could not be passed to dnsmasq.');
+      return undefined;
+    }
+  }
+
+  async #offer(query: Query<Message4>, advice: Advice): Promise<Answer> {
+    const { client } = query;
+    // dnsmasq keeps the relay's address from clients, but does not see the real relay.
+    const mayGive = (address: string): boolean =>
+      address !== query.message.giaddr && advice.addresses.mayOffer(address, client);
+    let held = this.copy.held.of(client);
+    if (held && expiresAt(held) <= this.#nowSeconds()) held = undefined;
+    let suggestion = advice.suggestions[0]?.address;
+    if (suggestion === undefined && !held && this.#networks.conf) {
+      suggestion = firstSuggestion(query, advice, this.subnets, this.#suggested.get(clientKey(client)));
+    }
+    let reply = await this.#relay(query, advice, suggestion);
+    const offered = reply?.kind === 'offer' ? reply.grants[0]?.address : undefined;
+    if (offered === undefined) return reply;
+
+    // A suggestion may lie outside dnsmasq's ranges, or answer its ping, and the gate would only repeat it.
+    const isStuck = suggestion !== undefined || !this.#networks.conf || offered === query.message.giaddr;
+    if (isStuck && !mayGive(offered) && offered !== held?.address && !this.subnets.isReserved(offered)) {
+      for (const neighbour of neighboursOf(offered, this.subnets, mayGive)) {
+        reply = await this.#relay(query, advice, neighbour);
+        if (reply?.grants.every(({ address }) => mayGive(address)) !== false) break;
+      }
+    }
+    const address = reply?.grants[0]?.address;
+    if (address !== undefined) this.#suggested.set(clientKey(client), address);
+    return address === query.message.giaddr ? undefined : reply;
+  }
+
+  async #relay(query: Query<Message4>, advice: Advice, suggestion: string | undefined): Promise<Answer> {
+    const { message, link } = query;
+    const via = arrivalOf(message).address;
+    const shared = this.subnets.all.filter(({ relays }) => relays.includes(link));
+    const named = query.serverId === undefined ? [] : namingServer(via, relaySubOptions(message));
+    if (suggestion !== undefined) this.#suggested.set(clientKey(query.client), suggestion);
+    for (const choice of linksFor(link, suggestion ?? wantedAddress(query, advice), this.subnets, shared)) {
+      const relayed = message.with({ options: [...relayedOptions(advice.scope, choice, suggestion), ...named] });
+      if (!isReplyDue(query)) {
+        const [address = ''] = query.addresses;
+        if (this.copy.held.has(address, query.client)) this.copy.held.delete(address);
+        await this.#channel.send(relayed, via);
+        return undefined;
+      }
+      const reply = await this.#channel.exchange(relayed, via);
+      if (reply) return this.#restore(query, advice, reply);
+    }
+    return undefined;
+  }
+
+  #restore(query: Query<Message4>, advice: Advice, message: Message4): Answer {
+    if (message.type === Type4.nak && this.#isFull(message)) return undefined;
+    const fix = this.#routers.fix(query, message, this.#channel.own, advice.addresses);
+    const reply = restoreReply(query.message, message, { options: fix?.options ?? [] });
+    reply.grants = reply.grants.map((grant): Grant & Pick<Lease, 'userContext'> => {
+      if (this.#networks.learn(message, grant.address)) this.#events?.changed();
+      return {
+        ...grant,
+        hostname: this.#nameFor(query, grant),
+        ...(fix?.userContext && { userContext: fix.userContext }),
+      };
+    });
+    for (const grant of reply.kind === 'ack' ? reply.grants : []) {
+      this.copy.held.set({ ...query.client, ...grant, subnetId: 0, cltt: this.#nowSeconds(), state: 'assigned' });
+    }
+    return fix && reply;
+  }
+
+  /** dnsmasq repeats a name only to a client that asks for it, and keeps the old one if a renewal has none. */
+  #nameFor({ message, client }: Query<Message4>, { address, hostname }: Grant): string {
+    const { held } = this.copy;
+    return hostname || readName(message).hostname || (held.has(address, client) && held.at(address)?.hostname) || '';
+  }
+
+  /** A NAK for want of room would cost the client a lease that the partner can still renew. */
+  #isFull(nak: Message4): boolean {
+    if (!nak.option(DHCP_MESSAGE)?.includes('no leases left')) return false;
+    const now = this.runtime.clock.monotonicMs();
+    if (now - this.#warnedFullAt >= FULL_WARNING_PERIOD_MS) {
+      this.#warnedFullAt = now;
+      this.runtime.log.warn({}, 'dnsmasq holds as many leases as it may. Raise dhcp-lease-max and restart it.');
+    }
+    return true;
+  }
+
+  #nowSeconds(): number {
+    return Math.floor(this.runtime.clock.wallMs() / 1000);
+  }
+}
