@@ -96,6 +96,7 @@ export async function importLeases(settings: Settings, path: string, options: Im
   const { file, sorter } = await prepare(settings, path, options).catch((error: unknown) => {
     throw error instanceof UserError ? new UserError(`${error.message}\nNothing was imported.`) : error;
   });
+  if (file.leases.length === 0) return [`${path} holds no leases, so nothing was imported.`];
   let taken = 0;
   for (const { family, relationship, leases } of sorter.batches) {
     if (leases.length > 0)

@@ -38,7 +38,8 @@ export function addressField(text: string, family?: Family): string {
 }
 
 export function numberField(name: string, text: string, most = MAX_UINT32): number {
-  if (!/^\d+$/.test(text) || Number(text) > most) {
+  // A tool for tables may write 3600 as 3600.0.
+  if (!/^\d+(\.0+)?$/.test(text) || Number(text) > most) {
     throw new BadLine(`${name} must be a whole number from 0 to ${most}, not ${quoted(text)}`);
   }
   return Number(text);

@@ -38,6 +38,10 @@ function faultOffset(text: string, fault: string): number {
   return low;
 }
 
+/** Kea escapes each byte of a letter. A tool such as jq takes the bytes for letters, and writes each as two. */
+const encodedOnce = (text: string): string =>
+  text.replace(/\xc3[\x82-\xb4](?:\xc2[\x80-\xbf]){1,3}/g, (twice) => Buffer.from(twice, 'latin1').toString());
+
 function parse(text: string, file: string): unknown {
   const plain = attempt(text);
   if ('value' in plain) return plain.value;
@@ -57,7 +61,7 @@ function entriesOf(value: unknown, file: string, depth = 0): unknown[] {
   if (depth > 8) return [value];
   if (Array.isArray(value)) return value.flatMap((item) => entriesOf(item, file, depth + 1));
   if (!isJsonMap(value) || 'ip-address' in value) return [value];
-  if ('result' in value && value.result !== 0) {
+  if ('result' in value && Number(value.result) !== 0) {
     if (value.result === NOTHING_FOUND) return [];
     throw new UserError(`${file} holds a failed answer, ${quoted(String(value.text))}, and no leases. Ask again.`);
   }
@@ -91,7 +95,7 @@ export function parseJsonLeases(text: string, file: string, nowSeconds: number):
   const leases = new Map<string, Lease>();
   const bad = new BadLines(file);
   let addresses = 0;
-  for (const [index, entry] of entriesOf(parse(text, file), file).entries()) {
+  for (const [index, entry] of entriesOf(parse(encodedOnce(text), file), file).entries()) {
     if (isJsonMap(entry) && 'ip-address' in entry) addresses++;
     bad.attempt(
       () => lineOfAddress(text, addresses),

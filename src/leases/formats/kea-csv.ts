@@ -27,13 +27,14 @@ interface Header {
   fields: { least: number; most: number };
 }
 
-export const isCsvHeader = (line: string): boolean => /(^|[,;\t])[" ]*valid_lifetime[" ]*([,;\t]|$)/i.test(line);
+export const isCsvHeader = (line: string): boolean => /(^|[,;\t])[" ]*valid[_ ]lifetime[" ]*([,;\t]|$)/i.test(line);
 
-const trimmed = (field: string): string => field.replace(/^[ \t]+|[ \t]+$/g, '');
+/** The text is bytes, so `trim` would cut the last byte off some letters. C2 A0 is a no-break space. */
+const trimmed = (field: string): string => field.replace(/^([ \t]|\xc2\xa0)+|([ \t]|\xc2\xa0)+$/g, '');
 
 /** Kea never quotes a field. A spreadsheet does, when it saves the file again. */
 function split(line: string, separator: string): string[] {
-  if (!line.includes('"')) return line.includes(' ') ? line.split(separator).map(trimmed) : line.split(separator);
+  if (!line.includes('"')) return /[ \xa0]/.test(line) ? line.split(separator).map(trimmed) : line.split(separator);
   const field = new RegExp(` *"((?:[^"]|"")*)" *${separator}|([^${separator}]*)${separator}`, 'gy');
   return [...`${line}${separator}`.matchAll(field)].map(([, inQuotes, bare]) =>
     trimmed(inQuotes?.replaceAll('""', '"') ?? bare ?? ''),
@@ -42,7 +43,7 @@ function split(line: string, separator: string): string[] {
 
 function readHeader(line: string): Header {
   const separator = /[,;\t]/.exec(line)?.[0] ?? ',';
-  const names = split(line.toLowerCase().replace(/[,;\s]+$/, ''), separator);
+  const names = split(line.toLowerCase().replace(/[,;\s]+$/, ''), separator).map((name) => name.replaceAll(' ', '_'));
   const family = names.includes('duid') ? 6 : 4;
   const newest = CSV_HEADERS[family].split(',');
   const absent = newest.slice(0, newest.indexOf('hostname') + 1).filter((name) => !names.includes(name));

@@ -89,6 +89,11 @@ describe("Kea's CSV", () => {
     expect(read(saved.join('\n'))).toEqual(read(sample('kea4.csv')));
   });
 
+  test('with headings in words, no-break spaces and whole numbers with a point', () => {
+    const saved = sample('kea4.csv').replace('valid_lifetime', 'Valid Lifetime').replaceAll(',3600,', ',\u00a03600.0,');
+    expect(read(saved)).toEqual(read(sample('kea4.csv')));
+  });
+
   test('.2, then .1, then the file; .completed stands for the first two', () => {
     const names = (others) =>
       read(csv(row(1, { lifetime: 0 }), row(4)), others).map((lease) => lease.address.at(-1) + lease.hostname);
@@ -124,6 +129,9 @@ test('JSON in every wrapping', () => {
   const ascii = (value) => Buffer.from(JSON.stringify(value), 'latin1');
   for (const form of [answer, { leases }, leases]) expect(read(ascii(form))).toEqual(expected);
   expect(read(Buffer.concat([ascii(leases[0]), Buffer.from('\n'), ascii(leases[1])]))).toEqual(expected);
+  const afterJq = JSON.stringify(leases, null, 2);
+  expect(read(afterJq)).toEqual(expected);
+  expect(read(afterJq.replace('\xc3\xbc', '\xfc'))).toEqual(expected);
   expect(read('{ "result": 3, "text": "0 IPv4 lease(s) found." }')).toEqual([]);
 });
 
