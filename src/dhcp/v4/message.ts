@@ -141,22 +141,44 @@ export class Message4 {
     return edited;
   }
 
+  /** The same message with the options from `file` and `sname` in the options field, where Kea will see them. */
+  withoutOverload(): Message4 {
+    const overload = this.#firstByteOf(Option4.overload);
+    if (overload === undefined) return this;
+    const options = this.#offsets
+      .filter((offset) => offset < At.options)
+      .map((offset) => this.bytes[offset] as number)
+      .map((code): OptionEntry => [code, this.option(code)]);
+    const flat = options
+      .reduce((message: Message4, [code, value]) => message.#rewritten(code, value), this)
+      .with({
+        options: [[Option4.overload, undefined]],
+      });
+    if (overload & 1) flat.bytes.fill(0, At.file, At.cookie);
+    if (overload & 2) flat.bytes.fill(0, At.sname, At.file);
+    return flat;
+  }
+
   #withOption(code: number, value: OptionEntry[1]): Message4 {
-    const old = this.bytes;
-    const found = this.#offsets.filter((offset) => old[offset] === code);
+    const [first, second] = this.#offsetsOf(code);
     const size = optionSize(value);
-    const [first] = found;
     if (first === undefined && size === 0) return this;
-    if (first !== undefined && found.length === 1 && optionEnd(old, first) - first === size) {
-      const bytes = padded(old);
-      writeOption(bytes, first, code, value);
-      return new Message4(bytes, this.arrival);
-    }
+    if (first === undefined || second !== undefined || optionEnd(this.bytes, first) - first !== size)
+      return this.#rewritten(code, value);
+    const bytes = padded(this.bytes);
+    writeOption(bytes, first, code, value);
+    return new Message4(bytes, this.arrival);
+  }
+
+  /** Takes every part of an option out, and writes the value into the options field. */
+  #rewritten(code: number, value: OptionEntry[1]): Message4 {
+    const old = this.bytes;
+    const size = optionSize(value);
     const place = this.#placeOf(code) ?? this.#placeOf(Option4.relayInfo) ?? this.#optionsEnd;
     const bytes = Buffer.allocUnsafe(Math.max(MIN_MESSAGE_BYTES, this.#optionsEnd + size + 1)).fill(0);
     let length = writeOption(bytes, old.copy(bytes, 0, 0, place), code, value);
     let from = place;
-    for (const offset of found) {
+    for (const offset of this.#offsetsOf(code)) {
       if (offset < At.options) {
         bytes.fill(Option4.pad, offset, optionEnd(old, offset));
       } else {
@@ -167,6 +189,10 @@ export class Message4 {
     length += old.copy(bytes, length, from, this.#optionsEnd);
     bytes[length++] = Option4.end;
     return new Message4(bytes.subarray(0, Math.max(MIN_MESSAGE_BYTES, length)), this.arrival);
+  }
+
+  #offsetsOf(code: number): number[] {
+    return this.#offsets.filter((offset) => this.bytes[offset] === code);
   }
 
   #placeOf(code: number): number | undefined {

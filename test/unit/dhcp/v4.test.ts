@@ -42,6 +42,15 @@ describe('the codec', () => {
     expect([edited.optionParts(12).map(String), edited.option(200)]).toEqual([['z'], hex('09')]);
   });
 
+  test('can move overloaded options, the message type too, into the options field', () => {
+    const bytes = raw('340103 0c0161 52020100 ff');
+    hex('350101 ff').copy(bytes, 44);
+    hex('0c0162 ff').copy(bytes, 108);
+    expect(new Message4(bytes).withoutOverload().bytes).toEqual(
+      Buffer.concat([raw('0c026162 350101 52020100 ff')], 300),
+    );
+  });
+
   test('changes only the bytes it must, and keeps option 82 last', () => {
     const message = new Message4(raw('350101 00 c80101 3604 01020304 c80102 5202 0100 ff'));
     const after = (options) => message.with({ options }).bytes;
