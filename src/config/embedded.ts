@@ -1,5 +1,6 @@
 import { isIP } from 'node:net';
 import { addressFromBigInt, addressToBigInt, type Family, familyOf, prefixBounds } from '../dhcp/address.js';
+import { hostOf as hostOfUrl } from '../peer/url.js';
 import type { EmbeddedSettings, EmbeddedSubnet } from '../servers/settings.js';
 import type { Path } from './document.js';
 import type { Findings } from './findings.js';
@@ -10,12 +11,11 @@ import { peerNamesOf } from './relationships.js';
 import { addressesOf, clientOf, hostOf, type PlacedHost, reservationsOf } from './reservations.js';
 import type { TandemEntry } from './schema.js';
 import type { EmbeddedEntry, LevelEntry, ReservationEntry } from './schema-embedded.js';
-import { hostOf as hostOfUrl } from './schema-ha.js';
 
 const ROUTERS_OPTION = 3;
 
 function warnOfHostsInPools(subnet: EmbeddedSubnet, path: Path, tandem: TandemEntry, findings: Findings): void {
-  const peers = tandem['high-availability'].flatMap((entry) => entry.peers.map(({ url }) => hostOfUrl(new URL(url))));
+  const peers = tandem['high-availability'].flatMap((entry) => entry.peers.map(({ url }) => hostOfUrl(url)));
   const routerBytes = subnet.options.find(({ code }) => code === ROUTERS_OPTION)?.data ?? [];
   const router = familyOf(subnet.prefix) === 4 ? [...routerBytes].slice(0, 4).join('.') : '';
   for (const address of [...peers, router].filter((each) => isIP(each) === familyOf(subnet.prefix))) {

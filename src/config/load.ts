@@ -2,6 +2,7 @@ import { isIP } from 'node:net';
 import { join } from 'node:path';
 import type { RelationshipSettings } from '../ha/settings.js';
 import { quoted } from '../leases/formats/text.js';
+import { hostOf, portOf } from '../peer/url.js';
 import type { KeaSettings } from '../servers/settings.js';
 import { Document, type Path } from './document.js';
 import { embeddedServers } from './embedded.js';
@@ -9,7 +10,6 @@ import { Findings } from './findings.js';
 import { SERVER } from './lineage.js';
 import { type GivenName, relationshipsOf } from './relationships.js';
 import type { KeaEntry, TandemEntry } from './schema.js';
-import { hostOf, portOf } from './schema-ha.js';
 import type { Ports, Settings } from './settings.js';
 import { checkShape } from './shape.js';
 
@@ -90,8 +90,7 @@ function controlOf(
     );
   }
   for (const { self } of relationships) {
-    const url = new URL(self.url);
-    if (portOf(url) === port && [hostOf(url), '0.0.0.0', '::'].includes(host)) {
+    if (portOf(self.url) === port && [hostOf(self.url), '0.0.0.0', '::'].includes(host)) {
       findings.mistake(
         [...CONTROL, 'port'],
         `${port} is also the port of this server's peer URL. Change one of the two.`,

@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { isIP } from 'node:net';
 import { hostname, networkInterfaces } from 'node:os';
-import { hostOf } from './schema-ha.js';
+import { hostOf } from '../peer/url.js';
 
 const LOOKUP_TIMEOUT_MS = 3000;
 
@@ -16,7 +16,7 @@ const firstLabel = (name: string): string | undefined => name.toLowerCase().spli
 
 /** The peers whose URL names this host, by the most telling sign that any of them shows. */
 export function peersOnThisHost<Peer extends { url: string }>(peers: Peer[], interfaces: string[]): Peer[] {
-  const hosts = peers.map((peer) => hostOf(new URL(peer.url)));
+  const hosts = peers.map((peer) => hostOf(peer.url));
   const resolved = hosts.map(addressesOf);
   const chosen = interfaces.map((entry) => entry.split('/')[1]);
   const own = Object.values(networkInterfaces()).flatMap((list) => list?.map(({ address }) => address) ?? []);

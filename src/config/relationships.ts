@@ -15,6 +15,12 @@ export interface GivenName {
   source: string;
 }
 
+/** Marks the warnings about timers that make a healthy partner look dead. */
+export const FALSE_ALARMS = 'false alarms';
+
+/** A busy process or network is silent for this long now and then. */
+const SHORTEST_SAFE_SILENCE_MS = 100;
+
 const LIST: Path = ['Tandem', 'high-availability'];
 
 const PARTNER_ROLE: Record<Mode, Role | undefined> = {
@@ -97,8 +103,13 @@ function timersOf(entry: RelationshipEntry, path: Path, findings: Findings): Par
   if (heartbeatDelayMs && maxResponseDelayMs !== undefined && maxResponseDelayMs < 2 * heartbeatDelayMs) {
     findings.warn(
       [...path, 'max-response-delay'],
-      `${maxResponseDelayMs} ms is less than two heartbeats of ${heartbeatDelayMs} ms, so a healthy partner will be ` +
-        `taken for dead: a false alarm. Raise it to ${3 * heartbeatDelayMs}, or remove both timers.`,
+      `${maxResponseDelayMs} ms leaves no room for two heartbeats of ${heartbeatDelayMs} ms, which invites ` +
+        `${FALSE_ALARMS}. Raise it to ${3 * heartbeatDelayMs}, or remove both timers.`,
+    );
+  } else if (maxResponseDelayMs !== undefined && maxResponseDelayMs < SHORTEST_SAFE_SILENCE_MS) {
+    findings.warn(
+      [...path, 'max-response-delay'],
+      `is in milliseconds, and ${maxResponseDelayMs} ms will raise ${FALSE_ALARMS}. Raise it, or remove it.`,
     );
   }
   const deadAfterMs = entry['assume-partner-dead-after'];

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { HA_STATES } from '../../statecharts/states.js';
+import { portOf } from '../peer/url.js';
 import { block, parsed, readHttpUrl, text, whole } from './schema-parts.js';
 
 const ONE_HOUR_MS = 3_600_000;
@@ -16,13 +17,8 @@ function readPeerUrl(input: string): string {
   if (url.hostname === '0.0.0.0' || url.hostname === '[::]') {
     throw new Error('must be an address at which the other servers reach this one, not the wildcard.');
   }
-  return `${url.protocol}//${url.hostname}:${portOf(url)}${url.pathname}`;
+  return `${url.protocol}//${url.hostname}:${portOf(input)}${url.pathname}`;
 }
-
-export const portOf = (url: URL): number => Number(url.port || (url.protocol === 'https:' ? 443 : 80));
-
-/** Without the brackets of an IPv6 address. */
-export const hostOf = (url: URL): string => url.hostname.replace(/^\[|\]$/g, '');
 
 export const TLS_KEYS = ['trust-anchor', 'cert-file', 'key-file'] as const;
 

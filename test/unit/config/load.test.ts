@@ -359,6 +359,7 @@ test.each([
 
 test.each([
   [{ ha: { 'heartbeat-delay': 1000, 'max-response-delay': 1000 } }, 'false alarm'],
+  [{ ha: { 'max-response-delay': 60 } }, 'is in milliseconds, and 60 ms will raise false alarms'],
   [{ ha: { 'heartbeat-delay': 0 } }, 'turns heartbeats off'],
   [{ ha: { 'assume-partner-dead-after': 3600 } }, 'is in milliseconds'],
   [{ subnet: { 'option-data': [option('routers', '192.0.2.50')] } }, '192.0.2.50 belongs to the router'],

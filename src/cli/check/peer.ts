@@ -1,0 +1,138 @@
+import type { Family } from '../../dhcp/address.js';
+import { incompatibility, partnerOf } from '../../ha/peers.js';
+import type { RelationshipSettings } from '../../ha/settings.js';
+import { timersFor } from '../../ha/timers.js';
+import { SubnetTable } from '../../leases/subnets.js';
+import { type Heartbeat, readHeartbeat } from '../../peer/heartbeat.js';
+import type { PeerSettings } from '../../peer/settings.js';
+import { messageOf } from '../../runtime/errors.js';
+import { readKeaConfig } from '../../servers/kea/config.js';
+import type { Report } from './report.js';
+import { entryOf, PeerProbe, type Status, type SubnetSummary, summaryOf } from './status.js';
+import { compareSubnets } from './subnets.js';
+
+/** Kea's limits: past the second, both servers stop sharing leases. */
+const SKEW_SECONDS = { warning: 30, problem: 60 };
+
+/** This node's side of the comparison. The subnets are those of the relationship, where they are known. */
+export interface OwnSide {
+  relationship: RelationshipSettings;
+  family: Family;
+  hasOwnAddress: boolean;
+  table: SubnetTable | undefined;
+  subnets: SubnetSummary[] | undefined;
+}
+
+const FIXES: [RegExp, string][] = [
+  [/HTTP 401/, 'It refuses the credentials: give its entry the same "basic-auth-user" and password on both servers.'],
+  [/ECONNREFUSED/, 'Nothing listens there. Start it, or correct its "url".'],
+  [/ENOTFOUND|EAI_AGAIN/, 'That host name is unknown. Correct its "url", or DNS.'],
+  [/no answer|timeout|UNREACH/i, 'Check that it is on, and that no firewall blocks that TCP port.'],
+  [
+    /certificate|SSL|TLS|other side closed|ECONNRESET/i,
+    'Check "trust-anchor", "cert-file" and "key-file" on both servers.',
+  ],
+  [
+    /not valid JSON|not in Kea's format|result 2/,
+    'That is neither Tandem nor Kea with its HA hook. Correct its "url".',
+  ],
+];
+
+function unreachable({ name, url }: PeerSettings, error: unknown): string {
+  const cause = messageOf(error)
+    .replace(`${name} at ${url}: `, '')
+    .replace(/\.?\s*$/, '');
+  const fix = FIXES.find(([pattern]) => pattern.test(cause))?.[1] ?? '';
+  return `Cannot work with ${name} at ${url} (${cause}). ${fix}`.trim();
+}
+
+/** Kea's heartbeat names neither itself nor its mode, so these come from `status-get`. */
+function mismatchOf({ mode, self }: RelationshipSettings, peer: PeerSettings, status: Status): string | undefined {
+  const entry = entryOf(status, peer.name);
+  if (!entry) return `${peer.name} is a Kea without its HA hook. Load the hook there, or put Tandem in front of it.`;
+  const { 'server-name': name = peer.name, role } = entry['ha-servers'].local;
+  if (name === self.name) return `Both nodes run under one name, ${name}. Correct "this-server-name" on one of them.`;
+  if (name !== peer.name)
+    return `The server at ${peer.url} is called ${name} there and ${peer.name} here. Give both the same "peers".`;
+  if (entry['ha-mode'] !== mode)
+    return `The modes differ: ${mode} here and ${entry['ha-mode']} on ${name}. Give both the same "mode".`;
+  if (role === peer.role) return undefined;
+  return `${name} takes itself for the ${role}, not the ${peer.role}. Give both the same "peers", and each its own "this-server-name".`;
+}
+
+function checkClock(peer: PeerSettings, heartbeat: Heartbeat, report: Report): void {
+  // The heartbeat's time is cut to whole seconds.
+  const skew = Math.round((Date.parse(heartbeat['date-time']) + 500 - Date.now()) / 1000);
+  if (Math.abs(skew) <= SKEW_SECONDS.warning) return;
+  report.add(
+    Math.abs(skew) > SKEW_SECONDS.problem ? 'problem' : 'warning',
+    `The clocks differ: that of ${peer.name} is ${Math.abs(skew)} s ${skew > 0 ? 'ahead' : 'behind'}, and past ` +
+      `${SKEW_SECONDS.problem} s the pair stops sharing leases. Set both by NTP.`,
+  );
+}
+
+function checkTimers(
+  { timers }: RelationshipSettings,
+  heartbeat: Heartbeat,
+  roundTripMs: number,
+  report: Report,
+): void {
+  const { heartbeatDelayMs, maxResponseDelayMs } = timersFor(heartbeat.tandem ? 'tandem' : 'kea', timers);
+  const neededMs = Math.ceil(heartbeatDelayMs + roundTripMs);
+  if (maxResponseDelayMs > neededMs) return;
+  report.add(
+    'warning',
+    `A heartbeat goes every ${heartbeatDelayMs} ms and its answer took ${Math.ceil(roundTripMs)} ms, so a ` +
+      `"max-response-delay" of ${maxResponseDelayMs} will raise false alarms. Raise it to ${3 * neededMs}.`,
+  );
+}
+
+async function subnetsOf(probe: PeerProbe, status: Status, family: Family): Promise<SubnetSummary[] | undefined> {
+  if (status.tandem) return status.tandem.subnets.length > 0 ? status.tandem.subnets : undefined;
+  // Kea refuses this where `restrict-commands` is on.
+  const config = await probe.ask('config-get').catch(() => undefined);
+  return readKeaConfig(config, family, [])?.subnets.all.map(summaryOf);
+}
+
+async function examine(own: OwnSide, peer: PeerSettings, probe: PeerProbe, report: Report): Promise<void> {
+  const { relationship, family } = own;
+  const status = await probe.status();
+  const mismatch = mismatchOf(relationship, peer, status);
+  if (mismatch) report.add('problem', mismatch);
+  const entry = entryOf(status, peer.name);
+  if (!entry) return;
+  const askedAt = performance.now();
+  // Its own name picks the relationship on a hub. Ours would make it think that this node is running.
+  const heartbeat = readHeartbeat(
+    await probe.ask('ha-heartbeat', { 'server-name': entry['ha-servers'].local['server-name'] }),
+  );
+  const roundTripMs = performance.now() - askedAt;
+  const kind = status.tandem ? `Tandem ${status.tandem.version}` : 'Kea';
+  report.add('ok', `${peer.name} answers for DHCPv${family}: ${kind}, in state ${heartbeat.state}.`);
+  if (heartbeat.tandem?.healthy === false)
+    report.add('problem', `${peer.name} cannot serve: ${heartbeat.tandem.health}`);
+  checkClock(peer, heartbeat, report);
+  if (partnerOf(relationship) === peer) {
+    checkTimers(relationship, heartbeat, roundTripMs, report);
+    const obstacle = !mismatch && incompatibility(relationship, heartbeat, own.table ?? new SubnetTable([]));
+    if (obstacle) report.add('problem', obstacle);
+  }
+  const others = await subnetsOf(probe, status, family);
+  const mayHaveMore =
+    status['high-availability'].length > 1 || own.table?.all.some(({ haServerName }) => haServerName) === true;
+  if (own.subnets && others) compareSubnets(own.subnets, others, peer.name, mayHaveMore, report);
+  else if (own.subnets)
+    report.add('warning', `${peer.name} does not tell its DHCPv${family} subnets. Compare them yourself.`);
+}
+
+export async function checkPeer(own: OwnSide, peer: PeerSettings, report: Report): Promise<void> {
+  let probe: PeerProbe | undefined;
+  try {
+    probe = new PeerProbe(peer, own.family, own.hasOwnAddress ? own.relationship.self : undefined);
+    await examine(own, peer, probe, report);
+  } catch (error) {
+    report.add('problem', unreachable(peer, error));
+  } finally {
+    await probe?.close();
+  }
+}

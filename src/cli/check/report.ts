@@ -1,0 +1,18 @@
+export type Verdict = 'ok' | 'warning' | 'problem';
+
+/** Prints each finding as it is made, since a probe may take seconds. */
+export class Report {
+  readonly counts: Record<Verdict, number> = { ok: 0, warning: 0, problem: 0 };
+  readonly #said = new Set<string>();
+
+  constructor(private readonly print: (line: string) => void) {}
+
+  /** Both families often find the same thing; it is said once. */
+  add(verdict: Verdict, sentence: string): void {
+    if (this.#said.has(sentence)) return;
+    this.#said.add(sentence);
+    this.counts[verdict]++;
+    // Parts of a sentence come from another machine, and must not steer the terminal.
+    this.print(`${verdict.padEnd(8)}${sentence.replace(/\p{Cc}/gu, ' ')}`);
+  }
+}

@@ -1,0 +1,66 @@
+import { z } from 'zod';
+import type { Family } from '../../dhcp/address.js';
+import type { Subnet } from '../../leases/subnets.js';
+import { HttpTransport } from '../../peer/http-transport.js';
+import type { PeerSettings } from '../../peer/settings.js';
+import { argumentsOf } from '../../peer/transport.js';
+import { readShape } from '../../runtime/shape.js';
+
+const ANSWER_LIMIT_MS = 5000;
+
+const subnetShape = z.object({ id: z.number(), subnet: z.string(), pools: z.array(z.string()) });
+
+const localShape = z.object({
+  /** Kea before 2.6 does not give it. */
+  'server-name': z.string().optional(),
+  role: z.string(),
+  healthy: z.boolean().optional(),
+  health: z.string().optional(),
+});
+
+/** What `check` reads from the answer to `status-get`, of Tandem or of Kea. */
+const statusShape = z.object({
+  'high-availability': z
+    .array(z.object({ 'ha-mode': z.string(), 'ha-servers': z.object({ local: localShape }) }))
+    .default([]),
+  tandem: z.object({ version: z.string(), subnets: z.array(subnetShape) }).optional(),
+});
+
+export type Status = z.infer<typeof statusShape>;
+export type SubnetSummary = z.infer<typeof subnetShape>;
+
+export const summaryOf = ({ id, prefix, pools }: Subnet): SubnetSummary => ({
+  id,
+  subnet: prefix,
+  pools: pools.map(({ first, last }) => `${first} - ${last}`),
+});
+
+/** A peer's port, asked as this node would ask it. */
+export class PeerProbe {
+  readonly #transport: HttpTransport;
+
+  constructor(peer: PeerSettings, family: Family, self: PeerSettings | undefined) {
+    this.#transport = new HttpTransport(peer, family, self);
+  }
+
+  /** The answer's arguments. Rejects with the cause. */
+  async ask(command: string, args: object = {}): Promise<unknown> {
+    return argumentsOf(command, await this.#transport.send(command, args, { timeoutMs: ANSWER_LIMIT_MS }));
+  }
+
+  async status(): Promise<Status> {
+    return readShape(statusShape, await this.ask('status-get'), 'the answer to status-get');
+  }
+
+  close(): Promise<void> {
+    return this.#transport.close();
+  }
+}
+
+/** On a hub, the entry of the relationship in which the server has this name. */
+export function entryOf(
+  { 'high-availability': entries }: Status,
+  name: string,
+): Status['high-availability'][number] | undefined {
+  return entries.find((entry) => entry['ha-servers'].local['server-name'] === name) ?? entries[0];
+}

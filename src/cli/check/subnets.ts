@@ -1,0 +1,36 @@
+import type { Report } from './report.js';
+import type { SubnetSummary } from './status.js';
+
+const MAX_DIFFERENCES_NAMED = 10;
+
+const poolsOf = ({ pools }: SubnetSummary): string => pools.toSorted().join(', ') || 'none';
+
+function differenceOf(own: SubnetSummary, other: SubnetSummary | undefined, name: string): string | undefined {
+  if (!other) return `${name} lacks ${own.subnet}`;
+  if (other.id !== own.id) return `${own.subnet} has id ${own.id} here and ${other.id} on ${name}`;
+  if (poolsOf(other) === poolsOf(own)) return undefined;
+  return `the pools of ${own.subnet} are ${poolsOf(own)} here and ${poolsOf(other)} on ${name}`;
+}
+
+/** `mayHaveMore` is for a hub, which also has the subnets of its other spokes. */
+export function compareSubnets(
+  own: SubnetSummary[],
+  others: SubnetSummary[],
+  name: string,
+  mayHaveMore: boolean,
+  report: Report,
+): void {
+  const theirs = new Map(others.map((each) => [each.subnet, each]));
+  const ours = new Set(own.map(({ subnet }) => subnet));
+  const extra = mayHaveMore ? [] : others.filter(({ subnet }) => !ours.has(subnet));
+  const differences = [
+    ...own.flatMap((each) => differenceOf(each, theirs.get(each.subnet), name) ?? []),
+    ...extra.map(({ subnet }) => `only ${name} has ${subnet}`),
+  ];
+  for (const difference of differences.slice(0, MAX_DIFFERENCES_NAMED)) {
+    report.add('problem', `The subnets differ: ${difference}. Give both servers the same subnets.`);
+  }
+  if (differences.length > MAX_DIFFERENCES_NAMED) {
+    report.add('problem', `${differences.length - MAX_DIFFERENCES_NAMED} more subnets differ on ${name}.`);
+  }
+}
