@@ -1,0 +1,75 @@
+import { type ChildProcess, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { createInterface } from 'node:readline';
+import type { Readable } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { request } from 'undici';
+import { LOCALHOST, type Place } from './stage.js';
+
+const POLL_MS = 20;
+const LOG_LINES_KEPT = 15;
+/** Ends the node when the demo ends, however that happens. */
+const END_WITH_PARENT =
+  "data:text/javascript,process.on('disconnect',()=>process.kill(process.pid,'SIGKILL'));process.channel?.unref()";
+
+interface ListedLease {
+  'ip-address': string;
+  'hw-address': string;
+}
+
+/** A real `tandem run`, watched through its log. */
+export class NodeProcess {
+  /** The HA states that it has been in since its last start. */
+  states: string[] = [];
+  readonly lastLines: string[] = [];
+  #child: ChildProcess | undefined;
+
+  constructor(
+    readonly place: Place,
+    private readonly settingsFile: string,
+    private readonly failed: (error: Error) => void,
+  ) {}
+
+  start(): void {
+    const tandem = [...process.execArgv, '--import', END_WITH_PARENT, process.argv[1] as string];
+    const child = spawn(process.execPath, [...tandem, 'run', '--config', this.settingsFile], {
+      stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
+    });
+    this.#child = child;
+    this.states = [];
+    for (const input of [child.stdout, child.stderr])
+      createInterface({ input: input as Readable }).on('line', (line) => this.#read(line));
+    child.on('error', this.failed).on('close', () => {
+      if (!child.killed) this.failed(new Error(`${this.place.name} ended by itself`));
+    });
+  }
+
+  async kill(): Promise<void> {
+    if (this.#child?.kill('SIGKILL')) await once(this.#child, 'exit');
+  }
+
+  async reaches(state: string, signal: AbortSignal): Promise<void> {
+    while (this.states.at(-1) !== state) await sleep(POLL_MS, undefined, { signal });
+  }
+
+  /** The hardware address that holds each address. */
+  async leases(signal: AbortSignal): Promise<Map<string, string>> {
+    const { body } = await request(`http://${LOCALHOST}:${this.place.controlPort}/`, {
+      method: 'POST',
+      headers: { 'content-type': 'application/json' },
+      body: JSON.stringify({ command: 'lease4-get-all' }),
+      reset: true,
+      signal,
+    });
+    const [answer] = [await body.json()].flat() as { arguments?: { leases?: ListedLease[] } }[];
+    return new Map(answer?.arguments?.leases?.map((lease) => [lease['ip-address'], lease['hw-address']]));
+  }
+
+  #read(line: string): void {
+    if (this.lastLines.push(line) > LOG_LINES_KEPT) this.lastLines.shift();
+    const [from, to] = ['from', 'to'].map((key) => new RegExp(`"${key}":"([a-z-]+)"`).exec(line)?.[1]);
+    if (!from || !to) return;
+    if (this.states.length === 0) this.states.push(from);
+    this.states.push(to);
+  }
+}
