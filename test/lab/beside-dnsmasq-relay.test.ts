@@ -150,6 +150,23 @@ describe.concurrent('beside dnsmasq', () => {
     await rig.unhealthy(/elsewhere.*no such file.*"lease-file"/);
   });
 
+  test('a shared network fills one subnet after the other, and finds a fixed address in either', async ({ lab }) => {
+    const { rig } = await beside(lab, [
+      'no-ping',
+      'dhcp-range=192.168.1.9,192.168.1.9,255.255.255.0',
+      'dhcp-range=192.168.2.9,192.168.2.9,255.255.255.0',
+      'shared-network=192.168.1.1,192.168.2.0',
+      `dhcp-host=${macOf(1)},192.168.2.5`,
+    ]);
+    const acks = [];
+    for (const client of [1, 2, 3]) acks.push(await join4(rig.ask, client, { giaddr: '192.168.1.1' }));
+    expect(acks.map((ack) => [ack.yiaddr, ack.addressOption(3)])).toEqual([
+      ['192.168.2.5', undefined],
+      ['192.168.1.9', '192.168.1.1'],
+      ['192.168.2.9', undefined],
+    ]);
+  });
+
   test('a full dnsmasq stays silent and does not NAK', async ({ lab }) => {
     const { rig } = await beside(lab, ['no-ping', 'dhcp-lease-max=1']);
     await join4(rig.ask, 1);

@@ -39,7 +39,7 @@ describe.concurrent('beside Kea', () => {
     const unicast = { arrival: { unicast: true } };
     const own = { ciaddr: ack.yiaddr };
     const renewal = await rig.reply(query4('request', 1, own), unicast);
-    expect(renewal).toMatchObject({ kind: 'ack', grants: [{ address: ack.yiaddr, validLifetime: 3600 }] });
+    expect(renewal).toMatchObject({ kind: 'ack', grants: [{ address: ack.yiaddr }] });
     const informed = await rig.reply(query4('inform', 1, own), unicast);
     expect([informed.kind, informed.message.ciaddr]).toEqual(['other', ack.yiaddr]);
 

@@ -34,15 +34,16 @@ export class Routers {
     if (router === undefined || network === undefined || inPrefix(router, network)) return { options: [] };
 
     const { giaddr, ciaddr } = query.message;
-    if (giaddr !== NO_ADDRESS) this.#relays.set(network, giaddr);
+    const passedNoRelay = giaddr === NO_ADDRESS && query.link === ciaddr;
+    // dnsmasq names no router for a shared network, which neither the relay nor this host has an address in.
+    const isShared = giaddr === NO_ADDRESS || (query.link === giaddr && !inPrefix(giaddr, network));
+    if (!passedNoRelay) this.#relays.set(network, isShared ? NO_ADDRESS : giaddr);
     const relay = this.#relays.get(network) ?? addresses.holderOf(ciaddr)?.userContext?.relay;
-    const withoutRouter: RouterFix = { options: [[Option4.routers, undefined]] };
     if (typeof relay === 'string' && isIPv4(relay)) {
-      // dnsmasq names no router for a shared network that the relay has no address in.
-      if (query.link === relay && !inPrefix(relay, network)) return withoutRouter;
-      return { options: [[Option4.routers, addressBytes(relay)]], userContext: { relay } };
+      const value = relay === NO_ADDRESS ? undefined : addressBytes(relay);
+      return { options: [[Option4.routers, value]], userContext: { relay } };
     }
     // Some clients drop their default route when a renewal names none. Unanswered, they rebind through the relay.
-    return query.kind === 'request' && query.link === ciaddr ? undefined : withoutRouter;
+    return query.kind === 'request' ? undefined : { options: [[Option4.routers, undefined]] };
   }
 }

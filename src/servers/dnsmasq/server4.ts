@@ -3,13 +3,13 @@ import { Type4 } from '../../dhcp/v4/codes.js';
 import type { Message4 } from '../../dhcp/v4/message.js';
 import { arrivalOf, readName } from '../../dhcp/v4/read.js';
 import { relaySubOptions } from '../../dhcp/v4/relay-info.js';
-import { clientKey, expiresAt, type Lease } from '../../leases/lease.js';
-import type { SubnetTable } from '../../leases/subnets.js';
+import { clientKey, expiresAt, type Lease, sameClient } from '../../leases/lease.js';
+import type { Subnet, SubnetTable } from '../../leases/subnets.js';
 import { messageOf } from '../../runtime/errors.js';
 import { RecentMap } from '../../runtime/recent-map.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import type { Advice, LocalServer, ServerEvents, ServerHealth } from '../local-server.js';
-import { linksFor, wantedAddress } from '../relay/links.js';
+import { linksFor } from '../relay/links.js';
 import { isReplyDue, relayedOptions, restoreReply } from '../relay/message4.js';
 import type { DnsmasqSettings } from '../settings.js';
 import { DnsmasqChannel } from './channel.js';
@@ -110,9 +110,10 @@ export class DnsmasqServer4 implements LocalServer<Message4> {
     const { message, link } = query;
     const via = arrivalOf(message).address;
     const shared = this.subnets.all.filter(({ relays }) => relays.includes(link));
+    const wanted = query.kind === 'discover' ? this.#addressDue(query, shared, suggestion) : query.addresses[0];
     const named = query.serverId === undefined ? [] : namingServer(via, relaySubOptions(message));
     if (suggestion !== undefined) this.#suggested.set(clientKey(query.client), suggestion);
-    for (const choice of linksFor(link, suggestion ?? wantedAddress(query, advice), this.subnets, shared)) {
+    for (const choice of linksFor(link, wanted, this.subnets, shared)) {
       const relayed = message.with({ options: [...relayedOptions(advice.scope, choice, suggestion), ...named] });
       if (!isReplyDue(query)) {
         const [address = ''] = query.addresses;
@@ -124,6 +125,14 @@ export class DnsmasqServer4 implements LocalServer<Message4> {
       if (reply) return this.#restore(query, advice, reply);
     }
     return undefined;
+  }
+
+  /** dnsmasq sees one subnet of a shared network at a time, so it is first asked about the one that it would choose. */
+  #addressDue({ client }: Query<Message4>, shared: Subnet[], suggestion: string | undefined): string | undefined {
+    const fixed = shared
+      .flatMap(({ reservations }) => reservations)
+      .find(({ hwAddress = '', clientId }) => sameClient({ hwAddress, clientId }, client));
+    return fixed?.address ?? suggestion ?? this.copy.held.of(client)?.address;
   }
 
   #restore(query: Query<Message4>, advice: Advice, message: Message4): Answer {

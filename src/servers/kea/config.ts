@@ -16,6 +16,7 @@ type Json = Record<string, unknown>;
 export interface KeaSubnet extends Subnet {
   /** Only clients of these classes are served from it. */
   guards: string[];
+  interface: string | undefined;
 }
 
 export interface KeaConfig {
@@ -120,6 +121,7 @@ function readSubnet(scopes: [Json, Json, Json], globalHosts: Reservation[], own:
     validLifetime: Number(inherited('valid-lifetime') ?? DEFAULT_VALID_LIFETIME),
     declineProbationPeriod: Number(inherited('decline-probation-period') ?? DEFAULT_DECLINE_PROBATION),
     haServerName: textsOf(scopes.map((scope) => mapOf(scope['user-context'])['ha-server-name']))[0],
+    interface: device,
     guards: [...guardsOf(subnet), ...guardsOf(network)],
   };
 }

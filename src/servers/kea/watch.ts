@@ -12,6 +12,7 @@ import { findPortFault } from './port-check.js';
 
 /** The DHCP port is checked after this many ticks without a reply: soon if clients go unanswered, else seldom. */
 const PORT_CHECK_TICKS = { unanswered: 10, idle: 200 };
+const INTERFACE_CHECK_TICKS = 20;
 const NO_CONFIG = readKeaConfig({ Dhcp4: {} }, 4, []) as KeaConfig;
 
 interface Life {
@@ -36,7 +37,7 @@ export class KeaWatch<Message> {
   #reading: Promise<boolean> | undefined;
   /** Kea counts in seconds, so a second load within the second of the first does not show. */
   #mayHaveMissedReload = false;
-  #ticks = { sinceProbe: PROBE_TICKS, silent: 0, withoutReply: 0 };
+  #ticks = { all: 0, sinceProbe: PROBE_TICKS, silent: 0, withoutReply: 0 };
   #seen = { replies: 0, sent: 0 };
   #probing = false;
   #checkingPort = false;
@@ -97,7 +98,19 @@ export class KeaWatch<Message> {
     const suspect = this.#faults.port !== undefined || pending.sent > this.#seen.sent;
     const due = ++ticks.withoutReply >= PORT_CHECK_TICKS[suspect ? 'unanswered' : 'idle'];
     if (due && !this.#faults.control && !this.#faults.frozen) void this.#checkPort();
+    if (++ticks.all % INTERFACE_CHECK_TICKS === 0) this.#followInterfaces();
     this.#publish();
+  }
+
+  /** An interface that a subnet names may come up, or get its address, after Kea has started. */
+  #followInterfaces(): void {
+    const tied = this.config.keaSubnets.filter((subnet) => subnet.interface !== undefined);
+    const own = tied.length > 0 && this.health.current.healthy ? ownAddresses(this.channel.family) : [];
+    const isNew = own.some((entry) =>
+      tied.some((subnet) => subnet.interface === entry.interface && !subnet.relays.includes(entry.address)),
+    );
+    // The next probe reports what is wrong with the control socket.
+    if (isNew) this.refresh().catch(() => {});
   }
 
   async #probe(): Promise<void> {
