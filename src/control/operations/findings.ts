@@ -1,0 +1,173 @@
+/** Everything that can be wrong with a relationship, each with what to do about it. */
+import { SKEW_WARNING_SECONDS } from '../../../statecharts/situation.js';
+import { LOW_POOL_SHARE } from '../../ha/vouch.js';
+import type { Facts, ServerView } from './overview.js';
+import { counted, duration, listed, withFullStop } from './words.js';
+
+/** A pool is worth a warning once no more than this share of it is free. */
+export const NEARLY_FULL_SHARE = 0.05;
+/** More changes than this, waiting for the partner or the local server, are a lag and not just traffic. */
+export const LAG_WARNING_CHANGES = 1000;
+
+export interface Finding {
+  health: 'warning' | 'critical';
+  /** Stable, for programs. */
+  code: string;
+  /** A clause without a full stop. It may begin with a server's name, so it is never capitalised. */
+  summary: string;
+  /** The details and the fix, in whole sentences. */
+  advice: string;
+  /** It is the reason why the clients are not shared out as usual. */
+  explains?: boolean;
+}
+
+const warning = (code: string, summary: string, advice: string): Finding => ({
+  health: 'warning',
+  code,
+  summary,
+  advice,
+});
+const cause = (...parts: Parameters<typeof warning>): Finding => ({ ...warning(...parts), explains: true });
+const critical = (finding: Finding): Finding => ({ ...finding, health: 'critical' });
+
+const unserved = ({ scopes }: Facts): string[] =>
+  scopes.filter((scope) => scope['served-by'].length === 0).map(({ name }) => name);
+
+/** The start of every verdict. */
+export function whoServes(facts: Facts): string {
+  const { local, partner, scopes } = facts;
+  if (local.role === 'backup' && local.serves.length === 0) return `${local.name} is a backup`;
+  const missing = unserved(facts);
+  // A partner out of reach may be serving for all that this node knows.
+  const nobody = partner && !partner.reachable ? 'No server in reach' : 'Nobody';
+  if (missing.length === scopes.length) return `${nobody} serves clients`;
+  if (missing.length > 0) return `${nobody} serves the clients of scope ${listed(missing)}`;
+  const servers = [...new Set(scopes.flatMap((scope) => scope['served-by']))];
+  return servers.length === 1 ? `${servers[0]} serves all clients` : `${listed(servers)} share the clients`;
+}
+
+function stateFinding({ name, state }: ServerView, { sync, local, partner }: Facts): Finding | undefined {
+  if (state === 'in-maintenance') {
+    const other = name === local.name ? partner?.name : local.name;
+    const advice = `It can be shut down. To end the maintenance, run "tandem maintenance cancel" on ${other}.`;
+    return cause('maintenance', `${name} is in maintenance`, advice);
+  }
+  if (state === 'syncing') {
+    const failure = name === local.name && sync?.failure;
+    const advice = failure ? `The last page failed: ${withFullStop(failure)}` : 'It serves once it has every lease.';
+    return cause('syncing', `${name} is fetching leases`, advice);
+  }
+  if (state !== 'waiting' && state !== 'ready') return undefined;
+  return cause('starting', `${name} is ${state}`, 'It serves once it has heard from its partner and synced.');
+}
+
+function* serverFindings(facts: Facts): Iterable<Finding | undefined> {
+  const { local, partner } = facts;
+  if (local.problem) yield cause('local-server-failed', `${local.name} cannot serve`, local.problem);
+  if (local.disabled) {
+    const advice = 'dhcp-disable is in force. "tandem call dhcp-enable" lifts an operator\'s hold.';
+    yield cause('disabled', `DHCP is disabled on ${local.name}`, advice);
+  }
+  if (partner?.incompatible) {
+    yield cause('incompatible', `the settings of ${partner.name} contradict these`, partner.problem ?? '');
+  } else if (partner?.state === 'unavailable') {
+    const silence = duration(partner['silent-seconds']);
+    const advice = `${withFullStop(partner.problem ?? 'Its heartbeats are late')} Check that it runs, and the link to it.`;
+    yield cause('partner-unreachable', `${partner.name} has not answered for ${silence}`, advice);
+  } else if (partner?.problem) {
+    yield cause('partner-failed', `${partner.name} cannot serve`, partner.problem);
+  }
+  if (facts['operator-scopes']) {
+    const advice = 'They hold until its state changes, or until "tandem scopes --reset".';
+    yield cause('operator-scopes', `an operator has set the scopes of ${local.name}`, advice);
+  }
+  for (const server of partner ? [local, partner] : [local]) {
+    const inState = server.problem ? undefined : stateFinding(server, facts);
+    if (server.paused) {
+      const advice = `It changes state for nothing, not even a failure, until "tandem continue" is run on ${server.name}.`;
+      yield { ...warning('paused', `${server.name} is paused in ${server.state}`, advice), explains: !!inState };
+    }
+    yield inState;
+  }
+}
+
+function* pairFindings(facts: Facts): Iterable<Finding> {
+  const { local, partner, replication, clashes } = facts;
+  const skew = Math.abs(partner?.['clock-skew-seconds'] ?? 0);
+  if (skew > SKEW_WARNING_SECONDS) {
+    yield warning('clock-skew', `the two clocks differ by ${duration(skew)}`, 'Run NTP on both servers.');
+  }
+  if (local.state === 'terminated') {
+    const advice = `${local.reason} Mend that; beside a Kea partner, then send ha-reset to both.`;
+    yield warning('terminated', 'the servers have stopped working together', advice);
+  }
+  const isSettling = local.state === 'partner-down' || local.state === 'communication-recovery';
+  if (partner?.reachable && (isSettling || partner.state === 'partner-down') && !partner.problem && !local.problem) {
+    yield warning('rejoining', 'the servers are still catching up with each other', 'This passes by itself.');
+  }
+  if (facts['partner-vouched-down']) {
+    yield warning('partner-vouched-down', `${partner?.name} is taken to be off`, facts.promises);
+  }
+  if (facts.authority === 'none' && local.serves.length > 0) {
+    const advice = `${facts.promises} Start the partner or, if it is off for good, run "tandem partner-down".`;
+    yield critical(warning('store-is-new', 'new clients get no address', advice));
+  }
+  if (partner?.kind === 'tandem' && partner.reachable && replication.enabled) {
+    const unsent = replication['unsent-changes'];
+    const isStuck = !replication['in-contact'] && local.state === facts.mode && partner.state === facts.mode;
+    if (isStuck || unsent > LAG_WARNING_CHANGES) {
+      const advice = `${counted(unsent, 'change')} to go. If this lasts, check its disk and the link to it.`;
+      yield warning('replication-lag', `${partner.name} is slow to store leases`, advice);
+    }
+  }
+  if (replication['local-server-backlog'] > LAG_WARNING_CHANGES && !local.problem) {
+    const advice = `${counted(replication['local-server-backlog'], 'lease')} to go. Clients are served meanwhile.`;
+    yield warning('local-server-lag', `the DHCP server of ${local.name} is behind`, advice);
+  }
+  for (const problem of facts['socket-problems']) {
+    if (problem !== local.problem) yield warning('interface', `an interface of ${local.name} is not working`, problem);
+  }
+  if (clashes.length > 0) {
+    const addresses = listed(clashes.map((clash) => clash['ip-address']));
+    const advice = `One client keeps each, and the other is refused when it renews: ${addresses}.`;
+    yield warning('clash', `two clients held ${counted(clashes.length, 'address', 'addresses')} at once`, advice);
+  }
+}
+
+function* poolFindings({ pools, local, authority, replication }: Facts): Iterable<Finding> {
+  const isAlone = local.serves.length > 0 && authority === 'own-half' && !replication['in-contact'];
+  // A client turns to the next pool of its subnet, so pools count together.
+  const subnets = new Map<string, { size: number; free: number; ownSize: number; ownFree: number }>();
+  for (const { subnet, own, partner } of pools) {
+    const sum = subnets.get(subnet) ?? { size: 0, free: 0, ownSize: 0, ownFree: 0 };
+    subnets.set(subnet, {
+      size: sum.size + own.size + partner.size,
+      free: sum.free + own.free + partner.free,
+      ownSize: sum.ownSize + own.size,
+      ownFree: sum.ownFree + own.free,
+    });
+  }
+  const left = (free: number): string => (free === 0 ? 'no address' : `only ${counted(free, 'address', 'addresses')}`);
+  for (const [subnet, { size, free, ownSize, ownFree }] of subnets) {
+    if (size > 0 && free <= size * NEARLY_FULL_SHARE) {
+      const finding = warning('pool-low', `${subnet} has ${left(free)} left`, 'Enlarge its pools, or shorten leases.');
+      yield free === 0 ? critical({ ...finding, code: 'pool-empty' }) : finding;
+    } else if (isAlone && ownSize > 0 && ownFree <= ownSize * LOW_POOL_SHARE) {
+      const advice = 'If the partner is really off, "tandem partner-down" frees its half.';
+      const finding = warning('half-low', `its half of ${subnet} has ${left(ownFree)} left`, advice);
+      yield ownFree === 0 ? critical({ ...finding, code: 'half-empty' }) : finding;
+    }
+  }
+}
+
+/** In the order of their weight as an explanation. */
+export function findingsOf(facts: Facts): Finding[] {
+  const findings = [...serverFindings(facts), ...pairFindings(facts), ...poolFindings(facts)].filter(
+    (finding) => finding !== undefined,
+  );
+  if (facts.local.role === 'backup' || unserved(facts).length === 0) return findings;
+  const explanation = findings.find(({ explains }) => explains);
+  if (explanation) return findings.map((finding) => (finding === explanation ? critical(finding) : finding));
+  const advice = `Run "tandem status" on ${facts.partner?.name ?? facts.local.name}; "tandem scopes" sets scopes by hand.`;
+  return [critical(cause('scope-unserved', 'neither server has taken them', advice)), ...findings];
+}

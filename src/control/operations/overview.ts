@@ -1,0 +1,144 @@
+/** The whole node in one answer, for the command line, the dashboard, the metrics and the webhook. */
+import { scopeNamesOf } from '../../ha/peers.js';
+import type { Relationship } from '../../ha/relationship.js';
+import type { Lane, Service } from '../../ha/service.js';
+import { statusOf } from '../../ha/status.js';
+import { Result } from '../../peer/transport.js';
+import { command, type Node, noArguments } from '../command.js';
+import { type Judgement, judge, judgeTogether } from './verdict.js';
+
+export interface ServerView {
+  name: string;
+  role: string;
+  /** For the partner, also `unknown` before the first heartbeat and `unavailable` while it is silent. */
+  state: string;
+  reachable: boolean;
+  /** The scopes whose clients it answers now: none while it is unfit, disabled or out of reach. */
+  serves: string[];
+  paused: boolean;
+  /** Why it cannot serve, or cannot be reached. */
+  problem: string | null;
+  leases: number | null;
+}
+
+function localView({ name, settings, chart, orders, fault, ledger, local }: Relationship) {
+  const view: ServerView = {
+    name,
+    role: settings.self.role,
+    state: chart.state,
+    reachable: true,
+    serves: orders.serving ? [...orders.scopes] : [],
+    paused: chart.situation.paused,
+    problem: fault ?? null,
+    leases: ledger.store.catalog.bound,
+  };
+  return { ...view, reason: chart.reason, disabled: local.holds.isDisabled };
+}
+
+function partnerView({ partner, runtime }: Relationship) {
+  if (!partner) return null;
+  const { view, last, parts } = partner;
+  const reachable = view.state !== 'unknown' && view.state !== 'unavailable' && view.contact === 'in-contact';
+  const report = reachable ? last?.tandem : undefined;
+  const unfitness = report?.stopping ? 'It is stopping.' : report?.healthy === false ? report.health : undefined;
+  const server: ServerView = {
+    name: parts.peer.name,
+    role: parts.peer.role,
+    state: reachable || view.state === 'unknown' ? view.state : 'unavailable',
+    reachable,
+    serves: reachable && report?.healthy !== false && report?.serving !== false ? (last?.scopes ?? []) : [],
+    paused: view.paused,
+    problem: partner.incompatibility ?? partner.failure ?? unfitness ?? null,
+    leases: report?.leases ?? null,
+  };
+  return {
+    ...server,
+    kind: partner.kind,
+    incompatible: view.incompatible,
+    'silent-seconds': Math.floor((runtime.clock.monotonicMs() - partner.answeredAtMs) / 1000),
+    'clock-skew-seconds': reachable ? view.skewSeconds : null,
+  };
+}
+
+export function factsOf(service: Service, { relationship, mirror }: Lane<unknown>) {
+  const { settings, chart, vouch } = relationship;
+  const status = statusOf(relationship).tandem;
+  const local = localView(relationship);
+  const partner = partnerView(relationship);
+  const sync = chart.syncProgress;
+  const subnetOf = (id: number): string => relationship.allocator.subnets.withId(id)?.prefix ?? '';
+  const isOurs = (id: number): boolean =>
+    service.laneFor(relationship.allocator.subnets.withId(id))?.relationship === relationship;
+  const noAddresses = { size: 0, free: 0, bound: 0 };
+  return {
+    service: `dhcp${service.family}`,
+    mode: settings.mode,
+    'local-server': service.server.type,
+    local,
+    partner,
+    scopes: [...new Set(scopeNamesOf(settings))].map((name) => ({
+      name,
+      'served-by': [local, partner].flatMap((server) => (server?.serves.includes(name) ? [server.name] : [])),
+    })),
+    'operator-scopes': status['operator-scopes'],
+    'partner-vouched-down': vouch.by ?? null,
+    authority: status.authority,
+    promises: status.promises,
+    replication: {
+      enabled: settings.sendLeaseUpdates,
+      'in-contact': status['in-contact'],
+      'unsent-changes': status['unsent-changes'],
+      'local-server-backlog': mirror.backlog,
+    },
+    sync: sync
+      ? { leases: sync.leases, left: sync.left ?? null, pages: sync.pages, failure: sync.failure ?? null }
+      : null,
+    pools: status.pools
+      .filter((pool) => isOurs(pool['subnet-id']))
+      .map(({ own = noAddresses, partner = noAddresses, ...pool }) => ({
+        ...pool,
+        subnet: subnetOf(pool['subnet-id']),
+        own,
+        partner,
+      })),
+    clashes: status.clashes,
+    'socket-problems': [...service.socketErrors],
+  };
+}
+
+/** What is known of one relationship in one family. */
+export type Facts = ReturnType<typeof factsOf>;
+export type RelationshipOverview = Judgement & Facts;
+
+export interface Overview extends Judgement {
+  version: string;
+  time: string;
+  'uptime-seconds': number;
+  relationships: RelationshipOverview[];
+}
+
+export function relationshipOverview(service: Service, lane: Lane<unknown>): RelationshipOverview {
+  const facts = factsOf(service, lane);
+  return { ...judge(facts), ...facts };
+}
+
+export function overviewOf({ services, runtime: { clock }, version, startedAtMs }: Node): Overview {
+  const relationships = services.flatMap((service) => service.lanes.map((lane) => relationshipOverview(service, lane)));
+  return {
+    ...judgeTogether(relationships),
+    version,
+    time: new Date(clock.wallMs()).toISOString(),
+    'uptime-seconds': Math.floor((clock.monotonicMs() - startedAtMs) / 1000),
+    relationships,
+  };
+}
+
+export const overviewCommand = command({
+  name: 'tandem-overview',
+  summary: 'A verdict and a health level, then the servers, scopes, replication and pools of every relationship.',
+  shape: noArguments,
+  run(_, { node }) {
+    const overview = overviewOf(node);
+    return { result: Result.ok, text: overview.verdict, arguments: overview };
+  },
+});
