@@ -97,9 +97,9 @@ export class DnsmasqLeaseCopy implements LeaseCopy {
 
   /** Queries sent after this find the address free. */
   async #release(held: Lease): Promise<void> {
-    this.held.delete(held.address);
     const marks = this.#marksFor(held);
     await Promise.all(this.#waysTo(held).map((via) => this.channel.send(replayedRelease(held, via, marks), via)));
+    this.held.delete(held.address);
   }
 
   async #replay(lease: Lease): Promise<Message4 | undefined> {

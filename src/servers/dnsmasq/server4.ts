@@ -117,8 +117,8 @@ export class DnsmasqServer4 implements LocalServer<Message4> {
       const relayed = message.with({ options: [...relayedOptions(advice.scope, choice, suggestion), ...named] });
       if (!isReplyDue(query)) {
         const [address = ''] = query.addresses;
-        if (this.copy.held.has(address, query.client)) this.copy.held.delete(address);
         await this.#channel.send(relayed, via);
+        if (this.copy.held.has(address, query.client)) this.copy.held.delete(address);
         return undefined;
       }
       const reply = await this.#channel.exchange(relayed, via);

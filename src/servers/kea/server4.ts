@@ -41,7 +41,8 @@ export class KeaServer4 extends KeaServer<Message4> {
   }
 
   protected async relay(query: Query<Message4>, advice: Advice, link: string): Promise<Reply<Message4> | undefined> {
-    const { message } = query;
+    // Kea does not read options in the `file` and `sname` fields.
+    const message = query.message.withoutOverload();
     const suggestion = query.kind === 'discover' ? advice.suggestions[0]?.address : undefined;
     const options = [...relayedOptions(advice.scope, link, suggestion), ...withoutSourcePort(message)];
     // The gate has judged whom the query is for, and may be standing in for the partner that it names.
