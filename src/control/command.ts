@@ -2,6 +2,7 @@ import { z } from 'zod';
 import type { Family } from '../dhcp/address.js';
 import type { Relationship } from '../ha/relationship.js';
 import type { Service } from '../ha/service.js';
+import { type ConfigStatus, NOT_COMPARED } from '../pair-config/status.js';
 import { type Answer, Result } from '../peer/transport.js';
 import { UserError } from '../runtime/errors.js';
 import type { Runtime } from '../runtime/runtime.js';
@@ -14,6 +15,7 @@ export interface Node {
   runtime: Runtime;
   version: string;
   startedAtMs: number;
+  pairConfigs?: ReadonlyMap<Relationship, { status: ConfigStatus }>;
 }
 
 /** Who is calling. */
@@ -81,3 +83,6 @@ export function relationshipOf(call: Call, args: { 'server-name'?: string | unde
   const known = relationships.flatMap(namesIn).join(', ');
   throw new UserError(`No peer is called ${JSON.stringify(wanted)}. Give 'server-name' one of: ${known}.`);
 }
+
+export const configStatusOf = (node: Node, relationship: Relationship): ConfigStatus =>
+  node.pairConfigs?.get(relationship)?.status ?? NOT_COMPARED;

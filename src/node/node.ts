@@ -13,6 +13,7 @@ import { Counters } from '../runtime/counters.js';
 import { messageOf } from '../runtime/errors.js';
 import type { Log } from '../runtime/log.js';
 import { dhcpSides } from './dhcp-sides.js';
+import { startOperations } from './operations.js';
 import { openStore } from './stored-leases.js';
 import { VERSION } from './version.js';
 
@@ -61,9 +62,13 @@ export async function startNode(settings: Settings, log: Log): Promise<RunningNo
       version: VERSION,
       startedAtMs: clock.monotonicMs(),
     };
+    const operations = closeLater(startOperations(node, settings));
+    node.commands = [...node.commands, ...operations.commands];
 
     const { host, port, credentials } = settings.control;
-    await listen(closeLater(controlApp(node, credentials)), host, port, '"control"');
+    const app = closeLater(controlApp(node, credentials));
+    operations.addRoutes(app);
+    await listen(app, host, port, '"control"');
     await openPeerListeners(node, settings.relationships, closeLater);
     for (const service of services) {
       closers.push(() => service.stop());

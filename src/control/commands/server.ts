@@ -1,7 +1,7 @@
 import { USER_HOLD } from '../../ha/holds.js';
 import { statusOf } from '../../ha/status.js';
 import { Result } from '../../peer/transport.js';
-import { type Call, command, done, noArguments, relationshipsOf } from '../command.js';
+import { type Call, command, configStatusOf, done, noArguments, relationshipsOf } from '../command.js';
 
 export function serviceStatus(call: Call) {
   const { node, service } = call;
@@ -21,7 +21,10 @@ export function serviceStatus(call: Call) {
       'disabled-by-remote-command': holds.origins.filter((origin) => origin !== USER_HOLD),
       'disabled-by-db-connection': [],
     },
-    'high-availability': relationshipsOf(call).map(statusOf),
+    'high-availability': relationshipsOf(call).map((each) => ({
+      ...statusOf(each),
+      config: configStatusOf(node, each),
+    })),
     tandem: {
       version: node.version,
       services: node.services.map(({ family }) => `dhcp${family}`),
