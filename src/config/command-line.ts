@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { loadSettings, type Overrides } from './load.js';
+import { type LoadedSettings, loadSettings, type Overrides } from './load.js';
 
 export const DEFAULT_CONFIG_FILE = '/etc/tandem/tandem.json';
 
@@ -13,5 +13,4 @@ export const withSettingsOptions = (command: Command): Command =>
     .option('-c, --config <file>', 'the settings file', DEFAULT_CONFIG_FILE)
     .option('--this-server-name <name>', 'which peer this node is, whatever the file says');
 
-export const settingsFrom = (options: SettingsOptions): ReturnType<typeof loadSettings> =>
-  loadSettings(options.config, options);
+export const settingsFrom = (options: SettingsOptions): LoadedSettings => loadSettings(options.config, options);

@@ -25,8 +25,11 @@ export class Document {
   #previous: Token;
 
   /** Throws a `UserError` at the first fault of syntax, since nothing after it can be trusted. */
-  constructor(readonly file: string) {
-    this.#tokens = tokensOf(file);
+  constructor(
+    readonly file: string,
+    text?: string,
+  ) {
+    this.#tokens = tokensOf(file, text);
     this.#token = this.#previous = this.#tokens.next().value as Token;
     this.#start = this.#placeHere('');
     if (this.#at('end')) throw syntaxError(this.#token, 'the file holds no settings.');

@@ -4,6 +4,7 @@ import { dirname, resolve } from 'node:path';
 import { readTextFile } from '../leases/formats/text.js';
 import { messageOf, UserError } from '../runtime/errors.js';
 import type { Document, Path, Place } from './document.js';
+import { located } from './tokens.js';
 
 const MAX_MISTAKES_SHOWN = 50;
 
@@ -12,8 +13,7 @@ interface Credentials {
   password: string;
 }
 
-const sentence = (place: Place, text: string): string =>
-  `${place.file}:${place.line}: ${place.key && `${place.key}: `}${text}`;
+const sentence = (place: Place, text: string): string => located(place, `${place.key && `${place.key}: `}${text}`);
 
 /** Collects what is wrong with a file, so that one run reports all of it. */
 export class Findings {
@@ -52,7 +52,8 @@ export class Findings {
 
   /** Names another place in a message. */
   where(path: Path): string {
-    const { file, line } = this.document.placeOf(path);
+    const { file, line, key } = this.document.placeOf(path);
+    if (file === '') return key;
     return file === this.document.file ? `line ${line}` : `${file}:${line}`;
   }
 

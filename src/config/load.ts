@@ -142,12 +142,52 @@ function settingsOf(tandem: TandemEntry, overrides: Overrides, findings: Finding
   return settings;
 }
 
-/** Throws a `UserError` that lists every mistake, each with its file, line, key and likely fix. */
-export function loadSettings(file: string, overrides: Overrides = {}): { settings: Settings; warnings: string[] } {
-  const findings = new Findings(new Document(file));
+/** For changes to the embedded server while it runs. */
+export interface EmbeddedSource {
+  /** The file's `server` map, as written. */
+  server: unknown;
+  /** Checks another such map against the rest of the file as it was loaded. Its `UserError` names keys, not lines. */
+  build(server: unknown): Servers;
+}
+
+export interface LoadedSettings {
+  settings: Settings;
+  warnings: string[];
+  embedded?: EmbeddedSource | undefined;
+}
+
+function checked<Result>(findings: Findings, read: (tandem: TandemEntry) => Result): Result {
   const tandem = checkShape(findings);
-  const settings = tandem && settingsOf(tandem, overrides, findings);
+  const result = tandem && read(tandem);
   findings.throwIfAny();
-  if (!settings) throw new Error('The settings were refused without a reason.');
-  return { settings, warnings: [...findings.warnings] };
+  if (result === undefined) throw new Error('The settings were refused without a reason.');
+  return result;
+}
+
+function embeddedSource(document: Document): EmbeddedSource {
+  const rest = document.valueAt(['Tandem']) as object;
+  return {
+    server: document.valueAt(SERVER),
+    build(server) {
+      const findings = new Findings(new Document('', JSON.stringify({ Tandem: { ...rest, server } })));
+      return checked(findings, (tandem) => {
+        const { type = 'embedded' } = tandem.server ?? {};
+        if (type === 'embedded') return serversOf(tandem, findings);
+        findings.mistake([...SERVER, 'type'], 'cannot change while the node runs. Edit the file and restart.');
+        return {};
+      });
+    },
+  };
+}
+
+/** Throws a `UserError` that lists every mistake, each with its file, line, key and likely fix. */
+export function loadSettings(file: string, overrides: Overrides = {}): LoadedSettings {
+  const findings = new Findings(new Document(file));
+  const settings = checked(findings, (tandem) => settingsOf(tandem, overrides, findings));
+  const isEmbedded = (settings.server4 ?? settings.server6)?.type === 'embedded';
+  return {
+    settings,
+    warnings: [...findings.warnings],
+    embedded: isEmbedded ? embeddedSource(findings.document) : undefined,
+  };
 }

@@ -18,8 +18,10 @@ export interface Token extends Position {
   value?: string | number | boolean | null;
 }
 
-export const syntaxError = (at: Position, problem: string): UserError =>
-  new UserError(`${at.file}:${at.line}: ${problem}`);
+/** Settings that come from a command have no file, and so no line worth naming. */
+export const located = (at: Position, text: string): string => (at.file ? `${at.file}:${at.line}: ${text}` : text);
+
+export const syntaxError = (at: Position, problem: string): UserError => new UserError(located(at, problem));
 
 const SKIPPED = /\s+|(?:#|\/\/)[^\n]*|\/\*[\s\S]*?\*\//y;
 const INCLUDE = /<\?\s*include\s*"([^"\n]+)"\s*\?>/y;
@@ -102,4 +104,5 @@ function readIncluded(file: string, at: Position): string {
 }
 
 /** The tokens of a file in Kea's JSON dialect, with those of its includes spliced in. The last is `end`. */
-export const tokensOf = (file: string): Generator<Token> => tokensOfText(readTextFile(file), file, 0, { count: 0 });
+export const tokensOf = (file: string, text = readTextFile(file)): Generator<Token> =>
+  tokensOfText(text, file, 0, { count: 0 });

@@ -60,5 +60,5 @@ test('a password without its quotes is not repeated', () => {
 test.each(Object.entries(SAVED_FORMS))('settings saved with %s read the same', (_, save) => {
   const text = fixture('settings/embedded.json');
   const clean = written({ 'clean.json': text, 'saved.json': save(text) });
-  expect(loadSettings(clean.replace('clean.json', 'saved.json'))).toEqual(loadSettings(clean));
+  expect(loadSettings(clean.replace('clean.json', 'saved.json')).settings).toEqual(loadSettings(clean).settings);
 });

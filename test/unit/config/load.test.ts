@@ -27,6 +27,7 @@ test('the smallest configuration gets every default', () => {
   const self = { ...A, autoFailover: true };
   expect(loadSettings(file)).toEqual({
     warnings: [],
+    embedded: expect.anything(),
     settings: {
       dataDirectory: join(dirname(file), 'data'),
       interfaces: ['eth0'],
@@ -211,6 +212,19 @@ describe('the local server', () => {
     expect(server4).toBeUndefined();
     expect(server6.subnets[0].reservations.map(({ address }) => address)).toEqual(['2001:db8::5', '2001:db8:5::']);
     expect(server6.subnets[0].hosts[0].prefixes).toEqual([{ address: '2001:db8:5::', prefixLength: 48 }]);
+  });
+
+  test('a changed server map is checked against the rest of the file', () => {
+    const { server, build } = load({}).embedded;
+    const withSubnet = (subnet) => ({ subnet4: [...server.subnet4, subnet] });
+    expect(build(withSubnet({ subnet: '10.0.0.0/24' })).server4.subnets).toHaveLength(2);
+    const overlapping = withSubnet({ subnet: '192.0.2.128/25' });
+    expect(refusal(() => build(overlapping))).toMatch(
+      /^server.subnet4\[1\].subnet: overlaps the subnet at server.subnet4\[0\]/,
+    );
+    const misspelt = withSubnet({ subnet: '10.0.0.0/24', pols: [] });
+    expect(refusal(() => build(misspelt))).toBe('server.subnet4[1].pols: is unknown. Did you mean "pools"?');
+    expect(misspelt.subnet4[1].pols).toEqual([]);
   });
 
   test('Kea and dnsmasq', () => {
