@@ -1,8 +1,7 @@
-import { PATIENCE_MS } from './wait.js';
+import { PATIENCE_MS, until } from './wait.js';
 
 /** perfdhcp's exit code when the run went well but some exchanges were not completed. */
 const SOME_DROPPED = 3;
-const LONGEST_GRACE_SECONDS = 10;
 
 function exchangeFigures(output, position) {
   const [statistics = '', timestamps = ''] = ['Statistics for', 'Timestamps for packets'].map(
@@ -23,27 +22,33 @@ function exchangeFigures(output, position) {
   };
 }
 
-function duration({ rate, seconds, graceSeconds }) {
-  if (graceSeconds !== undefined) return ['-p', seconds, '-W', graceSeconds * 1_000_000];
-  // Only when it knows both counts does perfdhcp stop waiting as soon as every reply is in.
-  const count = Math.round(rate * seconds);
-  return ['-n', count, '-n', count, '-d', LONGEST_GRACE_SECONDS, '-W', LONGEST_GRACE_SECONDS * 1_000_000];
+/** perfdhcp sits out its whole grace period, so its report of each second must tell us when it can stop. */
+function allAnswered(output, seconds) {
+  const reports = [...output.matchAll(/^sent: (\d+)\/\d+; received: \d+\/(\d+)/gm)];
+  return reports.length >= seconds && reports.at(-1)[1] === reports.at(-1)[2];
 }
 
 /**
- * Runs perfdhcp on `host`, as a relay, with `rate` new clients a second for `seconds`. It waits for late replies, or
- * with `graceSeconds` keeps strictly to time. It sends to the server `to`, or else to every server on the link. Runs
+ * Runs perfdhcp on `host`, as a relay, with `rate` new clients a second for `seconds`. Late replies get up to
+ * `graceSeconds`. It sends to the server `to`, or else to every server on the link. Runs
  * with different `batch` numbers use different clients, and start over after `clients` of them.
  * Gives `{ offers, acks, loss, output }`; `loss` is the share of clients that got no lease.
  */
 export async function perfdhcp(host, options) {
-  const { rate, seconds, to, family = 4, batch = 0, clients = 16_000_000, flags = [] } = options;
+  const { rate, seconds, to, family = 4, batch = 0, clients = 16_000_000, graceSeconds = 10, flags = [] } = options;
   const base = `mac=0a:${batch.toString(16).padStart(2, '0')}:00:00:00:00`;
   const target = to ? [to.host.addressIn(family)] : [];
-  const load = ['-r', rate, '-R', clients, '-b', base, ...duration(options)];
-  const argv = ['perfdhcp', `-${family}`, '-l', 'eth0', '-g', 'single', ...load, ...flags, ...target];
-  const { code, stdout, stderr } = await host.run(argv, { mayFail: true, timeoutMs: seconds * 1000 + PATIENCE_MS });
-  if (code !== 0 && code !== SOME_DROPPED) throw new Error(`perfdhcp ended with ${code}: ${stderr}${stdout}`);
+  const load = ['-r', rate, '-p', seconds, '-R', clients, '-b', base];
+  const patience = ['-d', Math.max(1, graceSeconds), '-W', graceSeconds * 1_000_000, '-t', 1];
+  const argv = ['perfdhcp', `-${family}`, '-l', 'eth0', '-g', 'single', ...load, ...patience, ...flags, ...target];
+  const program = host.program(host.lab.uniqueName('perfdhcp'), argv).start();
+  const done = () => {
+    if (graceSeconds > 1 && allAnswered(program.log(), seconds)) program.signal('SIGINT');
+    return !program.running;
+  };
+  await until('perfdhcp is done', done, { timeoutMs: (seconds + graceSeconds) * 1000 + PATIENCE_MS });
+  const [code, stdout] = [await program.ended, program.log()];
+  if (code !== 0 && code !== SOME_DROPPED) throw new Error(`perfdhcp ended with ${code}: ${stdout}`);
   const [offers, acks] = [exchangeFigures(stdout, 0), exchangeFigures(stdout, 1)];
   return { offers, acks, loss: 1 - acks.received / offers.sent, output: stdout };
 }
