@@ -35,7 +35,7 @@ export class DnsmasqWatch {
     private readonly copy: DnsmasqLeaseCopy,
     private readonly runtime: Runtime,
   ) {
-    this.health = new HealthRecord(runtime.log, `Waiting for dnsmasq on port ${channel.port}.`);
+    this.health = new HealthRecord(`Waiting for dnsmasq on port ${channel.port}.`);
   }
 
   start(events: ServerEvents): void {
@@ -102,6 +102,7 @@ export class DnsmasqWatch {
     if (inode !== this.#inode) return;
     if (fault === undefined) {
       this.#stage = 'attached';
+      for (const warning of networks.warnings) this.runtime.log.warn({}, warning);
       this.#events?.changed();
       this.#events?.restarted();
     } else {
@@ -136,8 +137,6 @@ export class DnsmasqWatch {
 
   #publish(): void {
     if (!this.#events) return;
-    const fault = this.#fault();
-    const reason = fault ?? ['dnsmasq answers.', ...this.networks.warnings].join(' ');
-    if (this.health.set(fault === undefined, reason)) this.#events.changed();
+    if (this.health.set('dnsmasq', { fault: this.#fault(), warnings: this.networks.warnings })) this.#events.changed();
   }
 }

@@ -49,7 +49,7 @@ export class KeaWatch<Message> {
     private readonly runtime: Runtime,
   ) {
     const waiting = `Waiting for Kea to answer at ${control.name}.`;
-    this.health = new HealthRecord(runtime.log, waiting);
+    this.health = new HealthRecord(waiting);
     this.#faults = { control: waiting, frozen: undefined, config: undefined, port: undefined };
   }
 
@@ -195,7 +195,6 @@ export class KeaWatch<Message> {
     if (!this.#events) return;
     const { control, frozen, config, port } = this.#faults;
     const fault = control ?? frozen ?? config ?? port;
-    const reason = fault ?? ['Kea answers.', ...this.#warnings].join(' ');
-    if (this.health.set(fault === undefined, reason)) this.#events.changed();
+    if (this.health.set('Kea', { fault, warnings: this.#warnings })) this.#events.changed();
   }
 }

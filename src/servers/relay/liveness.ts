@@ -1,4 +1,3 @@
-import type { Log } from '../../runtime/log.js';
 import type { ServerHealth } from '../local-server.js';
 
 /** How often a watch looks at its server. */
@@ -11,26 +10,18 @@ export const PROBE_TICKS = 2;
  */
 export const FROZEN_TICKS = 8;
 
-/** Holds a server's health, and tells the log of each change. */
 export class HealthRecord {
-  #health: ServerHealth;
+  current: ServerHealth;
 
-  constructor(
-    private readonly log: Log,
-    firstReason: string,
-  ) {
-    this.#health = { healthy: false, reason: firstReason };
+  constructor(firstReason: string) {
+    this.current = { healthy: false, reason: firstReason };
   }
 
-  get current(): ServerHealth {
-    return this.#health;
-  }
-
-  /** Returns whether anything changed. */
-  set(healthy: boolean, reason: string): boolean {
-    if (healthy === this.#health.healthy && reason === this.#health.reason) return false;
-    this.#health = { healthy, reason };
-    this.log[healthy ? 'info' : 'warn']({ healthy }, reason);
+  /** Healthy without a fault, and then the reason carries the warnings. Gives whether anything changed. */
+  set(server: string, { fault, warnings }: Findings): boolean {
+    const reason = fault ?? [`${server} answers.`, ...warnings].join(' ');
+    if (reason === this.current.reason) return false;
+    this.current = { healthy: fault === undefined, reason };
     return true;
   }
 }

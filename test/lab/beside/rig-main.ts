@@ -27,7 +27,8 @@ const verbs = {
     const Kea = family === 6 ? KeaServer6 : KeaServer4;
     server = new (settings.type === 'kea' ? Kea : DnsmasqServer4)(settings, runtime);
     const changed = () => {
-      const { healthy } = server.health;
+      const { healthy, reason } = server.health;
+      print({ healthy }, reason);
       if (healthy !== (healthChanges.at(-1)?.healthy ?? false)) healthChanges.push({ healthy, at: Date.now() });
     };
     return server.start({ changed, restarted: () => restarts++ });
