@@ -89,23 +89,23 @@ test('names resolve on both nodes: adopted, new, after a failover, and after an 
 test("an authoritative dnsmasq does not NAK a client that it has not heard of, if that may be the partner's", async ({
   lab,
 }) => {
-  const pair = await startPair(lab, NO_PING);
+  const pair = await startPair(lab, { ...NO_PING, mode: 'hot-standby' });
   const [first, second] = pair;
   const crowd = await startCrowd(lab, pair);
-  await crowd.join(10);
+  await crowd.reach([first]);
+  const moving = await crowd.join(10);
+  await untilAllHold(pair, moving);
   await lab.cut(...pair);
   await Promise.all(pair.map((node) => node.reaches('partner-down')));
 
-  // These clients move to a new address that only the first knows; the second's dnsmasq has their old one.
-  await crowd.reach([first]);
-  const moving = crowd.clients.map(({ mac }) => ({ mac }));
-  await crowd.decline(crowd.clients);
-  await crowd.join([...moving, {}, {}, {}]);
+  // These clients get new addresses that only the first knows of; the second's dnsmasq has their old ones.
+  await crowd.decline(moving);
+  const moved = await crowd.join([...moving.map(({ mac }) => ({ mac })), {}, {}, {}]);
   const before = addressesOf(crowd.clients);
 
   await crowd.reach([second]);
-  const renewed = crowd.renew();
-  await crowd.untilIgnored(13);
+  const renewed = crowd.renew(moved);
+  await crowd.untilIgnored(moved.length);
   expect(second.server.log()).toMatch(/DHCPNAK/);
   await lab.heal();
   await crowd.reach(pair);

@@ -93,7 +93,11 @@ describe.concurrent('beside Kea', () => {
     const leases = Array.from({ length: 1001 }, (_, index) => leaseOf(index, LAN.poolAddress(index)));
     Object.assign(leases[0], { hostname: 'caf\xc3\xa9', clientId: '01:02:03', userContext: { a: 1 } });
     Object.assign(leases[1], { state: 'declined', hwAddress: '' });
-    await rig.call('write', leases);
+    // The partner has another id for the subnet.
+    await rig.call(
+      'write',
+      leases.map((lease) => ({ ...lease, subnetId: 9 })),
+    );
     expect(await rig.call('list')).toEqual(leases);
 
     await rig.call('write', [{ ...leases[0], state: 'released' }]);

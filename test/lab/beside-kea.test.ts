@@ -88,6 +88,7 @@ test("Kea's classes, reservations, shared networks and relay entries hold on bot
   const others = {
     id: 8,
     subnet: '172.20.8.0/24',
+    'client-class': 'others',
     pools: NAMES.map((name, index) => ({ pool: `172.20.8.${64 + 64 * index}/26`, 'client-class': `HA_${name}` })),
     reservations: [64, 65].map((last) => ({ 'hw-address': macOf(last), 'ip-address': `172.20.8.${last}` })),
   };
@@ -96,6 +97,7 @@ test("Kea's classes, reservations, shared networks and relay entries hold on bot
       'client-classes': [
         ...NAMES.map((name) => ({ name: `HA_${name}`, test: scopeTest(`HA_${name}`, 4) })),
         { name: 'phones', test: "relay4[1].hex == 'voice'" },
+        { name: 'others', test: "not member('phones')" },
       ],
       subnet4: [subnet4()],
       'shared-networks': [{ name: 'floor', relay: { 'ip-addresses': [giaddr] }, subnet4: [phones, others] }],

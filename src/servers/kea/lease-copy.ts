@@ -18,6 +18,8 @@ const PASSING_FAULT = /busy|race|retry|try again|database|connect|unable to exec
 export interface KeaAccess {
   family: Family;
   command(name: string, args?: unknown): Promise<KeaAnswer>;
+  /** The partner may number its subnets differently. */
+  subnetIdOf(address: string): number | undefined;
   /** Resolves once Kea has answered the DHCP queries sent so far, or after the limit. */
   caughtUp(limitMs: number): Promise<void>;
 }
@@ -49,7 +51,8 @@ export class KeaLeaseCopy implements LeaseCopy {
   async write(lease: Lease): Promise<void> {
     // Kea before 3.0 has no state for a released lease, and none needs an ended one.
     if (lease.state === 'released' || lease.state === 'expired') return this.remove(lease.address);
-    await this.#send('update', { ...toUpdateForm(lease), 'force-create': true });
+    const subnetId = this.kea.subnetIdOf(lease.address) ?? lease.subnetId;
+    await this.#send('update', { ...toUpdateForm(lease), 'subnet-id': subnetId, 'force-create': true });
   }
 
   async remove(address: string): Promise<void> {

@@ -33,7 +33,9 @@ export abstract class KeaServer<Message> implements LocalServer<Message> {
     this.#control = new KeaControl(settings, family);
     this.#watch = new KeaWatch(this.#control, this.channel, () => this.probe(this.#probeLink()), runtime);
     const caughtUp = (limitMs: number): Promise<void> => this.channel.pending.caughtUp(limitMs);
-    this.copy = new KeaLeaseCopy({ family, command: (name, args) => this.command(name, args), caughtUp }, runtime);
+    const command = (name: string, args?: unknown): Promise<KeaAnswer> => this.command(name, args);
+    const subnetIdOf = (address: string): number | undefined => this.subnets.containing(address)?.id;
+    this.copy = new KeaLeaseCopy({ family, command, caughtUp, subnetIdOf }, runtime);
   }
 
   /** The address that Kea would choose the subnet by. Undefined if the query still tells Kea that by itself. */
@@ -44,6 +46,11 @@ export abstract class KeaServer<Message> implements LocalServer<Message> {
 
   /** Sends a query from `link` that Kea answers without touching a lease. */
   protected abstract probe(link: string | undefined): Promise<unknown>;
+
+  /** Awaited whenever Kea has started or reloaded, before its configuration is read. Must not reject. */
+  set onLoad(prepare: () => Promise<void>) {
+    this.#watch.onLoad = prepare;
+  }
 
   get health(): ServerHealth {
     return this.#watch.health.current;

@@ -13,6 +13,8 @@ import { findPortFault } from './port-check.js';
 /** The DHCP port is checked after this many ticks without a reply: soon if clients go unanswered, else seldom. */
 const PORT_CHECK_TICKS = { unanswered: 10, idle: 200 };
 const INTERFACE_CHECK_TICKS = 20;
+/** Kea answers nothing while it lists or loads a configuration. When that is our doing, it gets 2 s. */
+const CONFIG_WORK_TICKS = 40;
 const NO_CONFIG = readKeaConfig({ Dhcp4: {} }, 4, []) as KeaConfig;
 
 interface Life {
@@ -26,6 +28,7 @@ interface Life {
 export class KeaWatch<Message> {
   readonly health: HealthRecord;
   config = NO_CONFIG;
+  onLoad = async (): Promise<void> => {};
   #events: ServerEvents | undefined;
   #stopTicking: (() => void) | undefined;
   /** The first that is set is the reason for being unhealthy. */
@@ -40,6 +43,7 @@ export class KeaWatch<Message> {
   #ticks = { all: 0, sinceProbe: PROBE_TICKS, silent: 0, withoutReply: 0 };
   #seen = { replies: 0, sent: 0 };
   #probing = false;
+  #configWork = 0;
   #checkingPort = false;
 
   constructor(
@@ -66,7 +70,8 @@ export class KeaWatch<Message> {
 
   /** Every answer is a sign of life, so a Kea that is busy with our commands never looks frozen. */
   async command(name: string, args?: unknown): Promise<KeaAnswer> {
-    const answer = await this.control.command(name, args);
+    const answering = this.control.command(name, args);
+    const answer = await (name.startsWith('config-') ? this.#asConfigWork(answering) : answering);
     this.#ticks.silent = 0;
     return answer;
   }
@@ -81,6 +86,11 @@ export class KeaWatch<Message> {
     return this.#reading;
   }
 
+  #asConfigWork<Value>(work: Promise<Value>): Promise<Value> {
+    this.#configWork++;
+    return work.finally(() => this.#configWork--);
+  }
+
   #tick(): void {
     const { replies, pending } = this.channel;
     const ticks = this.#ticks;
@@ -91,13 +101,13 @@ export class KeaWatch<Message> {
       ticks.silent = ticks.withoutReply = 0;
     }
     this.#faults.frozen =
-      ++ticks.silent >= FROZEN_TICKS
+      ++ticks.silent >= (this.#configWork > 0 && !this.#faults.frozen ? CONFIG_WORK_TICKS : FROZEN_TICKS)
         ? `Kea has stopped answering at ${this.control.name}. See its log, and restart it if it hangs.`
         : undefined;
     if (++ticks.sinceProbe >= PROBE_TICKS && !this.#probing) void this.#probe();
     const suspect = this.#faults.port !== undefined || pending.sent > this.#seen.sent;
     const due = ++ticks.withoutReply >= PORT_CHECK_TICKS[suspect ? 'unanswered' : 'idle'];
-    if (due && !this.#faults.control && !this.#faults.frozen) void this.#checkPort();
+    if (due && !this.#faults.control && !this.#faults.frozen && this.#configWork === 0) void this.#checkPort();
     if (++ticks.all % INTERFACE_CHECK_TICKS === 0) this.#followInterfaces();
     this.#publish();
   }
@@ -138,6 +148,7 @@ export class KeaWatch<Message> {
     const leastSecondsPassed = before ? Math.max(0, Math.floor((askedAt - before.seenAt) / 1000) - 1) : 0;
     let restarted = !before || before.pid !== life.pid || life.reload < before.reload + leastSecondsPassed;
     if (restarted || (this.#mayHaveMissedReload && life.reload > 0)) {
+      await this.#asConfigWork(this.onLoad());
       restarted = (await this.refresh()) || restarted;
       this.#mayHaveMissedReload = life.reload === 0;
     }

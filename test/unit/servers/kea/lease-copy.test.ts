@@ -22,7 +22,7 @@ test.each([
   [4, 'ResourceBusy: IP address:192.0.2.1 could not be updated.', false],
   [2, "'lease4-update' command not supported.", false],
 ])('result %i with "%s" is final: %s', async (result, text, isFinal) => {
-  const kea = { family: 4, command: async () => ({ result, text }), caughtUp: async () => {} };
+  const kea = { family: 4, command: async () => ({ result, text }), caughtUp: async () => {}, subnetIdOf: () => 1 };
   const lease = { address: '192.0.2.1', state: 'assigned', hostname: '' };
   const error = await new KeaLeaseCopy(kea, newRuntime()).write(lease).catch((thrown) => thrown);
   expect([error.message.includes(text), error instanceof LeaseRefused]).toEqual([true, isFinal]);

@@ -66,6 +66,25 @@ test.each([
   expect(seen).toEqual({ restarts: 0, alarms: 0 });
 });
 
+test('Kea gets 2 s for a configuration that we send', async () => {
+  const { kea, watch, seen } = await watched();
+  kea.delayMs = 1e6;
+  watch.command('config-set');
+  await pass(1800);
+  expect(seen.alarms).toBe(0);
+  await pass(250);
+  expect(seen.alarms).toBe(1);
+});
+
+test('a restarted Kea is prepared before it is refilled', async () => {
+  const { kea, watch, seen } = await watched();
+  const restartsBefore = [];
+  watch.onLoad = async () => restartsBefore.push(seen.restarts);
+  kea.pid = 2;
+  await pass(200);
+  expect([restartsBefore, seen.restarts]).toEqual([[0], 1]);
+});
+
 test('a stall of our own is no silence of Kea', async () => {
   const { kea, seen } = await watched();
   const now = performance.now.bind(performance);
