@@ -1,5 +1,6 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { requestInside } from './loopback.js';
 import { Program, run } from './program.js';
 
 /** One machine: a network namespace and a folder. Its first link is `eth0`. */
@@ -74,6 +75,8 @@ export class Host {
 
   /** An HTTP request from this host: a GET, or a POST of `json`. `curl` takes further arguments, such as `--user`. */
   async http(url, { json = undefined, curl = [] } = {}) {
+    if (curl.length === 0 && url.startsWith('http://127.0.0.1:'))
+      return requestInside(this.namespace, new URL(url), json);
     const post =
       json === undefined ? [] : ['-H', 'Content-Type: application/json', '-H', 'Expect:', '--data-binary', '@-'];
     const argv = ['curl', '-qsSg', '--noproxy', '*', '--write-out', '%{http_code}', ...post, ...curl, url];
