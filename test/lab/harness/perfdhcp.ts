@@ -39,7 +39,9 @@ export async function perfdhcp(host, options) {
   const base = `mac=0a:${batch.toString(16).padStart(2, '0')}:00:00:00:00`;
   const target = to ? [to.host.addressIn(family)] : [];
   const load = ['-r', rate, '-p', seconds, '-R', clients, '-b', base];
-  const patience = ['-d', Math.max(1, graceSeconds), '-W', graceSeconds * 1_000_000, '-t', 1];
+  // Each of the two exchanges takes a drop time of its own.
+  const dropTime = ['-d', Math.max(1, graceSeconds)];
+  const patience = [...dropTime, ...dropTime, '-W', graceSeconds * 1_000_000, '-t', 1];
   const argv = ['perfdhcp', `-${family}`, '-l', 'eth0', '-g', 'single', ...load, ...patience, ...flags, ...target];
   const program = host.program(host.lab.uniqueName('perfdhcp'), argv).start();
   const done = () => {
