@@ -21,7 +21,7 @@ export function mayDeny<Message>(
     const isOurs =
       ledger.authority === 'own-half' &&
       ledger.owns({ address, prefixLength: subnets.poolOf(address)?.delegatedLength });
-    const isKnown = allocator.holderOf(address) !== undefined;
+    const isKnown = allocator.holderOf(address)?.state === 'assigned';
     // The partner extends what it has on record, even after our own copy has run out.
     const record = ledger.store.get(address);
     return !isOnLink || isKnown || (isOurs && (record === undefined || ledger.isReusable(record)));

@@ -121,7 +121,9 @@ export class Gate<Message> {
     this.#count('withheld');
     const isOthers = (lease: Lease): boolean => {
       const holder = allocator.holderOf(lease.address);
-      return holder !== undefined && !sameClient(holder, lease);
+      // Alone, a declined address may since have been given again by the partner.
+      const isKnown = holder?.state === 'assigned' || this.orders.inContact;
+      return holder !== undefined && isKnown && !sameClient(holder, lease);
     };
     // With a Kea partner a failed update leaves the lease on record, and the client's next try may get it.
     const mustStartAgain = failed.some(isOthers) || (query.selecting && !failed.every((lease) => ledger.holds(lease)));

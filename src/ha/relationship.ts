@@ -59,7 +59,7 @@ export class Relationship {
   readonly partner: Partner | undefined;
   readonly chart: Chart;
   readonly vouch: Vouch;
-  readonly clashes: Clash[] = [];
+  readonly clashes: (Clash & { atMs: number })[] = [];
   orders: Orders;
   /** From `ha-scopes`, until the next state is entered. */
   operatorScopes: string[] | undefined;
@@ -116,8 +116,7 @@ export class Relationship {
   }
 
   get fault(): string | undefined {
-    const { failure } = this.ledger.store;
-    return failure ? `The lease store ${failure}. Free some space, or mend the disk.` : this.local.fault();
+    return this.ledger.store.failure ?? this.local.fault();
   }
 
   start(): void {
@@ -193,7 +192,7 @@ export class Relationship {
 
   #report(clash: Clash): void {
     const { address } = clash.kept;
-    this.clashes.push(clash);
+    this.clashes.push({ ...clash, atMs: this.runtime.clock.wallMs() });
     if (this.clashes.length > MAX_CLASHES_SHOWN) this.clashes.shift();
     this.runtime.counters.add('ha-address-clashes');
     this.runtime.log.error(

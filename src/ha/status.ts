@@ -26,6 +26,7 @@ export function heartbeatOf(relationship: Relationship): Heartbeat {
       'partner-store-id': committed.partnerStoreId,
       received: committed.received,
       'accepts-updates': relationship.acceptsUpdates && store.failure === undefined,
+      serving: relationship.orders.serving,
       healthy: fault === undefined,
       health: fault ?? 'The local DHCP server answers.',
       stopping: relationship.phase !== 'running',

@@ -1,6 +1,6 @@
 import type { Client } from '../dhcp/exchange.js';
 import type { Clock } from '../runtime/clock.js';
-import { messageOf } from '../runtime/errors.js';
+import { messageOf, UserError } from '../runtime/errors.js';
 import { Signal } from '../runtime/signal.js';
 import type { Binding, Side } from './binding.js';
 import { Catalog } from './catalog.js';
@@ -50,7 +50,7 @@ export class LeaseStore {
   /** Raised when `failure` changes. */
   readonly healthChanged = new Signal();
   readonly catalog: Catalog;
-  /** Why the last commit failed, until one succeeds. */
+  /** Why the last commit failed, with the fix, until one succeeds. */
   failure: string | undefined;
   /** The last change that did not merely come from the partner. */
   lastOwnChange = 0;
@@ -209,8 +209,8 @@ export class LeaseStore {
       this.#waiting = new Map([...this.#writing, ...this.#waiting]);
       this.clock.clearTimeout(this.#retry);
       this.#retry = this.clock.setTimeout(() => this.#scheduleCommit(), RETRY_FAILED_COMMIT_MS);
-      this.#setFailure(messageOf(error));
-      throw error;
+      this.#setFailure(`The lease store ${messageOf(error)}. Free some space, or mend the disk.`);
+      throw new UserError(this.failure);
     } finally {
       this.#writing = new Map();
     }

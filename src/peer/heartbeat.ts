@@ -20,6 +20,7 @@ const tandemShape = z.object({
   'partner-store-id': z.string().nullable(),
   received: count,
   'accepts-updates': z.boolean(),
+  serving: z.boolean(),
   healthy: z.boolean(),
   health: z.string(),
   stopping: z.boolean(),

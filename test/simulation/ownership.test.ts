@@ -1,0 +1,194 @@
+import { expect, test } from 'vitest';
+import { hasLogged, servedCount, story } from './story.js';
+
+const freeInHalves = (host) => host.relationship.allocator.usage()[0].halves.map(({ free }) => free);
+const bothKinds = [false, true].map((hasOutsideServer) => ({ hasOutsideServer }));
+
+test.for(bothKinds)('in contact one server gives out the whole pool, evenly (%o)', async (plan) => {
+  const { one, startBoth, arrive, served } = story({ ...plan, mode: 'hot-standby', poolSize: 40 });
+  await startBoth();
+  for (let count = 1; count <= 40; count++) {
+    await served(arrive(1));
+    const [own, other] = freeInHalves(one);
+    expect(Math.abs(own - other)).toBeLessThanOrEqual(2);
+  }
+  expect(freeInHalves(one)).toEqual([0, 0]);
+});
+
+test.for(bothKinds)('alone, a server renews everyone but gives new clients only its half (%o)', async (plan) => {
+  const { one, two, startBoth, arrive, served, wait, tell } = story({ ...plan, poolSize: 40, lifetime: 20 });
+  await startBoth();
+  const known = arrive(10);
+  await served(known);
+  const addresses = known.map((client) => client.addresses);
+  expect((await tell(two, 'ha-partner-down')).text).toMatch(/The partner answers/);
+  const [, free] = freeInHalves(two);
+  one.crash();
+  const newcomers = arrive(30);
+  await wait(45_000);
+  expect(known.map((client) => client.addresses)).toEqual(addresses);
+  expect(servedCount(newcomers)).toBe(free);
+  expect(hasLogged(two, /ha-partner-down frees its half/)).toBe(true);
+  expect((await tell(two, 'ha-partner-down')).result).toBe(0);
+  await served(newcomers);
+});
+
+test('the whole pool is freed unasked only once the half is empty and the partner long silent', async () => {
+  for (const [assumePartnerDeadAfterMs, expected] of [
+    [30_000, 12],
+    [0, 10],
+  ]) {
+    const { world, one, two, startBoth, arrive, served, wait, until } = story({ poolSize: 20, ha: { assumePartnerDeadAfterMs } });
+    await startBoth();
+    two.crash();
+    await served(arrive(9));
+    await wait(40_000);
+    expect([one.relationship.ledger.authority, hasLogged(one, /alone with 1 of its 10 addresses/)]).toEqual(['own-half', true]);
+    arrive(3);
+    await wait(5000);
+    expect(servedCount(world.clients)).toBe(expected);
+    two.start();
+    await until(() => world.isNormal && servedCount(world.clients) === 12);
+    expect(one.relationship.ledger.authority).toBe('own-half');
+  }
+});
+
+test('an empty half does not free the pool before the partner has been silent long enough', async () => {
+  const { two, startBoth, arrive, wait } = story({ poolSize: 10, ha: { assumePartnerDeadAfterMs: 30_000 } });
+  await startBoth();
+  two.crash();
+  const clients = arrive(8);
+  await wait(29_000);
+  expect(servedCount(clients)).toBe(5);
+  await wait(3000);
+  expect(servedCount(clients)).toBe(8);
+});
+
+test('a false ha-partner-down can give an address twice; the merge keeps one client and reports it', async () => {
+  const { world, one, two, startBoth, arrive, served, cut, heal, wait, tell, until } = story({ poolSize: 2 });
+  await startBoth();
+  cut();
+  await wait(2000);
+  const [first] = arrive(1, [two]);
+  await served([first]);
+  await tell(one, 'ha-partner-down');
+  world.fail = () => {};
+  const others = arrive(2, [one]);
+  await served(others);
+  expect(others.flatMap(({ addresses }) => addresses)).toContain(first.addresses[0]);
+  heal();
+  await until(() => world.isNormal && world.checker.storesAgree());
+  const { clashes } = (await tell(two, 'status-get')).arguments['high-availability'][0].tandem;
+  expect(clashes).toMatchObject([{ 'ip-address': first.addresses[0], dropped: first.identity.hwAddress }]);
+  first.renew();
+  await until(() => first.addresses.length === 0, 100);
+});
+
+test('alone, a server reuses what the partner never heard of, but not what it may still extend', async () => {
+  const { one, startBoth, arrive, served, cut, heal, wait } = story({ mode: 'hot-standby', poolSize: 4 });
+  await startBoth();
+  const [known] = arrive(1);
+  await served([known]);
+  cut();
+  await wait(2000);
+  known.giveUp('release');
+  for (let round = 0; round < 3; round++) {
+    const [visitor] = arrive(1, [one]);
+    await served([visitor]);
+    expect(visitor.addresses).toEqual(['10.0.1.2']);
+    visitor.giveUp('release');
+    await wait(100);
+  }
+  const late = arrive(4, [one]);
+  await wait(10_000);
+  expect(servedCount(late)).toBe(1);
+  heal();
+  await served(late);
+});
+
+test.for(bothKinds)('a reserved client gets its address from either lone server (%o)', async (plan) => {
+  const { world, one, two, startBoth, arrive, served, cut, heal, wait, until } = story({ ...plan, reservations: 2 });
+  await startBoth();
+  cut();
+  const clients = arrive(2, [one]);
+  await served(clients);
+  for (const client of clients) Object.assign(client, { reach: [two] }).join();
+  await wait(500);
+  expect(clients.map(({ addresses, server }) => [addresses[0], server.name])).toEqual([
+    ['10.0.1.0', 'server2'],
+    ['10.0.1.1', 'server2'],
+  ]);
+  heal();
+  await until(() => world.isNormal && world.checker.storesAgree());
+  expect([one.relationship.clashes, two.relationship.clashes]).toEqual([[], []]);
+});
+
+test('a new store that loses its partner in mid-sync binds nobody', async () => {
+  const { world, one, two, startBoth, arrive, served, until, wait } = story({ ha: { syncPageLimit: 1 } });
+  await startBoth();
+  await served(arrive(30));
+  two.crash();
+  two.wipe();
+  two.start();
+  await until(() => two.disk.bindings.size > 2);
+  one.crash();
+  const newcomers = arrive(5);
+  await wait(10_000);
+  expect([two.state, servedCount(newcomers)]).toEqual(['partner-down', 0]);
+  one.start();
+  await served(newcomers);
+  await until(() => world.isNormal && world.checker.storesAgree());
+});
+
+test('a store that is restored from an old copy gets everything again', async () => {
+  const { world, two, startBoth, arrive, served, until, wait } = story();
+  await startBoth();
+  await served(arrive(10));
+  const copy = { bindings: new Map(two.disk.bindings), facts: two.disk.facts };
+  await served(arrive(30));
+  await wait(500);
+  two.crash();
+  Object.assign(two.disk, copy);
+  two.start();
+  await until(() => world.isNormal && world.checker.storesAgree());
+  await served(arrive(30));
+  await until(() => world.checker.storesAgree() && two.disk.bindings.size === 70);
+});
+
+test("an operator's edits replicate, and one made alone in the partner's half yields to a real client", async () => {
+  const { world, one, two, startBoth, arrive, served, cut, heal, wait, tell, until } = story({ poolSize: 20 });
+  const lease = (address, last) => ({ 'ip-address': address, 'hw-address': `0a:00:00:00:00:0${last}` });
+  const holder = async (host, address) => (await tell(host, 'lease4-get', { 'ip-address': address })).arguments?.['hw-address'];
+  await startBoth();
+  for (const address of ['10.0.1.10', '10.0.1.11']) {
+    expect((await tell(one, 'lease4-add', lease(address, 1))).result).toBe(0);
+    expect(await holder(two, address)).toBe('0a:00:00:00:00:01');
+    expect((await tell(two, 'lease4-add', lease(address, 2))).result).toBe(4);
+    expect((await tell(two, 'lease4-update', lease(address, 2))).result).toBe(0);
+    expect(await holder(one, address)).toBe('0a:00:00:00:00:02');
+    expect((await tell(one, 'lease4-del', { 'ip-address': address })).result).toBe(0);
+    expect(await holder(two, address)).toBeUndefined();
+  }
+  cut();
+  await wait(2000);
+  const [client] = arrive(1, [two]);
+  await served([client]);
+  const [taken] = client.addresses;
+  expect((await tell(one, 'lease4-add', lease(taken, 3))).text).toMatch(/has the last word/);
+  await tell(one, 'lease4-add', lease('10.0.1.19', 4));
+  heal();
+  await until(() => world.isNormal && world.checker.storesAgree());
+  expect([await holder(one, taken), await holder(two, '10.0.1.19')]).toEqual([client.identity.hwAddress, '0a:00:00:00:00:04']);
+});
+
+test('a binding that both have ended is forgotten after a day', async () => {
+  const { one, two, startBoth, arrive, served, wait } = story({ ha: { timers: { heartbeatDelayMs: 60_000 } } });
+  await startBoth();
+  const clients = arrive(4);
+  await served(clients);
+  for (const client of clients) client.giveUp('release');
+  await wait(23 * 3_600_000);
+  expect([one.disk.bindings.size, two.disk.bindings.size]).toEqual([4, 4]);
+  await wait(2 * 3_600_000);
+  expect([one.disk.bindings.size, two.disk.bindings.size]).toEqual([0, 0]);
+});

@@ -1,0 +1,63 @@
+/** Each safety rule, as the production method that carries it and a version that ignores it. */
+import { covers, isEnded } from '../../src/leases/binding.js';
+import { Ledger } from '../../src/leases/ledger.js';
+import { Merger } from '../../src/leases/merger.js';
+import { Recorder } from '../../src/leases/recorder.js';
+import { LeaseStore } from '../../src/leases/store.js';
+import { ChangeFeed } from '../../src/peer/change-feed.js';
+import { simulate } from './simulate.js';
+
+export const SAFETY_RULES = {
+  'Only the owner binds an address to a new client': [Ledger, 'owns', () => () => true],
+  'The other server extends only a binding that it has not ended': [Ledger, 'mayExtend', () => () => true],
+  'An address is reused only after the partner has acknowledged its end': [Ledger, 'isReusable', () => isEnded],
+  'A binding counts as unheard of only if it has never left the node': [Ledger, 'expose', () => () => {}],
+  'A message about an older generation changes nothing': [Merger, 'isOutdated', () => () => false],
+  'An ending does not cover a later extension': [
+    Merger,
+    'merge',
+    (merge) =>
+      function (report) {
+        const local = this.ledger.store.get(report.lease.address);
+        const isOvertaken = report.ended && local?.generation === report.generation && !covers(report.grants, local.grants);
+        merge.call(this, isOvertaken ? { ...report, grants: local.grants, released: local.grants } : report);
+      },
+  ],
+  'An ACK waits for the disk': [Recorder, 'secure', () => async () => true],
+  'The partner is told only what is on disk': [
+    ChangeFeed,
+    'secure',
+    () =>
+      async function () {
+        this.ledger.expose();
+      },
+  ],
+  'Leases run out on a clock that cannot be set': [
+    LeaseStore,
+    'now',
+    () =>
+      function () {
+        return this.clock.wallMs();
+      },
+  ],
+  'Time spent off does not count against a grant that the partner has not seen': [
+    Ledger,
+    'deadlineOf',
+    () => (binding) => binding.heldUntil,
+  ],
+};
+
+/** The first violation, counting seeds from `from`, of a promise about addresses while the rule is off. */
+export async function firstFailureWithout(rule, seeds, from = 1) {
+  const [{ prototype }, method, replace] = SAFETY_RULES[rule];
+  const original = prototype[method];
+  prototype[method] = replace(original);
+  try {
+    for (let seed = from; seed < from + seeds; seed++) {
+      const { violation } = await simulate(seed);
+      if (/duplicate:|lost:/.test(violation)) return violation;
+    }
+  } finally {
+    prototype[method] = original;
+  }
+}

@@ -1,0 +1,81 @@
+/** What differs between a DHCPv4 and a DHCPv6 run: the pools, the production server, and a client's packets. */
+import { addressBytes, fromColonHex } from '../../../src/dhcp/bytes.js';
+import { buildMessage, buildNak } from '../../../src/dhcp/v4/build.js';
+import { Option4, Type4 } from '../../../src/dhcp/v4/codes.js';
+import { readQuery as readQuery4, readReply as readReply4 } from '../../../src/dhcp/v4/read.js';
+import { buildRefusal } from '../../../src/dhcp/v6/build.js';
+import { Option6, Type6 } from '../../../src/dhcp/v6/codes.js';
+import { iaOption } from '../../../src/dhcp/v6/ia.js';
+import { Message6 } from '../../../src/dhcp/v6/message.js';
+import { readQuery as readQuery6, readReply as readReply6 } from '../../../src/dhcp/v6/read.js';
+import { EmbeddedServer4 } from '../../../src/servers/embedded/server4.js';
+import { EmbeddedServer6 } from '../../../src/servers/embedded/server6.js';
+
+const hex = (number) => number.toString(16).padStart(2, '0');
+const hwAddressOf = (index) => `02:00:00:00:${hex(index >> 8)}:${hex(index & 255)}`;
+
+const TYPES4 = { discover: Type4.discover, release: Type4.release, decline: Type4.decline };
+
+export const FAMILY4 = {
+  family: 4,
+  prefix: '10.0.0.0/16',
+  addressAt: (index) => `10.0.${1 + (index >> 8)}.${index & 255}`,
+  pools: (size) => [{ first: FAMILY4.addressAt(0), last: FAMILY4.addressAt(size - 1), classes: [] }],
+  identity: (index) => ({ hwAddress: hwAddressOf(index) }),
+  serverId: (side) => `10.0.0.${side + 1}`,
+  server: (settings, runtime) => new EmbeddedServer4(settings, runtime),
+  query({ step, xid, identity, grants, serverId }, receiverId) {
+    const address = grants[0]?.address;
+    const usesCiaddr = step === 'renew' || step === 'rebind' || step === 'release';
+    const namesServer = step === 'select' || step === 'release' || step === 'decline';
+    const options = [
+      [Option4.requestedAddress, address && !usesCiaddr ? addressBytes(address) : undefined],
+      [Option4.serverId, namesServer ? addressBytes(serverId) : undefined],
+    ];
+    const fields = { type: TYPES4[step] ?? Type4.request, xid, chaddr: fromColonHex(identity.hwAddress), options };
+    const arrival = { interface: 'eth0', address: receiverId, sourcePort: 68, unicast: step === 'renew' };
+    return readQuery4(buildMessage({ ...fields, ciaddr: usesCiaddr ? address : undefined }, arrival));
+  },
+  reply: (message) => readReply4(message),
+  refusal: (query, serverId) => buildNak(query.message, serverId),
+};
+
+const TYPES6 = {
+  discover: Type6.solicit,
+  select: Type6.request,
+  renew: Type6.renew,
+  rebind: Type6.rebind,
+  reboot: Type6.rebind,
+  release: Type6.release,
+  decline: Type6.decline,
+};
+
+/** Each client asks for an address and a prefix. */
+export const FAMILY6 = {
+  family: 6,
+  prefix: 'fd00::/64',
+  addressAt: (index) => `fd00::${(0x100 + index).toString(16)}`,
+  pools: (size) => [
+    { first: FAMILY6.addressAt(0), last: FAMILY6.addressAt(size - 1), classes: [] },
+    { first: 'fd01:0:1::', last: `fd01:0:${size.toString(16)}::`, delegatedLength: 48, classes: [] },
+  ],
+  identity: (index) => ({ hwAddress: '', duid: `00:03:00:01:${hwAddressOf(index)}` }),
+  serverId: (side) => `00:03:00:01:02:ff:00:00:00:0${side}`,
+  server: (settings, runtime, serverId) => new EmbeddedServer6(settings, runtime, serverId),
+  query({ step, xid, identity, grants, serverId }, receiverId) {
+    const ias = ['na', 'pd'].map((type) => {
+      const leases = grants.filter(({ prefixLength }) => (prefixLength === undefined) === (type === 'na'));
+      return { type, iaid: 1, t1: 0, t2: 0, leases };
+    });
+    const namesServer = !['discover', 'rebind', 'reboot'].includes(step);
+    const options = [
+      [Option6.clientId, fromColonHex(identity.duid)],
+      ...(namesServer ? [[Option6.serverId, fromColonHex(serverId)]] : []),
+      ...ias.filter(({ leases }) => step === 'discover' || leases.length > 0).map(iaOption),
+    ];
+    const message = new Message6({ type: TYPES6[step], xid, options }, { interface: 'eth0', linkAddress: 'fd00::1' });
+    return readQuery6(message, [receiverId]);
+  },
+  reply: (message, query) => readReply6(message, query.message.type),
+  refusal: (query, serverId) => buildRefusal(query.message, serverId),
+};
