@@ -26,11 +26,16 @@ export interface Move {
 
 const KEA_WAITS_FOR_TERMINATED_MS = 10 * 60 * 1000;
 
+const isMaintenance = (state: HaState): boolean => state === 'in-maintenance' || state === 'partner-in-maintenance';
+
 const parts = setup({
   types: { input: {} as HaInput, context: {} as Situation, events: {} as HaEvent },
   actors: { leaseSync },
   actions: {
     announce: (_, _move: Move) => {},
+    orderTakeover: assign({ takeoverOrdered: true }),
+    notePartner: assign(({ event }) => ('partner' in event ? { partner: event.partner } : {})),
+    stopWaiting: assign({ waitedLongEnough: true }),
     enter: assign(({ context }, state: HaState) => {
       const pause = context.pauses[state] ?? 'never';
       const isFirstVisit = !context.visited.includes(state);
@@ -38,9 +43,15 @@ const parts = setup({
         paused: context.paused || pause === 'always' || (pause === 'once' && isFirstVisit),
         visited: isFirstVisit ? [...context.visited, state] : context.visited,
         waitedLongEnough: false,
-        takeoverOrdered: context.takeoverOrdered && (state === 'partner-down' || state === 'partner-in-maintenance'),
+        takeoverOrdered: state === 'partner-in-maintenance' || (context.takeoverOrdered && state === 'partner-down'),
+        beforeMaintenance: isMaintenance(state) ? context.beforeMaintenance : state,
       };
     }),
+  },
+  guards: {
+    partnerAnswered: ({ event }) => event.type === 'maintenance.cover' && event.partnerAnswered,
+    /** `waiting` comes last, and takes whatever is left. */
+    returnsTo: ({ context }, state: HaState) => state === context.beforeMaintenance || state === 'waiting',
   },
   delays: {
     /** How long `ready` waits for a partner that is not coming along. Provided as max-response-delay. */
@@ -77,63 +88,6 @@ function automaticMoves(from: HaState) {
   );
 }
 
-/** The moves that commands make. They work while the machine is paused. */
-function commandedMoves(from: HaState) {
-  const reset = parts.createStateConfig({ on: { reset: move(from, 'waiting', 'The ha-reset command was given.') } });
-  const startMaintenance = parts.createStateConfig({
-    on: {
-      'maintenance.enter': {
-        target: '#ha.in-maintenance',
-        actions: [
-          assign({ beforeMaintenance: from }),
-          move(from, 'in-maintenance', 'The partner has taken over for maintenance.').actions,
-        ],
-      },
-      'maintenance.cover': (
-        [
-          [true, 'partner-in-maintenance', 'An operator has put the partner into maintenance.'],
-          [false, 'partner-down', 'An operator started maintenance, and the partner does not answer.'],
-        ] as const
-      ).map(([partnerAnswered, to, reason]) => ({
-        guard: ({ event }) => event.partnerAnswered === partnerAnswered,
-        target: `#ha.${to}`,
-        actions: [assign({ beforeMaintenance: from, takeoverOrdered: true }), move(from, to, reason).actions],
-      })),
-    },
-  });
-  const cancelMaintenance = parts.createStateConfig({
-    on: {
-      'maintenance.cancel': RETURNS_FROM_MAINTENANCE.map((to) => ({
-        guard: ({ context }) => to === 'waiting' || context.beforeMaintenance === to,
-        target: `#ha.${to}`,
-        actions: [
-          assign({ partner: ({ event }) => event.partner }),
-          move(from, to, 'An operator has cancelled the maintenance.').actions,
-        ],
-      })),
-    },
-  });
-  const vouch = parts.createStateConfig({
-    on: {
-      'partner.vouched-down': {
-        target: '#ha.partner-down',
-        actions: [
-          assign({ takeoverOrdered: true }),
-          move(from, 'partner-down', 'An operator has vouched that the partner is off.').actions,
-        ],
-      },
-    },
-  });
-  const isActiveState = from !== 'backup' && from !== 'passive-backup';
-  const isMaintenance = from === 'in-maintenance' || from === 'partner-in-maintenance';
-  return {
-    ...(from === 'waiting' ? {} : reset.on),
-    ...(isActiveState && !isMaintenance && from !== 'terminated' ? startMaintenance.on : {}),
-    ...(isMaintenance ? cancelMaintenance.on : {}),
-    ...(isActiveState && from !== 'partner-down' ? vouch.on : {}),
-  };
-}
-
 const RETURNS_FROM_MAINTENANCE = [
   'load-balancing',
   'hot-standby',
@@ -143,14 +97,49 @@ const RETURNS_FROM_MAINTENANCE = [
   'waiting',
 ] as const;
 
+/** The moves that commands make. They work while the machine is paused. */
+function commandedMoves(from: HaState) {
+  const isActiveState = from !== 'backup' && from !== 'passive-backup';
+  const mayStartMaintenance = isActiveState && !isMaintenance(from) && from !== 'terminated';
+  const takeOver = (reason: string) => {
+    const { actions, ...rest } = move(from, 'partner-down', reason);
+    return { ...rest, actions: ['orderTakeover', actions] } as const;
+  };
+  const onlyIf = <Move>(isAllowed: boolean, moves: Move[]): Move[] | undefined => (isAllowed ? moves : undefined);
+  return parts.createStateConfig({
+    on: {
+      reset: onlyIf(from !== 'waiting', [move(from, 'waiting', 'The ha-reset command was given.')]),
+      'maintenance.enter': onlyIf(mayStartMaintenance, [
+        move(from, 'in-maintenance', 'The partner has taken over for maintenance.'),
+      ]),
+      'maintenance.cover': onlyIf(mayStartMaintenance, [
+        {
+          guard: 'partnerAnswered',
+          ...move(from, 'partner-in-maintenance', 'An operator has put the partner into maintenance.'),
+        } as const,
+        takeOver('An operator started maintenance, and the partner does not answer.'),
+      ]),
+      'maintenance.cancel': onlyIf(
+        isMaintenance(from),
+        RETURNS_FROM_MAINTENANCE.map((to) => {
+          const { actions, ...rest } = move(from, to, 'An operator has cancelled the maintenance.');
+          return { ...rest, guard: { type: 'returnsTo', params: to }, actions: ['notePartner', actions] } as const;
+        }),
+      ),
+      'partner.vouched-down':
+        isActiveState && from !== 'partner-down'
+          ? takeOver('An operator has vouched that the partner is off.')
+          : { actions: 'orderTakeover' },
+    },
+  }).on;
+}
+
 const state = (name: HaState) =>
   parts.createStateConfig({
     entry: { type: 'enter', params: name },
     always: automaticMoves(name),
     on: commandedMoves(name),
   });
-
-const stopWaiting = parts.createStateConfig({ entry: assign({ waitedLongEnough: true }) }).entry;
 
 /**
  * Kea's HA states. The automatic moves between them stand in rules-with-tandem.ts and rules-with-kea.ts;
@@ -182,10 +171,9 @@ export const haMachine = parts.createMachine({
         if (self.getSnapshot().children.sync) enqueue(sendTo('sync', { type: 'continue' }));
       }),
     },
-    'partner.vouched-down': { actions: assign({ takeoverOrdered: true }) },
   },
   states: {
-    waiting: { ...state('waiting'), after: { partnerTerminated: { actions: stopWaiting } } },
+    waiting: { ...state('waiting'), after: { partnerTerminated: { actions: 'stopWaiting' } } },
     syncing: {
       ...state('syncing'),
       invoke: {
@@ -195,7 +183,7 @@ export const haMachine = parts.createMachine({
         onDone: move('syncing', 'ready', "Every lease of the partner's is stored here."),
       },
     },
-    ready: { ...state('ready'), after: { partnerStartup: { actions: stopWaiting } } },
+    ready: { ...state('ready'), after: { partnerStartup: { actions: 'stopWaiting' } } },
     'load-balancing': state('load-balancing'),
     'hot-standby': state('hot-standby'),
     'communication-recovery': state('communication-recovery'),

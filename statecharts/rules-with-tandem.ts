@@ -34,7 +34,7 @@ const takeOverFromIdle = rule(partnerServesNobody, 'partner-down', 'The partner 
 const coverMaintenance = rule(partnerIs('in-maintenance'), 'partner-in-maintenance', 'The partner is in maintenance.');
 
 const partnerServesItsClients = all(
-  either(partnerIsNormal, partnerIs('partner-down', 'communication-recovery', 'terminated')),
+  either(partnerIsNormal, partnerIs('partner-down', 'partner-in-maintenance', 'communication-recovery', 'terminated')),
   not(partnerServesNobody),
   not(isInterrupted),
 );
@@ -46,7 +46,6 @@ const whileSharingClients = [
   terminateOnSkew,
   coverMaintenance,
   takeOverFromIdle,
-  rule(partnerIs('partner-in-maintenance'), 'in-maintenance', 'The partner has taken over for maintenance.'),
 ];
 
 /**
@@ -89,11 +88,6 @@ export const rulesWithTandem: Rules = {
       terminateOnSkew,
       rule(isCaughtUp, 'normal', 'The partner is serving again and both have every lease.'),
     ]),
-    rule(
-      all(partnerIs('partner-in-maintenance'), not(partnerServesNobody), not(isInterrupted), isCaughtUp),
-      'in-maintenance',
-      'The partner is still covering for maintenance.',
-    ),
   ],
   'partner-in-maintenance': [
     stopIfUnfit,
@@ -103,11 +97,7 @@ export const rulesWithTandem: Rules = {
       'The partner has been shut down for maintenance.',
     ),
     takeOverFromUnfit,
-    rule(
-      all(partnerIs('partner-in-maintenance'), not(isPrimary)),
-      'in-maintenance',
-      'Each server was covering for the other, and the primary goes on.',
-    ),
+    rule(partnerServesItsClients, 'normal', 'The partner has left maintenance.'),
   ],
   'in-maintenance': [
     rule(

@@ -62,6 +62,6 @@ export interface Situation extends HaInput {
   waitedLongEnough: boolean;
   /** An operator handed this server the partner's clients, which overrides `auto-failover`. */
   takeoverOrdered: boolean;
-  /** Where a cancelled maintenance returns to. */
+  /** The last state that was not one of maintenance, to which a cancelled maintenance returns. */
   beforeMaintenance: HaState;
 }
