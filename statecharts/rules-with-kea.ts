@@ -35,7 +35,9 @@ const takeOverOnSilence = rule(all(partnerIsUnavailable, isInterrupted), 'partne
 const followTerminated = rule(partnerIs('terminated'), 'terminated', 'The partner has terminated.');
 const followMaintenance = [
   rule(partnerIs('in-maintenance'), 'partner-in-maintenance', 'The partner is in maintenance.'),
-  rule(partnerIs('partner-in-maintenance'), 'in-maintenance', 'The partner has taken over for maintenance.'),
+  // Kea would follow into in-maintenance, and stay there. But a real maintenance begins with a notice: this is one
+  // that Kea before 3.0 fell back into after a cancel, or one that it began because this server could not serve.
+  rule(partnerIs('partner-in-maintenance'), 'waiting', 'The partner covers for this server, which must sync again.'),
 ];
 
 const partnerIsSharing = either(partnerIsNormal, partnerIs('communication-recovery'));
@@ -43,7 +45,7 @@ const partnerIsSharing = either(partnerIsNormal, partnerIs('communication-recove
 /** At a cold start the primary goes first. */
 const maySync = either(
   partnerIsSharing,
-  partnerIs('ready', 'partner-down', 'in-maintenance', 'partner-in-maintenance'),
+  partnerIs('ready', 'partner-down', 'in-maintenance'),
   all(partnerIs('waiting'), isPrimary),
 );
 

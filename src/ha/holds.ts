@@ -1,8 +1,9 @@
 import type { Clock } from '../runtime/clock.js';
 import { Signal } from '../runtime/signal.js';
 
+export { PARTNER_HOLD } from '../peer/kea-sync.js';
+
 export const USER_HOLD = 1;
-export const PARTNER_HOLD = 2000;
 export const MAX_HOLDS = 256;
 
 /** Kea's `dhcp-disable`: clients get no answer while any hold exists. One enable undoes many disables. */
@@ -18,6 +19,10 @@ export class Holds {
 
   get isDisabled(): boolean {
     return this.#timers.size > 0;
+  }
+
+  has(origin: number): boolean {
+    return this.#timers.has(origin);
   }
 
   disable(origin: number, maxPeriodSeconds?: number): void {

@@ -4,6 +4,7 @@ import { type Answer, COMMAND_TIMEOUT_MS, Result } from '../peer/transport.js';
 import { messageOf } from '../runtime/errors.js';
 import type { Partner } from './partner.js';
 import type { Relationship } from './relationship.js';
+import { announce, isKea, surveyKea } from './with-kea.js';
 
 const stateShape = z.object({ state: z.enum(HA_STATES) });
 
@@ -51,13 +52,18 @@ export async function startMaintenance(relationship: Relationship): Promise<Answ
 export async function cancelMaintenance(relationship: Relationship): Promise<Answer> {
   const { chart, partner } = relationship;
   if (!partner || chart.state !== 'partner-in-maintenance') return refusal('cancel maintenance', chart.state);
+  const returnsTo = chart.situation.beforeMaintenance;
   try {
-    const answer = await notify(relationship, partner, true, chart.situation.beforeMaintenance);
+    // Before 3.0 Kea ignores the state in the notice, and its next client would send it back into maintenance.
+    if (isKea(partner) && (await surveyKea(partner))?.isAtLeast3 === false) await announce(partner, returnsTo);
+    const answer = await notify(relationship, partner, true, returnsTo);
     if (answer.result !== Result.ok) throw new Error(answer.text ?? `result ${answer.result}`);
     leaveMaintenance(relationship, partner, answer.arguments);
     return { result: Result.ok, text: 'Server maintenance successfully canceled.' };
   } catch (error) {
     return { result: Result.error, text: `The partner did not cancel the maintenance: ${messageOf(error)}` };
+  } finally {
+    if (isKea(partner)) partner.link.announced = undefined;
   }
 }
 
@@ -73,5 +79,8 @@ export function takeMaintenanceNotice(relationship: Relationship, notice: { canc
     return refusal('enter maintenance', chart.state, Result.maintenanceRefused);
   }
   chart.send({ type: 'maintenance.enter' });
+  // Kea reads an error as "offline" and goes straight to partner-down, where it needs no answers from this node.
+  if (isKea(partner) && relationship.phase !== 'running')
+    return { result: Result.error, text: 'This server is stopping.' };
   return { result: Result.ok, text: 'Server is in-maintenance state.' };
 }

@@ -1,4 +1,4 @@
-import type { SubnetTable } from '../leases/subnets.js';
+import type { Pool, SubnetTable } from '../leases/subnets.js';
 import type { Heartbeat } from '../peer/heartbeat.js';
 import type { PeerSettings } from '../peer/settings.js';
 import type { RelationshipSettings } from './settings.js';
@@ -16,35 +16,48 @@ export function scopeNamesOf({ peers, self }: RelationshipSettings): [string, st
   return [primary, peers.find(({ role }) => role === 'secondary')?.name ?? primary];
 }
 
+/** Kea's built-in classes, which say nothing of the scope. A class of the operator's may be built on one that does. */
+const SCOPE_BLIND_CLASS = /^(ALL|KNOWN|UNKNOWN|BOOTP|VENDOR_CLASS_.*)$/;
+
+const isUnsplit = ({ classes }: Pool, scopeClasses: string[]): boolean =>
+  classes.length === 0 ||
+  classes.some((name) => SCOPE_BLIND_CLASS.test(name)) ||
+  scopeClasses.every((name) => classes.includes(name));
+
+const modesDiffer = (theirs: string, ours: string): string =>
+  `The partner's mode is ${theirs} and ours is ${ours}. Give both the same.`;
+
 /** Why the two servers must not work together, with the fix, or undefined if they may. */
 export function incompatibility(
   settings: RelationshipSettings,
   { state, tandem }: Heartbeat,
   subnets: SubnetTable,
+  earlierObjection?: string,
 ): string | undefined {
   const { mode, self } = settings;
   if (tandem) {
     if (tandem['server-name'] === self.name) {
       return `Both servers call themselves ${self.name}. Correct this-server-name on one of them.`;
     }
-    if (tandem.mode !== mode) return `The partner's mode is ${tandem.mode} and ours is ${mode}. Give both the same.`;
+    if (tandem.mode !== mode) return modesDiffer(tandem.mode, mode);
     if ((tandem.role === 'primary') === (self.role === 'primary') || tandem.role === 'backup') {
       return `The partner's role is ${tandem.role} and ours is ${self.role}. Give both the same list of peers.`;
     }
     return undefined;
   }
-  const partnerMode = state === 'communication-recovery' ? 'load-balancing' : state;
-  if ((partnerMode === 'load-balancing' || partnerMode === 'hot-standby') && partnerMode !== mode) {
-    return `The partner's mode is ${partnerMode} and ours is ${mode}. Give both the same.`;
-  }
-  const unsplit = subnets.all.flatMap(({ pools }) => pools).find(({ classes }) => classes.length === 0);
-  if (mode === 'load-balancing' && unsplit && settings.sendLeaseUpdates) {
-    return (
-      `The partner is Kea, which asks no consent, so both servers would give out the same addresses of the pool ` +
-      `${unsplit.first} - ${unsplit.last}. Split it with the classes ${scopeNamesOf(settings)
-        .map((name) => `HA_${name}`)
-        .join(' and ')}, or use hot-standby.`
-    );
-  }
-  return undefined;
+  const otherMode = mode === 'load-balancing' ? 'hot-standby' : 'load-balancing';
+  const mismatch = modesDiffer(otherMode, mode);
+  // Kea shows its mode only while it shares clients, and changes it only by starting over.
+  const isHidden = state === 'partner-down' || state === 'partner-in-maintenance';
+  const shownMode = state === 'communication-recovery' ? 'load-balancing' : state;
+  if (shownMode === otherMode || (isHidden && earlierObjection === mismatch)) return mismatch;
+
+  if (mode !== 'load-balancing' || !settings.sendLeaseUpdates) return undefined;
+  const scopeClasses = scopeNamesOf(settings).map((name) => `HA_${name}`);
+  const unsplit = subnets.all.flatMap(({ pools }) => pools).find((pool) => isUnsplit(pool, scopeClasses));
+  return (
+    unsplit &&
+    `The partner is Kea, which asks no consent, so both servers would give out the same addresses of the pool ` +
+      `${unsplit.first} - ${unsplit.last}. Split it with the classes ${scopeClasses.join(' and ')}, or use hot-standby.`
+  );
 }

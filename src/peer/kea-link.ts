@@ -1,49 +1,103 @@
 import type { HaState } from '../../statecharts/states.js';
-import { toUpdateForm } from '../leases/kea-json.js';
 import { clientKey, type Lease } from '../leases/lease.js';
 import { messageOf } from '../runtime/errors.js';
 import { Signal } from '../runtime/signal.js';
+import { throttled } from '../runtime/throttled.js';
 import type { Heartbeat } from './heartbeat.js';
-import { type KeaPartner, syncFromKea } from './kea-sync.js';
+import { KeaCatchUp } from './kea-catch-up.js';
+import type { KeaLinkParts } from './kea-pages.js';
+import { KeaSync } from './kea-sync.js';
+import { KeaUpdates } from './kea-updates.js';
 import type { FetchPage, LinkProgress, PartnerLink, SyncRequest } from './link.js';
-import { argumentsOf, COMMAND_TIMEOUT_MS, Result } from './transport.js';
+import { COMMAND_TIMEOUT_MS, Result } from './transport.js';
 
-const SENDING_STATES: readonly HaState[] = ['load-balancing', 'hot-standby', 'partner-in-maintenance'];
+/** How long a client whose lease Kea refused counts towards `max-rejected-lease-updates`. */
+export const REJECTED_CLIENT_MS = 24 * 60 * 60 * 1000;
+const WARNING_PERIOD_MS = 60_000;
+
+const isOneOf =
+  (...states: HaState[]) =>
+  (state: string | undefined): boolean =>
+    states.some((each) => each === state);
+
+export const isSharing = isOneOf('load-balancing', 'hot-standby', 'communication-recovery');
+const sendsUpdates = isOneOf('load-balancing', 'hot-standby', 'partner-in-maintenance');
+const servesAlone = isOneOf('partner-down', 'terminated');
+const isStartingOver = isOneOf('waiting', 'syncing');
+const hasStoppedServingAlone = isOneOf('load-balancing', 'hot-standby', 'ready', 'in-maintenance');
 
 /** Replication with Kea's own HA hook, by Kea's rules. */
 export class KeaLink implements PartnerLink {
   readonly changed = new Signal<[failure?: string]>();
+  /** Kea's heartbeat has been answered. */
+  readonly asked = new Signal();
   readonly isPrompt = false;
   unsent = 0;
+  /** The state that Kea's heartbeats are told of ahead of time. */
+  announced: HaState | undefined;
+  readonly #updates: KeaUpdates;
+  readonly #sync: KeaSync;
+  readonly #catchUp: KeaCatchUp;
   #state: HaState = 'waiting';
-  #backlog: Lease[] = [];
-  #backlogLost = false;
-  #isRecovering = false;
-  #needsSync = false;
-  #partnerUnsent = 0;
-  readonly #rejectedClients = new Set<string>();
+  #heard: Heartbeat | undefined;
+  /** Of the current stay in `communication-recovery`. */
+  #recovery = newRecovery();
+  /** Kea's `unsent-update-count` when its leases were last read. Undefined if the two may differ whatever it is. */
+  #alignedAt: number | undefined;
+  /** The same count, kept for the decision to sync again. */
+  #readAt = 0;
+  #isNew = true;
+  #catchingUp: AbortController | undefined;
+  readonly #rejectedAtMs = new Map<string, number>();
+  readonly #warn: (cause: string, sentence: string) => void;
 
-  constructor(private readonly partner: KeaPartner) {}
+  constructor(private readonly partner: KeaLinkParts) {
+    const { transport, family, ledger, runtime } = partner;
+    this.#updates = new KeaUpdates(transport, family, ledger.store);
+    this.#catchUp = new KeaCatchUp(partner, this.#updates);
+    this.#sync = new KeaSync(partner);
+    this.#sync.failed.listen((cause) => this.changed.emit(cause));
+    this.#sync.completed.listen((count) => {
+      this.#readAt = count;
+      this.#alignedAt = this.#catchUp.owedAfter === undefined ? count : undefined;
+    });
+    this.#warn = throttled(runtime.clock, WARNING_PERIOD_MS, (cause: string, sentence: string) =>
+      runtime.log.warn({ cause }, sentence),
+    );
+  }
 
   get progress(): LinkProgress {
+    const { backlog, isLost, isReset } = this.#recovery;
     const limit = this.partner.settings.maxRejectedLeaseUpdates;
+    const hasUnreadLeases = this.#partnerUnsent > 0 && this.#partnerUnsent !== this.#readAt;
     return {
-      caughtUp: this.#backlog.length === 0 && !this.#backlogLost,
-      needsSync: this.#needsSync,
-      backlogLost: this.#backlogLost,
-      rejectsLeases: limit > 0 && this.#rejectedClients.size >= limit,
+      caughtUp: backlog.length === 0 && !isLost,
+      needsSync: this.#state === 'communication-recovery' ? isReset : hasUnreadLeases,
+      backlogLost: isLost,
+      rejectsLeases: limit > 0 && this.#rejectedAtMs.size >= limit,
     };
   }
 
+  get #partnerUnsent(): number {
+    return this.#heard?.['unsent-update-count'] ?? 0;
+  }
+
+  /** Updates sent during a replay go at once, or a busy server would never reach the end of its backlog. */
+  get #isSending(): boolean {
+    return sendsUpdates(this.#state) || this.#recovery.isReplaying;
+  }
+
   async confirm(lease: Lease): Promise<boolean> {
-    const { settings } = this.partner;
-    if (!settings.sendLeaseUpdates) return true;
-    if (SENDING_STATES.includes(this.#state)) return this.#send(lease);
-    if (this.#state !== 'communication-recovery') this.unsent++;
-    else if (this.#backlog.length < settings.delayedUpdatesLimit) this.#backlog.push(lease);
-    else this.#backlogLost = true;
-    this.changed.emit();
-    return true;
+    if (!this.partner.settings.sendLeaseUpdates) return true;
+    if (this.#isSending) {
+      const delivery = await this.#updates.send(lease.address);
+      if (delivery.outcome === 'stored') this.#rejectedAtMs.delete(clientKey(lease));
+      else if (delivery.outcome === 'conflict') this.#reject(lease, delivery.cause);
+      else if ('cause' in delivery) this.changed.emit(delivery.cause);
+      if (delivery.outcome !== 'withdrawn' || this.#isSending) return delivery.outcome === 'stored';
+    }
+    this.#keepBack(lease.address);
+    return this.#state === 'communication-recovery' || servesAlone(this.#state);
   }
 
   /** Kea knows no owners, so nothing is ever claimed. */
@@ -54,77 +108,130 @@ export class KeaLink implements PartnerLink {
   expectHeartbeat(): void {}
 
   observe(heartbeat: Heartbeat | undefined): void {
+    this.#heard = heartbeat;
+    this.#isNew = false;
     if (!heartbeat) return;
-    const unsent = heartbeat['unsent-update-count'] ?? 0;
-    if (this.#state !== 'communication-recovery') this.#needsSync = unsent > 0 && unsent !== this.#partnerUnsent;
-    this.#partnerUnsent = unsent;
-    const isSharing = ['load-balancing', 'hot-standby', 'communication-recovery'].includes(heartbeat.state);
-    if (isSharing && this.#state === 'communication-recovery' && !this.#isRecovering) void this.#recover();
+    this.#sync.partnerAnswers();
+    // A Kea that has restarted has forgotten what it did not send.
+    if (isStartingOver(heartbeat.state) && !isStartingOver(this.#state) && this.#state !== 'ready') this.#misalign();
+    if (this.#state === 'communication-recovery' && isSharing(heartbeat.state)) void this.#recover();
+    void this.#align();
   }
 
   enter(state: HaState): void {
+    const from = this.#state;
     this.#state = state;
-    this.#backlog = [];
-    this.#backlogLost = false;
-    this.#needsSync = false;
-    if (!SENDING_STATES.includes(state) && state !== 'communication-recovery') this.#rejectedClients.clear();
+    // This node may have served while it took the partner for a Tandem.
+    if (this.#isNew && !isStartingOver(state)) this.#catchUp.owe(0);
+    this.#isNew = false;
+    if (from === 'syncing') void this.#sync.lift(state === 'ready' ? 'notice' : 'enable');
+    if (servesAlone(state) || !this.progress.caughtUp) this.#misalign();
+    this.#recovery = newRecovery();
+    if (!sendsUpdates(state) && this.#catchingUp) this.#misalign();
+    if (servesAlone(state) || state === 'communication-recovery') this.#updates.withdraw();
+    if (servesAlone(state) || isStartingOver(state) || state === 'ready') this.#rejectedAtMs.clear();
+    void this.#align();
   }
 
-  beginSync({ maxPeriodSeconds }: SyncRequest): FetchPage {
-    const fromTimeout = Math.max(1, Math.floor(this.partner.settings.syncTimeoutMs / 1000));
-    return syncFromKea(this.partner, maxPeriodSeconds ?? fromTimeout);
+  beginSync(request: SyncRequest): FetchPage {
+    return this.#sync.begin(request);
   }
 
-  stop(): void {}
+  /** Ends a sync for good, and resolves when Kea has been told that it may serve again. */
+  abandonSync(): Promise<void> {
+    return this.#sync.stop();
+  }
 
-  /** Replays the backlog; if any of it is lost, has both servers start over. */
-  async #recover(): Promise<void> {
-    this.#isRecovering = true;
-    const backlog = this.#backlog;
-    while (backlog === this.#backlog && backlog.length > 0 && !this.#backlogLost) {
-      if (await this.#send(backlog[0] as Lease)) backlog.shift();
-      else this.#backlogLost = true;
+  stop(): void {
+    this.#state = 'waiting';
+    this.#recovery = newRecovery();
+    this.#misalign();
+    this.#updates.withdraw();
+    void this.#sync.stop();
+  }
+
+  #misalign(): void {
+    this.#alignedAt = undefined;
+    this.#catchingUp?.abort();
+    this.#catchingUp = undefined;
+  }
+
+  #keepBack(address: string): void {
+    const { ledger, settings } = this.partner;
+    const binding = ledger.store.get(address);
+    if (binding) this.#catchUp.owe(binding.change - 1);
+    if (this.#state !== 'communication-recovery') {
+      this.unsent++;
+      this.#misalign();
+      return;
     }
-    if (this.#backlogLost) {
-      const { transport, settings } = this.partner;
-      const reset = transport.send('ha-reset', { 'server-name': settings.ownName }, { timeoutMs: COMMAND_TIMEOUT_MS });
-      this.#needsSync = await reset.then(({ result }) => result === Result.ok).catch(() => false);
+    const recovery = this.#recovery;
+    if (recovery.isLost) return;
+    if (recovery.backlog.length < settings.delayedUpdatesLimit) recovery.backlog.push(address);
+    else recovery.isLost = true;
+    if (recovery.backlog.length === 1 || recovery.isLost) this.changed.emit();
+  }
+
+  #reject(lease: Lease, cause: string): void {
+    const { runtime, settings } = this.partner;
+    this.#warn(cause, 'The partner refused a lease. Check that both servers have the same subnets and subnet ids.');
+    const now = runtime.clock.monotonicMs();
+    for (const [client, atMs] of this.#rejectedAtMs) {
+      if (now - atMs >= REJECTED_CLIENT_MS) this.#rejectedAtMs.delete(client);
     }
-    this.#isRecovering = false;
+    if (this.#rejectedAtMs.size < settings.maxRejectedLeaseUpdates) this.#rejectedAtMs.set(clientKey(lease), now);
     this.changed.emit();
   }
 
-  async #send(lease: Lease): Promise<boolean> {
-    const [command, args] = this.#commandFor(lease);
-    try {
-      const answer = await this.partner.transport.send(command, args, { timeoutMs: COMMAND_TIMEOUT_MS });
-      if (answer.result === Result.conflict) {
-        this.#rejectedClients.add(clientKey(lease));
-        this.changed.emit();
-        return false;
-      }
-      argumentsOf(command, answer);
-      this.#rejectedClients.delete(clientKey(lease));
-      return true;
-    } catch (error) {
-      this.changed.emit(messageOf(error));
-      return false;
+  /** Replays the backlog; if any of it is lost, has both servers start over. One attempt for each good heartbeat. */
+  async #recover(): Promise<void> {
+    const recovery = this.#recovery;
+    if (recovery.isBusy) return;
+    recovery.isBusy = true;
+    recovery.isReplaying = !recovery.isLost;
+    while (recovery === this.#recovery && recovery.backlog.length > 0 && !recovery.isLost) {
+      const { outcome } = await this.#updates.send(recovery.backlog[0] as string);
+      if (outcome === 'stored') recovery.backlog.shift();
+      else recovery.isLost = true;
     }
+    recovery.isReplaying = false;
+    if (recovery !== this.#recovery) return;
+    if (recovery.isLost) {
+      const { transport, settings } = this.partner;
+      const reset = transport.send('ha-reset', { 'server-name': settings.ownName }, { timeoutMs: COMMAND_TIMEOUT_MS });
+      recovery.isReset = await reset.then(({ result }) => result === Result.ok).catch(() => false);
+    } else if (this.#alignedAt !== undefined) {
+      this.#catchUp.settle();
+    }
+    recovery.isBusy = false;
+    // The heartbeat that began this is still being taken in.
+    queueMicrotask(() => this.changed.emit());
   }
 
-  /** A release goes as a deletion, which every version of Kea takes. */
-  #commandFor(lease: Lease): [string, object] {
-    const isDeletion = lease.state === 'released';
-    const json = toUpdateForm(isDeletion ? { ...lease, state: 'assigned' } : lease);
-    const origin = 'ha-partner';
-    if (this.partner.family === 4) {
-      return isDeletion
-        ? ['lease4-del', { ...json, origin }]
-        : ['lease4-update', { ...json, 'force-create': true, origin }];
+  async #align(): Promise<void> {
+    const { settings } = this.partner;
+    const count = this.#partnerUnsent;
+    const isPossible = sendsUpdates(this.#state) && hasStoppedServingAlone(this.#heard?.state);
+    if (!isPossible || this.#catchingUp || count === this.#alignedAt) return;
+    const attempt = new AbortController();
+    this.#catchingUp = attempt;
+    try {
+      if (settings.syncLeases && settings.sendLeaseUpdates) await this.#catchUp.run(attempt.signal);
+      this.#catchUp.settle();
+      this.#alignedAt = this.#readAt = count;
+    } catch (error) {
+      if (!attempt.signal.aborted)
+        this.#warn(messageOf(error), "The partner's leases could not be compared with ours.");
     }
-    return [
-      'lease6-bulk-apply',
-      { 'deleted-leases': isDeletion ? [json] : [], leases: isDeletion ? [] : [json], origin },
-    ];
+    if (this.#catchingUp === attempt) this.#catchingUp = undefined;
   }
 }
+
+const newRecovery = () => ({
+  backlog: [] as string[],
+  isLost: false,
+  isBusy: false,
+  isReplaying: false,
+  /** Kea has agreed to start over. */
+  isReset: false,
+});

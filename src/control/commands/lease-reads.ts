@@ -1,9 +1,10 @@
 import { z } from 'zod';
-import { addressToBigInt, type Family, familyOf, parseAddress } from '../../dhcp/address.js';
+import { addressToBigInt, type Family, familyOf, parseAddress, prefixBounds } from '../../dhcp/address.js';
 import type { Client } from '../../dhcp/exchange.js';
 import type { Relationship } from '../../ha/relationship.js';
 import { type Binding, isReleased, leaseOf } from '../../leases/binding.js';
 import { parseIdentifier, toPageForm } from '../../leases/kea-json.js';
+import type { Lease } from '../../leases/lease.js';
 import { type Answer, Result } from '../../peer/transport.js';
 import { UserError } from '../../runtime/errors.js';
 import { type Call, type Command, command, done, relationshipsOf } from '../command.js';
@@ -38,6 +39,21 @@ function readClient(args: z.output<typeof selectorShape>): Client {
   return { hwAddress: '', duid: identifier, iaid: args.iaid };
 }
 
+/** A Tandem partner may number its subnets differently, and its leases keep its numbers. */
+const localSubnetId = ({ service }: Call, { address, subnetId }: Lease): number => {
+  const { subnets } = service.server;
+  const named = subnets.withId(subnetId);
+  const containing = subnets.containing(address);
+  if (!containing || containing === named) return subnetId;
+  // Subnets may overlap, and then the table finds only one of them.
+  const bounds = named && prefixBounds(named.prefix);
+  const value = addressToBigInt(address);
+  return bounds && value >= bounds.first && value <= bounds.last ? subnetId : containing.id;
+};
+
+const shown = (call: Call, binding: Binding) =>
+  toPageForm({ ...leaseOf(binding), subnetId: localSubnetId(call, binding.lease) });
+
 /** The lease that `lease4-get` or `lease4-del` names. A released one is no lease. */
 export function findLease(
   call: Call,
@@ -50,7 +66,7 @@ export function findLease(
       written === undefined
         ? store
             .bindingsOf(readClient(args))
-            .filter(({ lease }) => lease.subnetId === args['subnet-id'])
+            .filter(({ lease }) => localSubnetId(call, lease) === args['subnet-id'])
             .filter(({ lease }) => (lease.prefixLength !== undefined) === (args.type === 'IA_PD'))
         : [store.get(readAddress(written, call.service.family, 'ip-address'))];
     const binding = candidates.find((each) => each && !isReleased(each));
@@ -87,7 +103,8 @@ export async function readLeases(
   return relationships.length > 1 ? found.sort(byAddress).slice(0, limit) : found;
 }
 
-function listing(family: Family, bindings: Binding[]): Answer {
+function listing(call: Call, bindings: Binding[]): Answer {
+  const { family } = call.service;
   if (bindings.length > MAX_LEASES_PER_ANSWER) {
     throw new UserError(
       `That is more than ${MAX_LEASES_PER_ANSWER} leases. Use lease${family}-get-page with a smaller 'limit'.`,
@@ -96,7 +113,7 @@ function listing(family: Family, bindings: Binding[]): Answer {
   return {
     result: bindings.length === 0 ? Result.empty : Result.ok,
     text: `${bindings.length} IPv${family} lease(s) found.`,
-    arguments: { leases: bindings.map((binding) => toPageForm(leaseOf(binding))), count: bindings.length },
+    arguments: { leases: bindings.map((binding) => shown(call, binding)), count: bindings.length },
   };
 }
 
@@ -109,7 +126,7 @@ export const leaseReadCommands = (family: Family): Command[] => [
     run(args, call) {
       const found = findLease(call, args);
       if (!found) return { result: Result.empty, text: 'Lease not found.' };
-      return done(`IPv${family} lease found.`, toPageForm(leaseOf(found.binding)));
+      return done(`IPv${family} lease found.`, shown(call, found.binding));
     },
   }),
   command({
@@ -119,8 +136,8 @@ export const leaseReadCommands = (family: Family): Command[] => [
     family,
     shape: z.object({ subnets: z.array(z.int()).optional() }),
     async run({ subnets }, call) {
-      const isWanted = ({ lease }: Binding): boolean => subnets?.includes(lease.subnetId) ?? true;
-      return listing(family, await readLeases(call, undefined, MAX_LEASES_PER_ANSWER + 1, isWanted));
+      const isWanted = ({ lease }: Binding): boolean => subnets?.includes(localSubnetId(call, lease)) ?? true;
+      return listing(call, await readLeases(call, undefined, MAX_LEASES_PER_ANSWER + 1, isWanted));
     },
   }),
   command({
@@ -131,7 +148,7 @@ export const leaseReadCommands = (family: Family): Command[] => [
     shape: z.object({ from: z.string(), limit: z.int().min(1).max(0xffffffff) }),
     async run({ from, limit }, call) {
       const after = from === 'start' ? undefined : readAddress(from, family, 'from');
-      return listing(family, await readLeases(call, after, Math.min(limit, MAX_LEASES_PER_ANSWER + 1)));
+      return listing(call, await readLeases(call, after, Math.min(limit, MAX_LEASES_PER_ANSWER + 1)));
     },
   }),
 ];

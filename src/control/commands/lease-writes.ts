@@ -19,8 +19,10 @@ const isFromKeaPeer = ({ caller }: Call, { partner }: Relationship): boolean =>
 function placeLease(call: Call, json: unknown): { lease: Lease; relationship: Relationship } {
   const { service, node } = call;
   const { subnets } = service.server;
+  // A local server that has not answered yet has no subnets, and ten conflicts would make a Kea partner terminate.
+  const isUnchecked = subnets.all.length === 0 && call.caller.listener === 'peer';
   const nowSeconds = Math.floor(node.runtime.clock.wallMs() / 1000);
-  const lease = readKeaLease(json, { family: service.family, nowSeconds, subnets });
+  const lease = readKeaLease(json, { family: service.family, nowSeconds, subnets: isUnchecked ? undefined : subnets });
   const relationship = service.laneFor(subnets.withId(lease.subnetId))?.relationship;
   if (relationship && relationshipsOf(call).includes(relationship)) return { lease, relationship };
   throw new SubnetMismatch(`Subnet ${lease.subnetId} belongs to no relationship here. Check its 'ha-server-name'.`);

@@ -3,6 +3,7 @@ import { HA_STATES } from '../../../statecharts/states.js';
 import { MAX_HOLDS, PARTNER_HOLD, USER_HOLD } from '../../ha/holds.js';
 import type { Relationship } from '../../ha/relationship.js';
 import { heartbeatOf } from '../../ha/status.js';
+import { answerKeaHeartbeat, isKea, liftAfterSync } from '../../ha/with-kea.js';
 import { FETCH_COMMAND, fetchShape, UPDATE_COMMAND, updateShape } from '../../peer/messages.js';
 import { answerFetch, answerUpdate } from '../../peer/responder.js';
 import { Result } from '../../peer/transport.js';
@@ -37,10 +38,8 @@ export const peerCommands = [
       const relationship = relationshipOf(call, args);
       const { partner } = relationship;
       if (partner?.parts.peer.name === args['server-name']) partner?.heardFrom(args.tandem);
-      const obstacle = relationship.fault ?? partner?.incompatibility;
-      // Kea never takes over from a partner that answers its heartbeats.
-      if (obstacle && partner?.kind === 'kea' && call.caller.listener === 'peer' && !args.tandem) {
-        return { result: Result.error, text: obstacle };
+      if (isKea(partner) && call.caller.listener === 'peer' && !args.tandem) {
+        return answerKeaHeartbeat(relationship, partner);
       }
       return done('HA peer status returned.', heartbeatOf(relationship));
     },
@@ -73,10 +72,16 @@ export const peerCommands = [
     summary: 'Stops answering clients, for at most max-period seconds if that is given.',
     forPeers: true,
     shape: holdShape.extend({ 'max-period': z.int().positive().optional() }),
-    run(args, { service: { holds, family } }) {
-      if (holds.origins.length >= MAX_HOLDS) throw new UserError(`There are ${MAX_HOLDS} holds already. Lift some.`);
-      const period = args['max-period'];
-      holds.disable(holdOf(args), period);
+    run(args, call) {
+      const { holds, family } = call.service;
+      const hold = holdOf(args);
+      if (!holds.has(hold) && holds.origins.length >= MAX_HOLDS) {
+        throw new UserError(`There are ${MAX_HOLDS} holds already. Lift some with dhcp-enable.`);
+      }
+      // A partner renews its hold before each page, and may die without lifting it.
+      const pageSeconds = Math.ceil(relationshipOf(call, {}).settings.syncTimeoutMs / 1000);
+      const period = args['max-period'] ?? (args.origin === 'ha-partner' ? pageSeconds : undefined);
+      holds.disable(hold, period);
       return done(`DHCPv${family} service disabled${period ? ` for ${period} seconds` : ''}`);
     },
   }),
@@ -96,9 +101,8 @@ export const peerCommands = [
     forPeers: true,
     shape: inRelationship.extend(holdShape.shape),
     run(args, call) {
-      const { partner } = relationshipOf(call, args);
-      call.service.holds.enable(holdOf({ origin: 'ha-partner', ...args }));
-      partner?.heartbeats.hurry();
+      // Kea 2.2 and 2.4 name no hold here, and mean the one that they set.
+      void liftAfterSync(relationshipOf(call, args), call.service.holds, holdOf({ origin: 'ha-partner', ...args }));
       return done('Server successfully notified about the synchronization completion.');
     },
   }),
