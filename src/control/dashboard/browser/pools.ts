@@ -1,0 +1,49 @@
+import type { RelationshipOverview } from '../../operations/overview.js';
+import { figure, html, quiet, show } from './dom.js';
+
+type Pool = RelationshipOverview['pools'][number];
+
+const MAX_POOLS_SHOWN = 50;
+const LOW_SHARE = 0.1;
+
+const freeShare = ({ free, size }: Pool['own']): number => (size === 0 ? 1 : free / size);
+const scarcest = ({ own, partner }: Pool): number => Math.min(freeShare(own), freeShare(partner));
+
+/** An IPv6 pool can have more addresses than there is room for digits. */
+const amount = (count: number): string => (count < 1e10 ? figure(count) : count.toExponential(1).replace('e+', 'e'));
+
+function half(side: string, owner: string, addresses: Pool['own']): HTMLElement | false {
+  const share = freeShare(addresses);
+  const fill = html('div');
+  fill.style.width = `${(share * 100).toFixed(1)}%`;
+  const tone = share === 0 ? 'critical' : share <= LOW_SHARE ? 'warning' : side;
+  const label = html('span', 'toned', owner);
+  const count = `: ${amount(addresses.free)} of ${amount(addresses.size)}`;
+  return addresses.size > 0 && html('div', tone, html('div', 'bar', fill), quiet(label, count));
+}
+
+export function showPools({ pools, local, partner }: RelationshipOverview): void {
+  const fullest = new Set(pools.toSorted((a, b) => scarcest(a) - scarcest(b)).slice(0, MAX_POOLS_SHOWN));
+  // In the order of the settings, so that rows do not jump about.
+  const rows = pools
+    .filter((pool) => fullest.has(pool))
+    .map((pool) =>
+      html(
+        'div',
+        'pool',
+        html('div', 'spread', html('span', {}, pool.pool), html('span', 'quiet', pool.subnet)),
+        html(
+          'div',
+          'halves',
+          half('local', partner ? local.name : 'first half', pool.own),
+          half(partner ? 'partner' : 'local', partner?.name ?? 'second half', pool.partner),
+        ),
+      ),
+    );
+  show(
+    'pools',
+    pools.length === 0 && quiet('No pool is known yet.'),
+    pools.length > rows.length && quiet(`The ${rows.length} fullest of ${figure(pools.length)} pools.`),
+    ...rows,
+  );
+}
