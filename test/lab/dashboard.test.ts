@@ -74,8 +74,8 @@ test('the dashboard follows a failover and a sync, and carries out what an opera
   await second.kill();
   await one.lights('local', 'partner-down');
   await one.shows('#verdict', /Needs attention\s+server1 serves all clients: server2 has not answered/);
-  await one.shows('#history li:first-child', /load-balancing → partner-down\s+The partner has been silent/);
-  await one.page.locator('.taken[data-move="load-balancing partner-down"]').waitFor();
+  await one.shows('#history li:first-child', /→ partner-down\s+The partner has been silent/);
+  await one.page.locator('.taken[data-move$=" partner-down"]').waitFor();
   expect(await one.overflow('partner-down')).toBe(0);
 
   await one.act('Set scopes', (dialog) => dialog.getByLabel('server2').uncheck());

@@ -15,7 +15,7 @@ const AUTOMATIC_EVENT = /^$|^xstate\./;
 
 const isAnnouncement = (action: unknown): action is Announcement => (action as Announcement).type === 'announce';
 
-/** Every move of the HA machine, read from the machine, each reason once. */
+/** Every move from one HA state to another, read from the machine, each reason once. */
 export function chartMoves(): ChartMove[] {
   const moves = Object.values(haMachine.root.states)
     .flatMap((state) => [...(state.always ?? []), ...[...state.transitions.values()].flat()])
@@ -24,5 +24,5 @@ export function chartMoves(): ChartMove[] {
         .filter(isAnnouncement)
         .map(({ params }) => ({ ...params, isCommanded: !AUTOMATIC_EVENT.test(eventType) })),
     );
-  return [...new Map(moves.map((move) => [JSON.stringify(move), move])).values()];
+  return [...new Map(moves.filter(({ from, to }) => from !== to).map((move) => [JSON.stringify(move), move])).values()];
 }

@@ -30,7 +30,7 @@ test('every state of the machine is on a chart, in a place of its own', () => {
 test("the moves are the machine's transitions", () => {
   const transitions = Object.values(haMachine.states).flatMap((state) =>
     [...(state.always ?? []), ...[...state.transitions.values()].flat()].flatMap(({ target = [] }) =>
-      target.map(({ key }) => `${state.key} ${key}`),
+      target.filter((to) => to !== state).map(({ key }) => `${state.key} ${key}`),
     ),
   );
   const moves = chartMoves();
