@@ -35,7 +35,7 @@ test('the dashboard follows a failover and a sync, and carries out what an opera
   await one.shows('#verdict', /Healthy\s+server1 and server2 share the clients/);
   await one.lights('local.partner', 'load-balancing');
   await one.shows('#replication', /Scope server2\s+served by server2/);
-  await one.shows('#pools', /server1: 1,\d{3} of 2,000\s+server2: 1,\d{3} of 2,000/);
+  await one.shows('#pools', /server1\s+1,\d{3} of 2,000\s+server2\s+1,\d{3} of 2,000/);
   await one.search('<img');
   expect(await one.shows('#leases', /10\.9\.0\.1/)).toContain(MARKUP);
   expect(await one.page.locator('#leases img').count()).toBe(0);

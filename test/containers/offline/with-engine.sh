@@ -62,7 +62,7 @@ trap stop_engine EXIT
 trap 'exit 1' HUP INT TERM
 
 if [ -z "$(docker images --quiet "$TANDEM_BASE_IMAGE")" ]; then
-  tar --create --directory "$cache/base" . --directory "$cache/npm" ./root |
+  tar --create --directory "$cache/base" . --directory "$cache/npm" root/.npm root/.npmrc |
     docker import --change 'ENV PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin' - "$TANDEM_BASE_IMAGE" >/dev/null
 fi
 "$@"

@@ -83,7 +83,7 @@ export function showChart(allMoves: ChartMove[], relationship: RelationshipOverv
   const ways = pairs
     .filter(({ from }) => from === chosen)
     .map(({ to, moves }) =>
-      html('li', {}, `→ ${to}`, quiet([...new Set(moves.map(({ reason }) => reason))].join(' '))),
+      html('li', {}, `→ ${to}`, ...[...new Set(moves.map(({ reason }) => reason))].map((reason) => quiet(reason))),
     );
   show(
     'moves',

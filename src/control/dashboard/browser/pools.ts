@@ -17,9 +17,9 @@ function half(side: string, owner: string, addresses: Pool['own']): HTMLElement 
   const fill = html('div');
   fill.style.width = `${(share * 100).toFixed(1)}%`;
   const tone = share === 0 ? 'critical' : share <= LOW_SHARE ? 'warning' : side;
-  const label = html('span', 'toned', owner);
-  const count = `: ${amount(addresses.free)} of ${amount(addresses.size)}`;
-  return addresses.size > 0 && html('div', tone, html('div', 'bar', fill), quiet(label, count));
+  const count = html('span', {}, `${amount(addresses.free)} of ${amount(addresses.size)}`);
+  const label = html('p', 'spread quiet', html('span', 'toned', owner), count);
+  return addresses.size > 0 && html('div', tone, html('div', 'bar', fill), label);
 }
 
 export function showPools({ pools, local, partner }: RelationshipOverview): void {

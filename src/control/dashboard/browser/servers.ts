@@ -2,7 +2,7 @@ import type { RelationshipOverview, ServerView } from '../../operations/overview
 import { counted, duration, listed } from '../../operations/words.js';
 import { type Child, figure, html, show, terms, toned } from './dom.js';
 
-const SERVER_TITLES: Record<string, string> = { kea: 'Kea', embedded: 'the embedded server' };
+const SERVER_TITLES: Record<string, string> = { kea: 'Kea', embedded: "Tandem's own" };
 const RESTING_STATES = ['load-balancing', 'hot-standby', 'backup', 'passive-backup'];
 
 function toneOf({ state, problem, paused }: ServerView): string {
@@ -24,7 +24,7 @@ function card(side: string, server: ServerView, about: string, rows: [string, Ch
 }
 
 export function showServers(relationship: RelationshipOverview): void {
-  const { local, partner, 'local-server': type } = relationship;
+  const { local, partner } = relationship;
   const common = (server: ServerView): [string, Child][] => [
     ['Serves', clientsOf(server, relationship)],
     ['Leases', server.leases !== null && figure(server.leases)],
@@ -32,7 +32,7 @@ export function showServers(relationship: RelationshipOverview): void {
   const skew = Math.abs(partner?.['clock-skew-seconds'] ?? 0);
   show(
     'servers',
-    card('local', local, `this node, with ${SERVER_TITLES[type] ?? type}`, [...common(local), ['Why', local.reason]]),
+    card('local', local, 'this node', [...common(local), ['Why', local.reason]]),
     partner &&
       card('partner', partner, partner.kind === 'kea' ? "Kea's own HA" : 'partner', [
         ...common(partner),
@@ -65,6 +65,7 @@ function lagOf({ replication }: RelationshipOverview): Child {
 export function showReplication(relationship: RelationshipOverview): void {
   const { scopes, partner, sync, replication, promises } = relationship;
   const backlog = replication['local-server-backlog'];
+  const server = SERVER_TITLES[relationship['local-server']] ?? relationship['local-server'];
   const byHand = relationship['operator-scopes'] ? ' (set by an operator)' : '';
   const scopeRows = scopes.map(({ name, 'served-by': servers }): [string, Child] => [
     `Scope ${name}`,
@@ -77,7 +78,7 @@ export function showReplication(relationship: RelationshipOverview): void {
     terms([
       ...(relationship.local.role === 'backup' && relationship.local.serves.length === 0 ? [] : scopeRows),
       ["Partner's lag", partner && lagOf(relationship)],
-      ['DHCP server', backlog > 0 && `${counted(backlog, 'lease')} to write into it`],
+      ['DHCP server', backlog > 0 ? `${server}; ${counted(backlog, 'lease')} to write into it` : server],
       ['Sync', sync && syncProgress(sync)],
       ['Safety', promises],
     ]),
