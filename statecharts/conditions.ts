@@ -25,6 +25,7 @@ export const partnerIs =
 
 export const isPrimary: Condition = ({ role }) => role === 'primary';
 export const isBackup: Condition = ({ role }) => role === 'backup';
+export const isPromoted: Condition = ({ promoted }) => promoted;
 export const hasNoPartner: Condition = ({ mode }) => mode === 'passive-backup';
 export const isFit: Condition = ({ fit }) => fit;
 export const syncsLeases: Condition = ({ syncLeases }) => syncLeases;

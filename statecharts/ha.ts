@@ -8,7 +8,7 @@ import type { HaInput, PartnerView, Situation } from './situation.js';
 import type { HaState } from './states.js';
 
 export type HaEvent =
-  | { type: 'observed'; partner: PartnerView; fit: boolean }
+  | { type: 'observed'; partner: PartnerView; fit: boolean; promoted: boolean }
   | { type: 'pause' }
   | { type: 'continue' }
   | { type: 'reset' }
@@ -150,6 +150,7 @@ export const haMachine = parts.createMachine({
   context: ({ input }) => ({
     ...input,
     fit: false,
+    promoted: false,
     paused: false,
     visited: [],
     waitedLongEnough: false,
@@ -158,7 +159,7 @@ export const haMachine = parts.createMachine({
   }),
   initial: 'waiting',
   on: {
-    observed: { actions: assign(({ event: { partner, fit } }) => ({ partner, fit })) },
+    observed: { actions: assign(({ event: { partner, fit, promoted } }) => ({ partner, fit, promoted })) },
     pause: {
       actions: enqueueActions(({ enqueue, self }) => {
         enqueue.assign({ paused: true });

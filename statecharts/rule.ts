@@ -1,4 +1,4 @@
-import { all, type Condition, clocksDisagree, hasNoPartner, isBackup, isFit, not } from './conditions.js';
+import { all, type Condition, clocksDisagree, hasNoPartner, isBackup, isFit, isPromoted, not } from './conditions.js';
 import type { HaState } from './states.js';
 
 /** `normal` stands for `load-balancing` or `hot-standby`, whichever the mode names. */
@@ -31,4 +31,6 @@ export const rulesWithoutPartner: Rules = {
     rule(all(hasNoPartner, isFit), 'passive-backup', 'This server serves every client and feeds the backups.'),
   ],
   'passive-backup': [stopIfUnfit],
+  backup: [rule(all(isPromoted, isFit), 'partner-down', 'An operator has promoted this backup.')],
+  'partner-down': provided(isBackup, [stopIfUnfit, rule(not(isPromoted), 'backup', 'An active server has returned.')]),
 };

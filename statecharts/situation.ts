@@ -56,6 +56,8 @@ export interface HaInput {
 export interface Situation extends HaInput {
   /** The local DHCP server answers and the disk takes writes. */
   fit: boolean;
+  /** A backup that an operator has told to serve. */
+  promoted: boolean;
   paused: boolean;
   visited: HaState[];
   /** The state's own time limit has passed. */

@@ -83,11 +83,11 @@ export class Chart {
   }
 
   /** Returns whether that was news to the machine. */
-  observe(partner: PartnerView, fit: boolean): boolean {
-    const observed = JSON.stringify([partner, fit]);
+  observe(facts: Pick<Situation, 'partner' | 'fit' | 'promoted'>): boolean {
+    const observed = JSON.stringify(facts);
     if (observed === this.#observed) return false;
     this.#observed = observed;
-    this.#actor.send({ type: 'observed', partner, fit });
+    this.#actor.send({ type: 'observed', ...facts });
     return true;
   }
 

@@ -8,7 +8,7 @@ import type { SubnetTable } from '../leases/subnets.js';
 import type { ChangeFeed } from '../peer/change-feed.js';
 import type { Heartbeat } from '../peer/heartbeat.js';
 import { KeaLink } from '../peer/kea-link.js';
-import type { PartnerLink } from '../peer/link.js';
+import type { FetchPage, PartnerLink } from '../peer/link.js';
 import type { PeerSettings } from '../peer/settings.js';
 import { TandemLink } from '../peer/tandem-link.js';
 import type { PeerTransport } from '../peer/transport.js';
@@ -20,6 +20,9 @@ import { incompatibility } from './peers.js';
 import type { RelationshipSettings, Timers } from './settings.js';
 import { timersFor } from './timers.js';
 import { UnackedClients } from './unacked-clients.js';
+
+/** A partner that has never answered may be Kea, beside which a hasty takeover is not safe. */
+const FIRST_CONTACT_MS = 3000;
 
 export interface PartnerParts {
   settings: RelationshipSettings;
@@ -68,7 +71,10 @@ export class Partner {
     this.timers = timersFor(this.kind, settings.timers);
     this.link = this.#newLink();
     this.answeredAtMs = runtime.clock.monotonicMs();
-    this.#watch = createActor(partnerWatch, { clock: runtime.clock, input: this.timers });
+    const isFirstMeeting =
+      feed.ledger.store.facts.partnerKind === null && settings.timers.maxResponseDelayMs === undefined;
+    const maxResponseDelayMs = Math.max(this.timers.maxResponseDelayMs, isFirstMeeting ? FIRST_CONTACT_MS : 0);
+    this.#watch = createActor(partnerWatch, { clock: runtime.clock, input: { ...this.timers, maxResponseDelayMs } });
     this.#watch.subscribe(({ value }) => this.#watched(value));
     this.#warnOfSkew = throttled(runtime.clock, 60_000, (seconds: number) =>
       runtime.log.warn({ seconds }, `The partner's clock differs from ours by ${seconds} s. Run NTP on both servers.`),
@@ -106,6 +112,16 @@ export class Partner {
   start(): void {
     this.#watch.start();
     this.heartbeats.start();
+  }
+
+  /** Starts again from the first page if the partner turns out to be of the other kind. */
+  beginSync(): FetchPage {
+    let begun: { link: PartnerLink; fetchPage: FetchPage } | undefined;
+    return (signal) => {
+      const { link } = this;
+      if (begun?.link !== link) begun = { link, fetchPage: link.beginSync({ everything: false }) };
+      return begun.fetchPage(signal);
+    };
   }
 
   /** This node has entered a state. */
@@ -171,7 +187,7 @@ export class Partner {
   #answered(heartbeat: Heartbeat): void {
     const { settings, runtime, subnets } = this.parts;
     this.#become(heartbeat.tandem ? 'tandem' : 'kea');
-    const objection = incompatibility(settings, heartbeat, subnets());
+    const objection = incompatibility(settings, heartbeat, subnets(), this.incompatibility);
     if (objection && objection !== this.incompatibility) runtime.log.error({}, objection);
     this.incompatibility = objection;
     this.last = heartbeat;

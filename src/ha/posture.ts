@@ -16,7 +16,7 @@ function partnerServes({ partner, chart }: Relationship): boolean {
 export function ordersFor(relationship: Relationship): Orders {
   const { chart, settings, partner, operatorScopes, local } = relationship;
   const { self } = settings;
-  const duty = dutyIn(chart.state, self.autoFailover || chart.situation.takeoverOrdered);
+  const duty = dutyIn(chart.state, self.autoFailover || chart.situation.takeoverOrdered || !partner);
   const scopeNames = scopeNamesOf(settings);
   const stateScopes = [...new Set(scopeNames)].filter(
     (name) => duty === 'all' || (duty === 'own' && name === self.name),

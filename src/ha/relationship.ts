@@ -5,9 +5,8 @@ import type { Family } from '../dhcp/address.js';
 import type { Orders } from '../gate/orders.js';
 import { Allocator } from '../leases/allocator.js';
 import { SWEEP_PERIOD_MS, sweep } from '../leases/expiry.js';
-import { clientKey } from '../leases/lease.js';
 import { Ledger } from '../leases/ledger.js';
-import { type Clash, Merger } from '../leases/merger.js';
+import { Merger } from '../leases/merger.js';
 import { Recorder } from '../leases/recorder.js';
 import type { LeaseStore } from '../leases/store.js';
 import { ChangeFeed } from '../peer/change-feed.js';
@@ -16,7 +15,9 @@ import type { PeerTransport } from '../peer/transport.js';
 import { every } from '../runtime/clock.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { Signal } from '../runtime/signal.js';
+import { Backups } from './backups/backups.js';
 import { Chart } from './chart.js';
+import { type DatedClash, watchClashes } from './clashes.js';
 import type { Holds } from './holds.js';
 import { Partner } from './partner.js';
 import { partnerOf } from './peers.js';
@@ -24,7 +25,6 @@ import { authorityFor, borrowingFor, ordersFor } from './posture.js';
 import type { RelationshipSettings } from './settings.js';
 import { Vouch } from './vouch.js';
 
-export const MAX_CLASHES_SHOWN = 20;
 const POOL_CHECK_PERIOD_MS = 5000;
 
 /** What a relationship needs to know of the node's DHCP side. */
@@ -59,7 +59,8 @@ export class Relationship {
   readonly partner: Partner | undefined;
   readonly chart: Chart;
   readonly vouch: Vouch;
-  readonly clashes: (Clash & { atMs: number })[] = [];
+  readonly clashes: DatedClash[];
+  readonly backups: Backups;
   orders: Orders;
   /** From `ha-scopes`, until the next state is entered. */
   operatorScopes: string[] | undefined;
@@ -79,26 +80,28 @@ export class Relationship {
     const merger = new Merger(this.ledger);
     this.feed = new ChangeFeed(this.ledger, merger);
     this.vouch = new Vouch(settings.assumePartnerDeadAfterMs, runtime);
+    this.clashes = watchClashes(merger, runtime);
+    const shared = { settings, family, feed: this.feed, runtime };
+    const canServe = (): boolean => (store.failure ?? local.fault()) === undefined;
+    this.backups = new Backups({ ...shared, merger, connect, canServe, changed: () => this.review() });
     const peer = partnerOf(settings);
     const partner =
       peer &&
       new Partner({
-        settings,
+        ...shared,
         peer,
-        family,
         transport: connect(peer),
-        feed: this.feed,
-        runtime,
         subnets: () => this.allocator.subnets,
         summary: () => this.#summarize(),
       });
     this.partner = partner;
     this.recorder = new Recorder(this.ledger, {
-      confirm: (lease) => partner?.link.confirm(lease) ?? Promise.resolve(true),
+      confirm: (lease) =>
+        partner?.link.confirm(lease) ?? (settings.waitBackupAck ? this.backups.confirm() : Promise.resolve(true)),
       claim: (lease, lastsMs) => partner?.link.claim(lease, lastsMs) ?? Promise.resolve(false),
     });
     const effects = {
-      beginSync: () => (partner as Partner).link.beginSync({ everything: false }),
+      beginSync: () => (partner as Partner).beginSync(),
       maxResponseDelayMs: () => partner?.timers.maxResponseDelayMs ?? 0,
     };
     this.chart = new Chart(settings, partner?.view ?? unknownPartner('tandem'), effects, runtime.clock);
@@ -106,7 +109,6 @@ export class Relationship {
     this.ledger.authority = authorityFor(this);
 
     this.chart.stepped.listen((moves) => this.#follow(moves));
-    merger.clashed.listen((clash) => this.#report(clash));
     partner?.seenAlive.listen(() => this.vouch.partnerIsAlive());
     if (partner) this.allocator.starved.listen(() => this.vouch.starved());
   }
@@ -116,7 +118,7 @@ export class Relationship {
   }
 
   get fault(): string | undefined {
-    return this.ledger.store.failure ?? this.local.fault();
+    return this.ledger.store.failure ?? this.local.fault() ?? (this.acceptsUpdates ? undefined : this.backups.obstacle);
   }
 
   start(): void {
@@ -131,6 +133,7 @@ export class Relationship {
     }
     this.chart.start();
     this.partner?.start();
+    this.backups.start();
     this.#stopTimers = [
       every(clock, SWEEP_PERIOD_MS, () => sweep(this.ledger, this.orders.inContact, clock.wallMs())),
       every(clock, POOL_CHECK_PERIOD_MS, () => {
@@ -144,13 +147,15 @@ export class Relationship {
   /** Tells the statechart what has changed, and publishes the result. */
   review(): void {
     if (this.#stopTimers.length === 0) return;
-    const view = this.partner?.view ?? unknownPartner('tandem');
-    if (!this.chart.observe(view, this.fault === undefined)) this.#publish();
+    const partner = this.partner?.view ?? unknownPartner('tandem');
+    if (!this.chart.observe({ partner, fit: this.fault === undefined, promoted: this.backups.isPromoted }))
+      this.#publish();
   }
 
   stop(): void {
     for (const stop of this.#stopTimers.splice(0)) stop();
     this.partner?.stop();
+    this.backups.stop();
     this.chart.stop();
   }
 
@@ -188,16 +193,5 @@ export class Relationship {
     if (summary !== this.#summary && this.partner?.kind === 'tandem') this.partner.heartbeats.hurry();
     this.#summary = summary;
     this.reviewed.emit();
-  }
-
-  #report(clash: Clash): void {
-    const { address } = clash.kept;
-    this.clashes.push({ ...clash, atMs: this.runtime.clock.wallMs() });
-    if (this.clashes.length > MAX_CLASHES_SHOWN) this.clashes.shift();
-    this.runtime.counters.add('ha-address-clashes');
-    this.runtime.log.error(
-      { address, kept: clientKey(clash.kept), dropped: clientKey(clash.dropped) },
-      `The two servers had ${address} on record for different clients. One keeps it; the other is refused when it renews.`,
-    );
   }
 }

@@ -33,6 +33,7 @@ export function heartbeatOf(relationship: Relationship): Heartbeat {
       paused: chart.situation.paused,
       leases: store.catalog.bound,
       'server-ids': relationship.local.serverIds(),
+      'stand-in': store.facts.standIn,
     },
   };
 }
@@ -63,7 +64,9 @@ function remoteStatus(partner: Partner, nowMs: number) {
   };
 }
 
-function promisesOf({ partner, ledger, vouch }: Relationship): string {
+function promisesOf({ partner, ledger, vouch, backups }: Relationship): string {
+  if (backups.isPromoted)
+    return 'This backup is promoted. If an active server is serving too, an address can be given twice.';
   if (!partner) return 'This server has no partner.';
   if (partner.kind === 'kea')
     return "The partner is Kea, so Kea's rules apply: the three promises need Tandem on both sides.";
@@ -103,6 +106,7 @@ export function statusOf(relationship: Relationship) {
       'in-contact': orders.inContact,
       'unsent-changes': partner?.link.unsent ?? 0,
       'operator-scopes': relationship.operatorScopes !== undefined,
+      backups: relationship.backups.status,
       pools: relationship.allocator.usage().map(({ subnetId, pool, halves }) => ({
         'subnet-id': subnetId,
         pool: `${pool.first} - ${pool.last}`,

@@ -28,6 +28,8 @@ export interface StoreFacts {
   acknowledged: number;
   /** Up to this change, even what came from the partner must go back: its store is a new one. */
   resendThrough: number;
+  /** On a backup that has ever been promoted: the changes that it made while serving. */
+  standIn: { promoted: boolean; after: number; through: number } | null;
   /** For each other peer that we copy from or to: how far we have come in which store. */
   cursors: Record<string, { storeId: string; change: number }>;
 }

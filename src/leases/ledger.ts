@@ -94,7 +94,8 @@ export class Ledger {
   /** Carries out a verdict of `extend` or `bind`. */
   grant(lease: Lease, verdict: 'extend' | 'bind', cause: Cause, lastsMs = lease.validLifetime * 1000): void {
     const previous = this.store.get(lease.address);
-    const kept = verdict === 'extend' ? previous : undefined;
+    // A promoted backup has no count of its own in a binding, so each of its grants is a new generation.
+    const kept = verdict === 'extend' && !this.store.facts.standIn?.promoted ? previous : undefined;
     const stamp = this.nextStamp();
     const change = this.store.nextChange;
     const heldUntil = this.store.now() + lastsMs + EXPIRY_GRACE_MS;

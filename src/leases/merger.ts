@@ -44,6 +44,13 @@ export class Merger {
     else this.#replace(report, local);
   }
 
+  /** On a backup, which may have missed any number of steps and decides nothing. */
+  copy(report: BindingReport): void {
+    const local = this.ledger.store.get(report.lease.address);
+    if (local?.generation === report.generation) this.#join(report, local);
+    else if (!local || !this.isOutdated(report, local)) this.#replace(report, local);
+  }
+
   isOutdated(report: BindingReport, local: Binding): boolean {
     return report.generation < local.generation;
   }

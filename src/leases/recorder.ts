@@ -1,3 +1,4 @@
+import { Signal } from '../runtime/signal.js';
 import { type Binding, isEnded, isReleased, leaseOf } from './binding.js';
 import { type Lease, sameClient } from './lease.js';
 import type { Ledger } from './ledger.js';
@@ -19,6 +20,9 @@ export type EditOutcome = 'done' | 'proposed' | 'refused';
  * Every method rejects if the disk fails.
  */
 export class Recorder {
+  /** A lease that this node gave with the owner's consent. To the store it looks like the partner's. */
+  readonly borrowed = new Signal<[Lease, Cause]>();
+
   constructor(
     private readonly ledger: Ledger,
     private readonly partner: Replication,
@@ -33,6 +37,7 @@ export class Recorder {
       return this.secure(lease);
     }
     if (!(await this.partner.claim(lease, lastsMs))) return false;
+    this.borrowed.emit(lease, cause);
     await this.ledger.store.flush();
     return true;
   }
@@ -97,7 +102,8 @@ export class Recorder {
     const current = ledger.store.get(lease.address);
     const isTaken = current !== undefined && ledger.isHeld(current);
     if (!consented && isTaken && !sameClient(leaseOf(current), lease)) return 'refused';
-    if (!consented) ledger.propose(lease);
+    if (consented) this.borrowed.emit(lease, 'operator');
+    else ledger.propose(lease);
     await ledger.store.flush();
     return consented ? 'done' : 'proposed';
   }

@@ -37,6 +37,7 @@ function newFacts(storeId: string, side: Side, wallMs: number): StoreFacts {
     received: 0,
     acknowledged: 0,
     resendThrough: 0,
+    standIn: null,
     cursors: {},
   };
 }

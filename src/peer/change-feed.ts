@@ -34,13 +34,13 @@ export class ChangeFeed {
   }
 
   /** The changes after `after` for the partner's store `to`, or all of them if `to` is null. */
-  async read(to: string | null, after: number, limit: number): Promise<ChangePage> {
+  page(to: string | null, after: number, limit: number): ChangePage {
     const { store } = this.ledger;
     const echoesThrough = to === null ? Number.POSITIVE_INFINITY : store.facts.resendThrough;
     const { addresses, left } = store.catalog.changedAfter(after, Math.min(limit, MAX_PAGE_LEASES), echoesThrough);
     const bindings = addresses.map((address) => store.get(address) as Binding);
     const through = left === 0 ? store.facts.lastChange : (bindings.at(-1) as Binding).change;
-    const page = {
+    return {
       from: store.facts.storeId,
       to,
       after,
@@ -48,6 +48,11 @@ export class ChangeFeed {
       left,
       bindings: bindings.map((each) => this.row(each)),
     };
+  }
+
+  /** A page that may be sent to the partner. */
+  async read(to: string | null, after: number, limit: number): Promise<ChangePage> {
+    const page = this.page(to, after, limit);
     await this.secure();
     return page;
   }

@@ -28,6 +28,8 @@ const tandemShape = z.object({
   leases: count,
   /** What clients call this server. */
   'server-ids': z.array(z.string()),
+  /** From a backup that has ever been promoted: the changes that it made while serving. */
+  'stand-in': z.object({ promoted: z.boolean(), after: count, through: count }).nullish(),
 });
 
 const heartbeatShape = z.object({

@@ -35,18 +35,14 @@ function readAnswer(status: number, body: Buffer): Answer {
 
 export class HttpTransport implements PeerTransport {
   readonly #pool: Pool;
-  readonly #headers: Record<string, string> = { 'content-type': 'application/json' };
 
   constructor(
     private readonly peer: PeerSettings,
     private readonly family: Family,
     self?: PeerSettings,
   ) {
-    const { tls, credentials } = peer;
+    const { tls } = peer;
     const url = new URL(peer.url);
-    if (credentials) {
-      this.#headers.authorization = `Basic ${Buffer.from(`${credentials.user}:${credentials.password}`).toString('base64')}`;
-    }
     const secure = tls && {
       ca: readFileSync(tls.trustAnchor),
       cert: readFileSync(tls.certFile),
@@ -98,7 +94,13 @@ export class HttpTransport implements PeerTransport {
   }
 
   async #post(body: string, signal: AbortSignal): Promise<Answer> {
-    const response = await this.#pool.request({ path: '/', method: 'POST', headers: this.#headers, body, signal });
+    const headers: Record<string, string> = { 'content-type': 'application/json' };
+    // Read each time, because a reload may change them.
+    const { credentials } = this.peer;
+    if (credentials) {
+      headers.authorization = `Basic ${Buffer.from(`${credentials.user}:${credentials.password}`).toString('base64')}`;
+    }
+    const response = await this.#pool.request({ path: '/', method: 'POST', headers, body, signal });
     return readAnswer(response.statusCode, Buffer.from(await response.body.arrayBuffer()));
   }
 }

@@ -1,4 +1,5 @@
 import type { Command } from '../command.js';
+import { backupCommands } from './backup.js';
 import { haCommands } from './ha.js';
 import { leaseReadCommands } from './lease-reads.js';
 import { bulkApplyCommand, leaseWriteCommands } from './lease-writes.js';
@@ -9,6 +10,7 @@ import { serverCommands } from './server.js';
 export const coreCommands: readonly Command[] = [
   ...peerCommands,
   ...haCommands,
+  ...backupCommands,
   ...serverCommands,
   ...([4, 6] as const).flatMap((family) => [...leaseReadCommands(family), ...leaseWriteCommands(family)]),
   bulkApplyCommand,

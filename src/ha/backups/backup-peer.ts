@@ -1,0 +1,106 @@
+import { z } from 'zod';
+import { STAND_DOWN_COMMAND } from '../../peer/backup-messages.js';
+import type { Heartbeat } from '../../peer/heartbeat.js';
+import { FETCH_COMMAND, type Fetch, fromReportRow, pageShape } from '../../peer/messages.js';
+import { argumentsOf, COMMAND_TIMEOUT_MS } from '../../peer/transport.js';
+import { readShape } from '../../runtime/shape.js';
+import { CopyStream } from './copy-stream.js';
+import { OtherPeer, type OtherPeerParts } from './other-peer.js';
+import { sendToKea, sendToTandem } from './page-senders.js';
+
+const keaProcessShape = z.object({ pid: z.number(), uptime: z.number() });
+
+/** A backup, as an active server sees it. */
+export class BackupPeer extends OtherPeer {
+  readonly stream: CopyStream;
+  /** It has served clients, and their leases are not all here yet. */
+  isOwing = false;
+  #storeId: string | undefined;
+  #keaProcess: z.infer<typeof keaProcessShape> | undefined;
+
+  constructor(
+    parts: OtherPeerParts,
+    private readonly canServe: () => boolean,
+  ) {
+    super(parts);
+    this.stream = new CopyStream(parts.feed.ledger.store, parts.runtime.clock, (cause) => this.fail(cause));
+  }
+
+  get behind(): number | undefined {
+    const { cursor } = this.stream;
+    return cursor === undefined ? undefined : this.parts.feed.ledger.store.catalog.countAfter(cursor, Infinity);
+  }
+
+  protected async follow({ tandem, state }: Heartbeat): Promise<void> {
+    if (tandem ? tandem.role !== 'backup' : state !== 'backup' && state !== 'waiting') {
+      throw new Error(`${this.name} is not configured as a backup. Give every server the same list of peers.`);
+    }
+    if (tandem?.['stand-in']) await this.#takeBack(tandem['store-id'], tandem['stand-in']);
+    const isNew = tandem ? tandem['store-id'] !== this.#storeId : await this.#hasKeaRestarted();
+    this.#storeId = tandem?.['store-id'];
+    if (isNew) this.stream.cursor = undefined;
+    if (this.last && (isNew || !this.stream.isOpen)) this.stream.open((tandem ? sendToTandem : sendToKea)(this.parts));
+  }
+
+  protected lost(): void {
+    this.isOwing = false;
+    this.stream.close();
+  }
+
+  async #call(command: string, args: object, timeoutMs = COMMAND_TIMEOUT_MS): Promise<unknown> {
+    return argumentsOf(command, await this.parts.transport.send(command, args, { timeoutMs }));
+  }
+
+  /** Kea cannot say what it holds, so each new process of it is sent everything. */
+  async #hasKeaRestarted(): Promise<boolean> {
+    const before = this.#keaProcess;
+    const now = readShape(keaProcessShape, await this.#call('status-get', {}), "the backup's status");
+    this.#keaProcess = now;
+    return before === undefined || before.pid !== now.pid || before.uptime > now.uptime;
+  }
+
+  /** The backup serves until most of its leases are here, then stands down, and the rest follow. */
+  async #takeBack(storeId: string, standIn: { promoted: boolean; after: number; through: number }): Promise<void> {
+    const { feed, settings, runtime } = this.parts;
+    const { store } = feed.ledger;
+    const key = `backup:${this.name}`;
+    const known = store.facts.cursors[key];
+    let cursor = Math.max(standIn.after, known?.storeId === storeId ? known.change : 0);
+    if (!standIn.promoted && cursor >= standIn.through) return;
+    this.isOwing = true;
+    if (!this.canServe()) return;
+    if (standIn.promoted) {
+      cursor = await this.#fetchAfter(storeId, cursor);
+      await this.#call(STAND_DOWN_COMMAND, { 'server-name': settings.self.name });
+    }
+    cursor = await this.#fetchAfter(storeId, cursor);
+    // To the store these look as if they came from the partner, which may not have them.
+    const resendThrough = store.facts.lastChange;
+    store.note({ resendThrough, cursors: { ...store.facts.cursors, [key]: { storeId, change: cursor } } });
+    await store.flush();
+    this.isOwing = false;
+    runtime.log.info({ peer: this.name }, `Took over the leases that the promoted backup ${this.name} gave out.`);
+  }
+
+  async #fetchAfter(from: string, cursor: number): Promise<number> {
+    const { feed, settings } = this.parts;
+    const fetch: Fetch = {
+      'server-name': settings.self.name,
+      'store-id': null,
+      from,
+      after: cursor,
+      limit: settings.syncPageLimit,
+    };
+    for (;;) {
+      const page = readShape(
+        pageShape,
+        await this.#call(FETCH_COMMAND, fetch, settings.syncTimeoutMs),
+        "the backup's page",
+      );
+      // Only the partner can acknowledge an ending, so the backup's are left out and those leases run out here.
+      for (const row of page.bindings) if (!fromReportRow(row).ended) feed.merge(row);
+      if (page.left === 0) return page.through;
+      fetch.after = page.through;
+    }
+  }
+}

@@ -1,0 +1,101 @@
+import type { PartnerKind } from '../../../statecharts/states.js';
+import type { Family } from '../../dhcp/address.js';
+import type { ChangeFeed } from '../../peer/change-feed.js';
+import type { Heartbeat } from '../../peer/heartbeat.js';
+import type { PeerSettings } from '../../peer/settings.js';
+import type { PeerTransport } from '../../peer/transport.js';
+import { messageOf } from '../../runtime/errors.js';
+import type { Runtime } from '../../runtime/runtime.js';
+import { Heartbeats } from '../heartbeats.js';
+import type { RelationshipSettings } from '../settings.js';
+import { TANDEM_TIMERS } from '../timers.js';
+
+const TIMERS = { ...TANDEM_TIMERS, heartbeatDelayMs: 1000, maxResponseDelayMs: 1000 };
+
+export interface OtherPeerParts {
+  settings: RelationshipSettings;
+  peer: PeerSettings;
+  family: Family;
+  transport: PeerTransport;
+  feed: ChangeFeed;
+  runtime: Runtime;
+  changed(): void;
+}
+
+/** A peer that is not the partner: a backup as an active server sees it, or the reverse. */
+export abstract class OtherPeer {
+  /** Undefined until a heartbeat is answered, and after one fails. */
+  last: Heartbeat | undefined;
+  failure: string | undefined;
+  kind: PartnerKind | undefined;
+  readonly #heartbeats: Heartbeats;
+  #isBusy = false;
+
+  constructor(protected readonly parts: OtherPeerParts) {
+    this.#heartbeats = new Heartbeats(parts.transport, parts.runtime.clock, {
+      timers: () => TIMERS,
+      sending: () => ({ 'server-name': parts.settings.self.name }),
+      answered: (heartbeat) => void this.#answered(heartbeat),
+      failed: (cause) => this.fail(cause),
+    });
+  }
+
+  get name(): string {
+    return this.parts.peer.name;
+  }
+
+  get isUnknown(): boolean {
+    return this.last === undefined && this.failure === undefined;
+  }
+
+  get status() {
+    const { name, role } = this.parts.peer;
+    const { kind, failure, last, behind } = this;
+    return { name, role, kind, reachable: last !== undefined, state: last?.state, behind, failure };
+  }
+
+  /** How many changes made here it lacks, where that is known. */
+  abstract get behind(): number | undefined;
+
+  start(): void {
+    this.#heartbeats.start();
+  }
+
+  stop(): void {
+    this.#heartbeats.stop();
+    this.last = undefined;
+    this.lost();
+  }
+
+  /** What follows from an answer. One call at a time; a rejection counts as a lost contact. */
+  protected abstract follow(heartbeat: Heartbeat): Promise<void>;
+  protected abstract lost(): void;
+
+  protected fail(cause: string): void {
+    const { runtime, peer } = this.parts;
+    if (this.failure === undefined) runtime.log.warn({ peer: peer.name }, `The ${peer.role} is unavailable: ${cause}`);
+    this.failure = cause;
+    this.last = undefined;
+    this.lost();
+    this.parts.changed();
+  }
+
+  async #answered(heartbeat: Heartbeat): Promise<void> {
+    this.last = heartbeat;
+    this.kind = heartbeat.tandem ? 'tandem' : 'kea';
+    if (this.#isBusy) return;
+    this.#isBusy = true;
+    try {
+      await this.follow(heartbeat);
+      if (this.last && this.failure !== undefined) {
+        this.parts.runtime.log.info({ peer: this.name }, `The ${this.parts.peer.role} ${this.name} answers again.`);
+        this.failure = undefined;
+      }
+      this.parts.changed();
+    } catch (error) {
+      this.fail(messageOf(error));
+    } finally {
+      this.#isBusy = false;
+    }
+  }
+}

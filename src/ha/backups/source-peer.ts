@@ -1,0 +1,60 @@
+import type { Heartbeat } from '../../peer/heartbeat.js';
+import { FIRST_PAGE, pullPage } from '../../peer/kea-pages.js';
+import { OtherPeer, type OtherPeerParts } from './other-peer.js';
+import { sendToKea } from './page-senders.js';
+
+/** Kea is serving while its pages are read, so they are short. */
+const KEA_PAGE_LEASES = 1000;
+
+/**
+ * An active server, as a backup sees it. A Tandem sends what the backup lacks by itself. Kea only sends what happens
+ * while the backup is there, so after each absence the backup reads Kea's leases.
+ */
+export class SourcePeer extends OtherPeer {
+  readonly behind = undefined;
+  #contact = new AbortController();
+  #isCurrent = false;
+
+  constructor(
+    parts: OtherPeerParts,
+    private readonly standDown: (returned: string) => void,
+  ) {
+    super(parts);
+  }
+
+  protected async follow({ tandem }: Heartbeat): Promise<void> {
+    if (tandem || this.#isCurrent) return;
+    const { feed, settings, runtime } = this.parts;
+    const { signal } = this.#contact;
+    this.standDown(this.name);
+    const source = { ...this.parts, ledger: feed.ledger, settings: { ...settings, ownName: settings.self.name } };
+    const limit = Math.min(settings.syncPageLimit, KEA_PAGE_LEASES);
+    let count = 0;
+    for (let from: string | undefined = FIRST_PAGE; settings.syncLeases && from !== undefined; ) {
+      const page = await pullPage(source, from, limit, signal);
+      count += page.leases.length;
+      from = page.next;
+    }
+    await this.#handBack();
+    this.#isCurrent = !signal.aborted;
+    runtime.log.info({ peer: this.name, leases: count }, `Caught up with the ${count} leases of ${this.name}.`);
+  }
+
+  protected lost(): void {
+    this.#isCurrent = false;
+    this.#contact.abort();
+    this.#contact = new AbortController();
+  }
+
+  /** Sends Kea the leases that this backup gave out while it was promoted. */
+  async #handBack(): Promise<void> {
+    const { store } = this.parts.feed.ledger;
+    const { standIn, cursors, storeId } = store.facts;
+    const key = `source:${this.name}`;
+    let cursor = Math.max(standIn?.after ?? 0, cursors[key]?.change ?? 0);
+    if (!standIn || cursor >= standIn.through) return;
+    const send = sendToKea(this.parts);
+    for (let isLast = false; !isLast; ) ({ cursor, isLast } = await send(cursor));
+    store.note({ cursors: { ...store.facts.cursors, [key]: { storeId, change: cursor } } });
+  }
+}
