@@ -10,7 +10,8 @@ const send = (hex) => socket.send(Buffer.from(hex, 'hex'), to.port, to.address);
 
 socket.on('message', (bytes) => {
   const hex = bytes.toString('hex');
-  if (!hex.includes(xid)) return;
+  // A socket hears its own broadcasts.
+  if (hex === query || !hex.includes(xid)) return;
   process.stdout.write(hex, () => process.exit());
 });
 socket.bind(from, () => {
