@@ -1,3 +1,4 @@
+import type { Query } from '../dhcp/exchange.js';
 import { type Binding, isEnded, isReleased } from '../leases/binding.js';
 import { expiresAt, type Lease, sameClient } from '../leases/lease.js';
 import type { Ledger } from '../leases/ledger.js';
@@ -7,6 +8,7 @@ import { messageOf } from '../runtime/errors.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { Signal } from '../runtime/signal.js';
 import { throttled } from '../runtime/throttled.js';
+import { CurrentAddress } from './current-address.js';
 import { type LeaseCopy, LeaseRefused } from './local-server.js';
 
 const RETRY_MS = 250;
@@ -34,6 +36,8 @@ export class Mirror {
   /** A Set's iterator goes on to later additions, and starting a new one after many deletions is slow. */
   #position = this.#queue.values();
   readonly #writing = new Map<string, Promise<void>>();
+  /** Set beside a server that keeps one lease for each client. */
+  readonly #current: CurrentAddress | undefined;
   #workers = 0;
   #refill = 0;
   #isStopped = false;
@@ -49,6 +53,7 @@ export class Mirror {
     this.#warn = throttled(runtime.clock, WARNING_PERIOD_MS, (error: unknown, sentence: string) =>
       runtime.log.warn({ cause: messageOf(error) }, sentence),
     );
+    if (copy && 'keepsOneLeasePerClient' in copy) this.#current = new CurrentAddress(ledger, runtime.clock);
     if (copy) ledger.store.changed.listen((change) => this.#follow(change));
   }
 
@@ -78,6 +83,12 @@ export class Mirror {
     }
   }
 
+  /** The gate shows every query here, those for the partner too. */
+  noteQuery(query: Query<unknown>): void {
+    const address = query.kind === 'request' ? this.#current?.noteRequest(query) : undefined;
+    if (address !== undefined) this.#enqueue(address);
+  }
+
   /** Writes these addresses now if they are queued. */
   async settled(addresses: string[]): Promise<void> {
     const writes = addresses.flatMap((address) =>
@@ -99,9 +110,9 @@ export class Mirror {
 
   #follow({ address, previous, next, cause }: StoreChange): void {
     if (!next || cause === 'import' || next.change === previous?.change) return;
-    // The server has just made this lease itself, unless an earlier write of ours is about to undo it.
+    // The server has just made this lease itself, unless a write of ours, for this address or this client, undoes it.
     const isServersOwn = cause === 'client' && !isEnded(next) && next.lease.state === 'assigned';
-    if (isServersOwn && !this.#writing.has(address)) return;
+    if (isServersOwn && !this.#writing.has(address) && !this.#current) return;
     // The server reclaims expired leases itself, and removes their DNS names when it does.
     const hasOnlyExpired = isEnded(next) && !isReleased(next) && next.generation === (previous ?? next).generation;
     if (hasOnlyExpired || (isEnded(next) && cause === 'partner' && !isShown(previous))) return;
@@ -167,8 +178,10 @@ export class Mirror {
   async #send(address: string): Promise<void> {
     const binding = this.ledger.store.get(address);
     const isLive = binding !== undefined && this.ledger.isHeld(binding);
+    const current = (isLive && this.#current?.of(binding.lease)) || address;
+    if (current !== address) this.#enqueue(current);
     try {
-      await (isLive ? this.copy?.write(binding.lease) : this.copy?.remove(address));
+      await (isLive && current === address ? this.copy?.write(binding.lease) : this.copy?.remove(address));
     } catch (error) {
       if (!(error instanceof LeaseRefused)) {
         this.#enqueue(address);

@@ -76,7 +76,6 @@ describe.concurrent('beside dnsmasq', () => {
 
     await rig.call('write', [leaseOf(6, '10.1.0.1', { hostname: 'six' })]);
     for (const { address } of leases.slice(1)) await rig.call('remove', address);
-    await rig.call('write', [leaseOf(6, '172.16.1.6', { cltt: leases[0].cltt - 100 })]);
     expect(await table(dnsmasq)).toEqual([`10.1.0.1 ${macOf(6)} six`]);
 
     await expect(rig.call('write', [leaseOf(7, '10.9.0.1')])).rejects.toThrow(/^LeaseRefused.*address not available/);

@@ -33,6 +33,7 @@ function isAlike(held: Lease, lease: Lease): boolean {
 export class DnsmasqLeaseCopy implements LeaseCopy {
   /** dnsmasq serves in order, so a client waits behind one write at most. */
   readonly concurrency = 1;
+  readonly keepsOneLeasePerClient = true;
   /** Every change to dnsmasq's leases passes through Tandem, so its file need not be read for each. */
   held = new HeldLeases();
   #workedMs = 0;
@@ -65,9 +66,6 @@ export class DnsmasqLeaseCopy implements LeaseCopy {
     if (!fitsDnsmasq(lease) || this.#secondsLeft(lease) <= 0) return this.remove(lease.address);
     const held = this.held.at(lease.address);
     if (held && isAlike(held, lease)) return;
-    // dnsmasq keeps one lease for each client. For one that has moved, that is the newer.
-    const other = this.held.of(lease);
-    if (other && other !== held && other.cltt > lease.cltt) return;
     await this.#paced(() => this.#put(lease));
   }
 

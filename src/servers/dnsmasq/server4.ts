@@ -8,6 +8,7 @@ import type { Subnet, SubnetTable } from '../../leases/subnets.js';
 import { messageOf } from '../../runtime/errors.js';
 import { RecentMap } from '../../runtime/recent-map.js';
 import type { Runtime } from '../../runtime/runtime.js';
+import { throttled } from '../../runtime/throttled.js';
 import type { Advice, LocalServer, ServerEvents, ServerHealth } from '../local-server.js';
 import { linksFor } from '../relay/links.js';
 import { isReplyDue, relayedOptions, restoreReply } from '../relay/message4.js';
@@ -37,7 +38,7 @@ export class DnsmasqServer4 implements LocalServer<Message4> {
   readonly #routers = new Routers();
   readonly #suggested: RecentMap<string>;
   #events: ServerEvents | undefined;
-  #warnedFullAt = Number.NEGATIVE_INFINITY;
+  readonly #warnFull: () => void;
 
   constructor(
     settings: DnsmasqSettings,
@@ -48,6 +49,9 @@ export class DnsmasqServer4 implements LocalServer<Message4> {
     this.copy = new DnsmasqLeaseCopy(settings.leaseFile, this.#channel, this.#networks, runtime);
     this.#watch = new DnsmasqWatch(this.#channel, this.#networks, this.copy, runtime);
     this.#suggested = new RecentMap(runtime.clock, MAX_REMEMBERED_SUGGESTIONS, PING_MEMORY_MS);
+    this.#warnFull = throttled(runtime.clock, FULL_WARNING_PERIOD_MS, () =>
+      runtime.log.warn({}, 'dnsmasq holds as many leases as it may. Raise dhcp-lease-max and restart it.'),
+    );
   }
 
   get health(): ServerHealth {
@@ -162,11 +166,7 @@ export class DnsmasqServer4 implements LocalServer<Message4> {
   /** A NAK for want of room would cost the client a lease that the partner can still renew. */
   #isFull(nak: Message4): boolean {
     if (!nak.option(DHCP_MESSAGE)?.includes('no leases left')) return false;
-    const now = this.runtime.clock.monotonicMs();
-    if (now - this.#warnedFullAt >= FULL_WARNING_PERIOD_MS) {
-      this.#warnedFullAt = now;
-      this.runtime.log.warn({}, 'dnsmasq holds as many leases as it may. Raise dhcp-lease-max and restart it.');
-    }
+    this.#warnFull();
     return true;
   }
 
