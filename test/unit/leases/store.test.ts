@@ -1,0 +1,133 @@
+import { open } from 'lmdb';
+import { expect, test } from 'vitest';
+import { ownerOf } from '../../../src/leases/binding.js';
+import { lockDirectory } from '../../../src/leases/directory-lock.js';
+import { Ledger } from '../../../src/leases/ledger.js';
+import { LmdbDisk } from '../../../src/leases/lmdb-disk.js';
+import { LeaseStore } from '../../../src/leases/store.js';
+import { leaseAt, manualClock, scratchDirectory } from './support.js';
+
+function openLedger(directory, clock = manualClock(), side = 0) {
+  return new Ledger(new LeaseStore(new LmdbDisk(directory), clock, { side, newStoreId: `side-${side}` }), clock);
+}
+
+test('every field of a lease survives a restart, and leases come back in address order', async () => {
+  const directory = scratchDirectory();
+  const leases = [
+    leaseAt('10.0.0.9', { clientId: '01:02', hostname: 'caf\u00c3\u00a9,"<b>', fqdnForward: true, poolId: 3 }),
+    leaseAt('10.0.0.10', { validLifetime: 0xffffffff, userContext: { ISC: { relay: [1] } }, fqdnReverse: true }),
+    leaseAt('192.0.2.1', { hwAddress: '', state: 'declined' }),
+  ];
+  const first = openLedger(directory);
+  for (const lease of leases.toReversed()) first.grant(lease, 'bind', 'client');
+  await first.store.close();
+
+  const { store } = openLedger(directory);
+  expect([...store.scan()].map(({ lease }) => lease)).toEqual(leases);
+  expect([...store.scan('10.0.0.9')].map(({ lease }) => lease.address)).toEqual(['10.0.0.10', '192.0.2.1']);
+  expect(store.bindingsOf({ hwAddress: '', clientId: '01:02' }).map(({ lease }) => lease.address)).toEqual([
+    '10.0.0.9',
+  ]);
+  expect(store.catalog.changedAfter(1, 10, 0).addresses).toEqual(['10.0.0.10', '10.0.0.9']);
+  await store.close();
+});
+
+// These bytes are what users have on disk. A later format must still read them.
+test('format 1 opens', async () => {
+  const directory = scratchDirectory();
+  const root = open({ path: directory, noSubdir: false });
+  const meta = root.openDB({ name: 'meta', encoding: 'json' });
+  const bindings = root.openDB({ name: 'bindings', keyEncoding: 'binary', encoding: 'string' });
+  await meta.put('format', 1);
+  await meta.put(
+    'facts',
+    JSON.parse(`{"storeId":"a","side":0,"lastChange":7,"lastStamp":48,"steadyMs":1893456000000,"wallOffsetMs":0,
+      "unwitnessedMs":0,"privateFrom":null,"adopted":true,"established":true,"partnerKind":"tandem",
+      "partnerStoreId":"b","received":5,"acknowledged":7,"resendThrough":0,"standIn":null,"cursors":{}}`),
+  );
+  await bindings.put(
+    Buffer.from('fd010000000100000000000000000000', 'hex'),
+    '[["fd01:0:1::",2,"","",600,1893456000,"pc",3,0,{"duid":"00:01:02","iaid":4,"prefixLength":48}],40,2,1,-1,-1,48,1893456602000,7,3,4]',
+  );
+  await root.close();
+
+  const { store } = openLedger(directory);
+  const fields = { subnetId: 2, hwAddress: '', hostname: 'pc', fqdnForward: true, fqdnReverse: true };
+  expect(store.get('fd01:0:1::')).toEqual({
+    lease: leaseAt('fd01:0:1::', { ...fields, duid: '00:01:02', iaid: 4, prefixLength: 48 }),
+    generation: 40,
+    grants: [2, 1],
+    released: [-1, -1],
+    stamp: 48,
+    heldUntil: 1893456602000,
+    change: 7,
+    born: 3,
+    closed: false,
+    partnerEnded: false,
+    echo: true,
+  });
+  expect(store.facts).toMatchObject({ storeId: 'a', partnerStoreId: 'b', received: 5 });
+  await store.close();
+});
+
+test('a store of a later format is refused and left as it is', async () => {
+  const directory = scratchDirectory();
+  const root = open({ path: directory, noSubdir: false });
+  await root.openDB({ name: 'meta', encoding: 'json' }).put('format', 2);
+  await root.close();
+  expect(() => new LmdbDisk(directory)).toThrow(/has format 2.*Run the newer Tandem/);
+});
+
+test('a data directory takes one process at a time', () => {
+  const directory = scratchDirectory();
+  const unlock = lockDirectory(directory);
+  expect(() => lockDirectory(directory)).toThrow(/Another Tandem process is using/);
+  unlock();
+  lockDirectory(directory)();
+});
+
+test("setting the wall clock does not move the store's, and time spent off does", async () => {
+  const directory = scratchDirectory();
+  const clock = manualClock();
+  const { store } = openLedger(directory, clock);
+  const start = store.now();
+  clock.wall += 86_400_000;
+  clock.pass(1000);
+  expect(store.now() - start).toBe(1000);
+  await store.close();
+  clock.wall += 5000;
+  const again = openLedger(directory, clock).store;
+  expect(again.now() - start).toBe(6000);
+  await again.close();
+});
+
+test('a server whose role has changed gets a new store id and must sync before it binds', async () => {
+  const directory = scratchDirectory();
+  const { store } = openLedger(directory);
+  store.note({ established: true });
+  await store.close();
+  const changed = openLedger(directory, manualClock(), 1).store;
+  expect(changed.facts).toMatchObject({ storeId: 'side-1', established: false, privateFrom: null });
+  await changed.close();
+});
+
+test('renewing one lease many times leaves one change to send', async () => {
+  const ledger = openLedger(scratchDirectory());
+  ledger.grant(leaseAt('10.0.0.4'), 'bind', 'client');
+  for (let count = 0; count < 5000; count++) ledger.grant(leaseAt('10.0.0.2'), 'extend', 'client');
+  expect(ledger.store.catalog.changedAfter(0, 10, 0)).toEqual({ addresses: ['10.0.0.4', '10.0.0.2'], left: 0 });
+  expect(ledger.store.catalog.bound).toBe(2);
+  await ledger.store.close();
+});
+
+test("even addresses and prefixes are the primary's", () => {
+  const owners = [
+    ['10.0.0.10'],
+    ['10.0.0.255'],
+    ['fd00::a'],
+    ['fd00::b'],
+    ['fd01:0:0:200::', 56],
+    ['fd01:0:0:300::', 56],
+  ];
+  expect(owners.map(([address, prefixLength]) => ownerOf({ address, prefixLength }))).toEqual([0, 1, 0, 1, 0, 1]);
+});
