@@ -3,23 +3,39 @@ import { VERSION } from '../node/version.js';
 
 type Add = (program: Command) => void;
 
+async function loadLeaseCommands(): Promise<Add> {
+  const [{ addLeaseQuestions }, { addLeaseFileCommands }] = await Promise.all([
+    import('./operate/leases.js'),
+    import('./leases-file.js'),
+  ]);
+  return (program) => {
+    const leases = program
+      .command('leases')
+      .description('find, trace, import and export leases')
+      .enablePositionalOptions();
+    addLeaseQuestions(leases);
+    addLeaseFileCommands(leases);
+  };
+}
+
 /** In the order of `--help`. Only the module of the command that is asked for is loaded, so that it starts quickly. */
 const MODULES: [heading: string, names: string[], load: () => Promise<Add>][] = [
   ['Setting up:', ['demo'], async () => (await import('./demo.js')).addDemoCommand],
   ['Setting up:', ['init'], async () => (await import('./init.js')).addInitCommand],
   ['Setting up:', ['check'], async () => (await import('./check.js')).addCheckCommand],
   ['Setting up:', ['run'], async () => (await import('./run.js')).addRunCommand],
+  ['Looking:', ['status'], async () => (await import('./operate/status.js')).addStatusCommand],
+  ['Looking:', ['history'], async () => (await import('./operate/history.js')).addHistoryCommand],
+  ['Looking:', ['why'], async () => (await import('./operate/leases.js')).addWhyCommand],
   [
-    'Leases:',
-    ['leases'],
-    async () => {
-      const { addLeaseFileCommands } = await import('./leases-file.js');
-      return (program) =>
-        addLeaseFileCommands(
-          program.command('leases').description('import and export leases').enablePositionalOptions(),
-        );
-    },
+    'Steering:',
+    ['scopes', 'pause', 'continue', 'maintenance', 'partner-down'],
+    async () => (await import('./operate/controls.js')).addControlCommands,
   ],
+  ['Steering:', ['call'], async () => (await import('./operate/call.js')).addCallCommand],
+  ['Leases:', ['leases'], loadLeaseCommands],
+  ['Leases:', ['sync'], async () => (await import('./operate/sync.js')).addSyncCommand],
+  ['Leases:', ['verify'], async () => (await import('./operate/verify.js')).addVerifyCommand],
 ];
 
 /** With the command `wanted` alone, or with all if there is none of that name. */
@@ -31,5 +47,5 @@ export async function buildProgram(wanted = ''): Promise<Command> {
     .showHelpAfterError('Add --help to see the options.');
   const needed = MODULES.filter(([, names]) => names.includes(wanted));
   for (const [heading, , load] of needed.length > 0 ? needed : MODULES) (await load())(program.commandsGroup(heading));
-  return program;
+  return program.commandsGroup('Help:').helpCommand('help [command]', 'describe a command');
 }

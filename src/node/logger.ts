@@ -1,13 +1,51 @@
-import { pino } from 'pino';
+import { type DestinationStream, pino } from 'pino';
 import type { Settings } from '../config/settings.js';
+import { type Paint, paintFor } from '../control/operations/paint.js';
+import { printable, utcTime } from '../control/operations/words.js';
+import { UserError } from '../runtime/errors.js';
 import type { Log } from '../runtime/log.js';
 
-/** One JSON object a line, on standard output. */
-export function createLog(level: Settings['logLevel']): Log {
-  return pino({
-    level,
-    base: null,
-    timestamp: pino.stdTimeFunctions.isoTime,
-    formatters: { level: (label) => ({ level: label }) },
-  });
+const COLOURS = { debug: 'dim', info: 'green', warn: 'yellow', error: 'red' } as const;
+
+interface Entry {
+  level: keyof typeof COLOURS;
+  time: string;
+  msg: string;
+  err?: { stack?: string };
+}
+
+/** `2026-01-31 09:30:00.123Z WARN  The sentence. key=value`, without the fields that the sentence already shows. */
+function readable(json: string, paint: Paint): string {
+  const { level, time, msg = '', err, ...fields } = JSON.parse(json) as Entry;
+  const shown = Object.entries(fields)
+    .filter(([, value]) => typeof value === 'object' || !msg.includes(String(value)))
+    .map(([key, value]) => `${key}=${/^[\w.:/-]+$/.test(String(value)) ? value : JSON.stringify(value)}`);
+  const head = `${paint('dim', utcTime(time) + time.slice(-5))} ${paint(COLOURS[level], level.toUpperCase().padEnd(5))}`;
+  const tail = shown.length > 0 ? ` ${paint('dim', printable(shown.join(' ')))}` : '';
+  const stack = err ? (err.stack ?? JSON.stringify(err)).split('\n').map((line) => `    ${printable(line)}\n`) : [];
+  return `${head} ${printable(msg)}${tail}\n${stack.join('')}`;
+}
+
+function isReadable(isTerminal: boolean): boolean {
+  const format = process.env.TANDEM_LOG_FORMAT || (isTerminal ? 'text' : 'json');
+  if (format === 'text' || format === 'json') return format === 'text';
+  throw new UserError(`TANDEM_LOG_FORMAT is ${JSON.stringify(format)}. Set it to text or json, or leave it unset.`);
+}
+
+/** On standard output: lines of text on a terminal, else one JSON object a line. Neither holds a control character. */
+export function createLog(level: Settings['logLevel'], destination?: DestinationStream): Log {
+  const paint = paintFor(process.stdout);
+  const streamWrite = isReadable(!destination && process.stdout.isTTY)
+    ? (json: string) => readable(json, paint)
+    : (json: string) => `${printable(json.trimEnd())}\n`;
+  return pino(
+    {
+      level,
+      base: null,
+      timestamp: pino.stdTimeFunctions.isoTime,
+      formatters: { level: (label) => ({ level: label }) },
+      hooks: { streamWrite },
+    },
+    destination,
+  );
 }

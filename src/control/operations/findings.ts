@@ -76,6 +76,9 @@ function* serverFindings(facts: Facts): Iterable<Finding | undefined> {
     yield cause('partner-unreachable', `${partner.name} has not answered for ${silence}`, advice);
   } else if (partner?.problem) {
     yield cause('partner-failed', `${partner.name} cannot serve`, partner.problem);
+  } else if (partner?.reachable && partner.disabled) {
+    const advice = `dhcp-disable is in force there. "tandem call dhcp-enable" on ${partner.name} lifts an operator's hold.`;
+    yield cause('partner-disabled', `${partner.name} is not answering clients`, advice);
   }
   if (facts['operator-scopes']) {
     const advice = 'They hold until its state changes, or until "tandem scopes --reset".';
@@ -134,6 +137,16 @@ function* pairFindings(facts: Facts): Iterable<Finding> {
   }
 }
 
+function* configFindings({ config, local }: Facts): Iterable<Finding> {
+  if (config.state === 'drift') yield warning('config-drift', 'the two configurations differ', config.summary);
+  if (config.state === 'conflict')
+    yield warning('config-conflict', 'changes to the two configurations conflict', config.summary);
+  if (config.unapplied.length > 0) {
+    const summary = `the DHCP server of ${local.name} refuses ${counted(config.unapplied.length, 'pair-wide change')}`;
+    yield warning('config-unapplied', summary, config.summary);
+  }
+}
+
 function* poolFindings({ pools, local, authority, replication }: Facts): Iterable<Finding> {
   const isAlone = local.serves.length > 0 && authority === 'own-half' && !replication['in-contact'];
   // A client turns to the next pool of its subnet, so pools count together.
@@ -162,9 +175,12 @@ function* poolFindings({ pools, local, authority, replication }: Facts): Iterabl
 
 /** In the order of their weight as an explanation. */
 export function findingsOf(facts: Facts): Finding[] {
-  const findings = [...serverFindings(facts), ...pairFindings(facts), ...poolFindings(facts)].filter(
-    (finding) => finding !== undefined,
-  );
+  const findings = [
+    ...serverFindings(facts),
+    ...pairFindings(facts),
+    ...poolFindings(facts),
+    ...configFindings(facts),
+  ].filter((finding) => finding !== undefined);
   if (facts.local.role === 'backup' || unserved(facts).length === 0) return findings;
   const explanation = findings.find(({ explains }) => explains);
   if (explanation) return findings.map((finding) => (finding === explanation ? critical(finding) : finding));

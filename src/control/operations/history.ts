@@ -10,7 +10,7 @@ export const HISTORY_FORMAT = 1;
 export const MAX_HISTORY_ENTRIES = 1000;
 
 const entryShape = z.looseObject({
-  time: z.string(),
+  time: z.iso.datetime(),
   service: z.string(),
   'server-name': z.string(),
   /** `transition`, `start`, `stop`, or `note` for what leaves the state as it is, such as a pause. */
@@ -54,7 +54,9 @@ export class History {
   #load(): void {
     const text = readFileSync(this.file, 'utf8');
     try {
-      const { format, entries } = z.object({ format: z.int(), entries: z.unknown() }).parse(JSON.parse(text));
+      const { format, entries } = z
+        .object({ format: z.int(), entries: z.unknown().optional() })
+        .parse(JSON.parse(text));
       this.#mayWrite = format === HISTORY_FORMAT;
       if (this.#mayWrite) this.entries = z.array(entryShape).parse(entries);
       else

@@ -1,11 +1,17 @@
 /** The whole node in one answer, for the command line, the dashboard, the metrics and the webhook. */
+import { dutyIn } from '../../../statecharts/duty.js';
+import type { HaState } from '../../../statecharts/states.js';
 import { scopeNamesOf } from '../../ha/peers.js';
 import type { Relationship } from '../../ha/relationship.js';
 import type { Lane, Service } from '../../ha/service.js';
 import { statusOf } from '../../ha/status.js';
+import { clientKey } from '../../leases/lease.js';
 import { Result } from '../../peer/transport.js';
-import { command, type Node, noArguments } from '../command.js';
+import { command, configStatusOf, type Node, noArguments } from '../command.js';
 import { type Judgement, judge, judgeTogether } from './verdict.js';
+
+/** A clash is settled at once, so its warning lapses. */
+export const CLASH_SHOWN_MS = 24 * 60 * 60 * 1000;
 
 export interface ServerView {
   name: string;
@@ -54,13 +60,14 @@ function partnerView({ partner, runtime }: Relationship) {
   return {
     ...server,
     kind: partner.kind,
+    disabled: report?.healthy === true && !report.serving && dutyIn(view.state as HaState, true) !== 'nobody',
     incompatible: view.incompatible,
     'silent-seconds': Math.floor((runtime.clock.monotonicMs() - partner.answeredAtMs) / 1000),
     'clock-skew-seconds': reachable ? view.skewSeconds : null,
   };
 }
 
-export function factsOf(service: Service, { relationship, mirror }: Lane<unknown>) {
+export function factsOf(node: Node, service: Service, { relationship, mirror }: Lane<unknown>) {
   const { settings, chart, vouch } = relationship;
   const status = statusOf(relationship).tandem;
   const local = localView(relationship);
@@ -101,7 +108,15 @@ export function factsOf(service: Service, { relationship, mirror }: Lane<unknown
         own,
         partner,
       })),
-    clashes: status.clashes,
+    clashes: relationship.clashes
+      .filter(({ atMs }) => relationship.runtime.clock.wallMs() - atMs < CLASH_SHOWN_MS)
+      .map(({ kept, dropped, atMs }) => ({
+        'ip-address': kept.address,
+        kept: clientKey(kept),
+        dropped: clientKey(dropped),
+        time: new Date(atMs).toISOString(),
+      })),
+    config: configStatusOf(node, relationship),
     'socket-problems': [...service.socketErrors],
   };
 }
@@ -117,13 +132,17 @@ export interface Overview extends Judgement {
   relationships: RelationshipOverview[];
 }
 
-export function relationshipOverview(service: Service, lane: Lane<unknown>): RelationshipOverview {
-  const facts = factsOf(service, lane);
+export function relationshipOverview(node: Node, service: Service, lane: Lane<unknown>): RelationshipOverview {
+  const facts = factsOf(node, service, lane);
   return { ...judge(facts), ...facts };
 }
 
-export function overviewOf({ services, runtime: { clock }, version, startedAtMs }: Node): Overview {
-  const relationships = services.flatMap((service) => service.lanes.map((lane) => relationshipOverview(service, lane)));
+export function overviewOf(node: Node): Overview {
+  const { services, version, startedAtMs } = node;
+  const { clock } = node.runtime;
+  const relationships = services.flatMap((service) =>
+    service.lanes.map((lane) => relationshipOverview(node, service, lane)),
+  );
   return {
     ...judgeTogether(relationships),
     version,

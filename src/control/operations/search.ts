@@ -63,7 +63,12 @@ function matcherFor(text: string): (lease: Lease) => boolean {
 let searches = 0;
 
 /** Up to `limit` bindings of this call's family. A whole address finds only itself, even once it is released. */
-export async function searchLeases(call: Call, text: string, limit: number): Promise<Binding[]> {
+export async function searchLeases(
+  call: Call,
+  text: string,
+  limit: number,
+  matches = matcherFor(text),
+): Promise<Binding[]> {
   const address = parseAddress(text.replace(/\/\d+$/, ''));
   // A DUID of eight bytes also reads as an IPv6 address.
   if (address !== undefined && !/^(\w\w:){7}\w\w$/.test(text)) {
@@ -73,7 +78,6 @@ export async function searchLeases(call: Call, text: string, limit: number): Pro
   if (searches >= MAX_SEARCHES_AT_ONCE) {
     throw new UserError(`${MAX_SEARCHES_AT_ONCE} searches are under way already. Try again in a moment.`);
   }
-  const matches = matcherFor(text);
   searches++;
   try {
     return await readLeases(call, undefined, limit, ({ lease }) => matches(lease));

@@ -16,3 +16,15 @@ export function duration(seconds: number): string {
 }
 
 export const serviceTitle = (service: string): string => service.replace('dhcp', 'DHCPv');
+
+/** Control characters, and those that hide or reorder text, written out: a client's name must not drive a terminal. */
+export const printable = (text: string): string =>
+  text.replace(/[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu, (found) =>
+    found
+      .split('')
+      .map((unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`)
+      .join(''),
+  );
+
+/** `2026-01-31 09:30:00`, in UTC. */
+export const utcTime = (time: number | string): string => new Date(time).toISOString().slice(0, 19).replace('T', ' ');

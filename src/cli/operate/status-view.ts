@@ -1,0 +1,97 @@
+import type { Finding } from '../../control/operations/findings.js';
+import type { RelationshipOverview, ServerView } from '../../control/operations/overview.js';
+import type { Judgement } from '../../control/operations/verdict.js';
+import { counted, printable, serviceTitle } from '../../control/operations/words.js';
+import { type Cell, HEALTH_COLOURS, paint, table, verdictLines, wrapped } from './terminal.js';
+
+/** The fullest pools, so that the status fits a screen. */
+export const MAX_POOLS_SHOWN = 5;
+const BAR_WIDTH = 24;
+const GOOD_STATES = ['load-balancing', 'hot-standby', 'passive-backup', 'backup'];
+const SERVER_TITLES = { embedded: 'embedded server', kea: 'beside Kea', dnsmasq: 'beside dnsmasq' };
+
+export function progressOf({ leases, left }: NonNullable<RelationshipOverview['sync']>): string {
+  if (left === null) return `${counted(leases, 'lease')} so far`;
+  const share = left === 0 ? 1 : leases / (leases + left);
+  const bar = '#'.repeat(Math.floor(share * BAR_WIDTH)).padEnd(BAR_WIDTH, '-');
+  return `[${bar}] ${Math.floor(share * 100)}%, ${leases.toLocaleString('en-US')} of ${counted(leases + left, 'lease')}`;
+}
+
+function serverRow(server: ServerView, note: string): Cell[] {
+  const { name, role, state, paused, serves, reachable, problem, leases } = server;
+  const colour = !reachable || problem ? 'red' : GOOD_STATES.includes(state) && !paused ? 'green' : 'yellow';
+  const scopes = reachable ? serves.join(', ') || 'nobody' : '?';
+  return [name + note, role, { text: paused ? `${state} (paused)` : state, colour }, scopes, leases ?? '?'];
+}
+
+function replicationOf({ partner, replication }: RelationshipOverview): string | undefined {
+  if (!partner) return undefined;
+  if (!replication.enabled) return 'Off, as send-lease-updates is false.';
+  const unsent = replication['unsent-changes'];
+  if (partner.kind === 'kea')
+    return partner.reachable ? `Each lease is sent to ${partner.name}.` : `${partner.name} syncs when it is back.`;
+  if (unsent > 0)
+    return `${counted(unsent, 'change')} ${replication['in-contact'] ? 'on the way to' : 'waiting for'} ${partner.name}.`;
+  return `${partner.name} has every lease of this server.`;
+}
+
+function poolLines({ pools, local, partner }: RelationshipOverview): string[] {
+  const freeShare = ({ own, partner }: (typeof pools)[number]): number =>
+    (own.free + partner.free) / (own.size + partner.size);
+  const shown =
+    pools.length > MAX_POOLS_SHOWN
+      ? pools.toSorted((a, b) => freeShare(a) - freeShare(b)).slice(0, MAX_POOLS_SHOWN)
+      : pools;
+  const freeOf = (...halves: { free: number; size: number }[]): string =>
+    (['free', 'size'] as const)
+      .map((key) => halves.reduce((sum, half) => sum + half[key], 0).toLocaleString('en-US'))
+      .join(' of ');
+  const isSplit = partner?.kind === 'tandem';
+  const lines = table(
+    ['POOL', ...(isSplit ? [`FREE (${local.name})`, `FREE (${partner.name})`] : ['FREE'])],
+    shown.map((each) => [
+      each.pool,
+      ...(isSplit ? [freeOf(each.own), freeOf(each.partner)] : [freeOf(each.own, each.partner)]),
+    ]),
+    '  ',
+  );
+  const hidden = pools.length - shown.length;
+  if (hidden > 0) lines.push(`  and ${counted(hidden, 'emptier pool')}, which --json lists`);
+  return pools.length > 0 ? ['', ...lines] : [];
+}
+
+function relationshipLines(each: RelationshipOverview): string[] {
+  const { local, partner, sync } = each;
+  const rows = [
+    serverRow(local, ' (this)'),
+    ...(partner ? [serverRow(partner, partner.kind === 'kea' ? ' (Kea)' : '')] : []),
+  ];
+  const facts: [string, string | false | undefined | null][] = [
+    ['Why', local.reason],
+    ['Sync', sync && progressOf(sync)],
+    ['Replication', replicationOf(each)],
+    ['Promises', partner?.kind === 'kea' && each.promises],
+  ];
+  return [
+    '',
+    paint('bold', `${serviceTitle(each.service)}, ${printable(each.mode)}, ${SERVER_TITLES[each['local-server']]}`),
+    ...table(['SERVER', 'ROLE', 'STATE', 'SERVES', 'LEASES'], rows, '  '),
+    '',
+    ...facts.flatMap(([label, text]) => (text ? wrapped(text, `  ${`${label}:`.padEnd(13)}`) : [])),
+    ...poolLines(each),
+  ];
+}
+
+const findingLines = ({ health, summary, advice }: Finding): string[] => [
+  ...wrapped(`${summary}.`, '  ! ').map((line) => paint(HEALTH_COLOURS[health], line)),
+  ...wrapped(advice, '    '),
+];
+
+export function statusLines(judgement: Judgement, relationships: RelationshipOverview[]): string[] {
+  const findings = judgement.findings.flatMap(findingLines);
+  return [
+    ...verdictLines(judgement),
+    ...(findings.length > 0 ? ['', ...findings] : []),
+    ...relationships.flatMap(relationshipLines),
+  ];
+}

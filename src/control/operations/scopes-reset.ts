@@ -1,0 +1,13 @@
+import { command, done, inRelationship, relationshipOf } from '../command.js';
+
+export const scopesResetCommand = command({
+  name: 'tandem-scopes-reset',
+  summary: 'Undoes ha-scopes: the scopes follow the state again.',
+  shape: inRelationship,
+  run(args, call) {
+    const relationship = relationshipOf(call, args);
+    relationship.operatorScopes = undefined;
+    relationship.review();
+    return done('The scopes follow the state again.');
+  },
+});

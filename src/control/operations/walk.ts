@@ -1,0 +1,27 @@
+import type { Binding } from '../../leases/binding.js';
+import type { LeaseStore } from '../../leases/store.js';
+
+/** About 5 ms of work, after which packets and heartbeats get their turn. */
+export const BINDINGS_PER_TURN = 1000;
+
+export const nextTurn = (): Promise<void> => new Promise((resolve) => setImmediate(resolve));
+
+/** Committed bindings in address order. Fewer than `BINDINGS_PER_TURN` means that the store ends there. */
+export function sliceAfter(store: LeaseStore, after: string | undefined): Binding[] {
+  const slice: Binding[] = [];
+  for (const binding of store.scan(after)) if (slice.push(binding) === BINDINGS_PER_TURN) break;
+  return slice;
+}
+
+/** Hands the store to `visit` a slice at a time, each in the turn in which it was read, until that returns false. */
+export async function walkStore(
+  store: LeaseStore,
+  visit: (slice: Binding[]) => unknown,
+  after?: string | undefined,
+): Promise<void> {
+  for (let cursor = after; ; await nextTurn()) {
+    const slice = sliceAfter(store, cursor);
+    if (visit(slice) === false || slice.length < BINDINGS_PER_TURN) return;
+    cursor = slice.at(-1)?.lease.address;
+  }
+}
