@@ -39,8 +39,9 @@ const INSTALLERS = {
     await git('init');
     await git('add', '--all');
     await git('commit', '--no-gpg-sign', '--no-verify', '--message', 'Test');
-    await npm(folder, 'install', '--global', '--prefix', 'from-git', `git+file://${repository}`);
-    return join(folder, 'from-git/bin/tandem');
+    // Not --global: npm would pass that on to the build, which then lacks its tools.
+    await npm(folder, 'install', '--prefix', 'from-git', `git+file://${repository}`);
+    return join(folder, 'from-git/node_modules/.bin/tandem');
   },
 };
 
