@@ -47,13 +47,13 @@ export const SAFETY_RULES = {
   ],
 };
 
-/** The first violation, counting seeds from `from`, of a promise about addresses while the rule is off. */
-export async function firstFailureWithout(rule, seeds, from = 1) {
+/** The first violation of a promise about addresses while the rule is off. */
+export async function firstFailureWithout(rule, seeds) {
   const [{ prototype }, method, replace] = SAFETY_RULES[rule];
   const original = prototype[method];
   prototype[method] = replace(original);
   try {
-    for (let seed = from; seed < from + seeds; seed++) {
+    for (let seed = 1; seed <= seeds; seed++) {
       const { violation } = await simulate(seed);
       if (/duplicate:|lost:/.test(violation)) return violation;
     }
