@@ -58,6 +58,7 @@ export class Gate<Message> {
   }
 
   receive(query: Query<Message>): void {
+    this.parts.mirror.noteQuery(query);
     this.#act(query, this.admission.decide(query, this.orders));
   }
 

@@ -32,6 +32,8 @@ export interface Suggestion {
 export interface LeaseCopy {
   /** How many writes may be under way at once. */
   readonly concurrency: number;
+  /** Writing a client's lease ends its other one, as in dnsmasq. */
+  readonly keepsOneLeasePerClient?: boolean;
   /** Everything that the server holds, in pages. */
   list(): AsyncIterable<Lease[]>;
   /** Creates or replaces. Rejects with `LeaseRefused` if trying again cannot help. */

@@ -28,7 +28,11 @@ export const FAULTS = {
   crashInMidStep(world, host) {
     const stopListening = host.relationship?.ledger.store.changed.listen(() => {
       stopListening();
-      later(world, 2 * world.weather.diskMs + 3 * world.weather.peerMs, () => world.isStormy && crashAndReturn(world, host));
+      later(
+        world,
+        2 * world.weather.diskMs + 3 * world.weather.peerMs,
+        () => world.isStormy && crashAndReturn(world, host),
+      );
     });
   },
   async plannedStop(world, host) {
@@ -75,7 +79,8 @@ export const FAULTS = {
   },
 };
 
-const rejoinLater = (world, client, mostMs) => later(world, mostMs, () => client.addresses.length === 0 && client.join());
+const rejoinLater = (world, client, mostMs) =>
+  later(world, mostMs, () => client.addresses.length === 0 && client.join());
 
 export const CLIENT_WHIMS = [
   (world, client) => {

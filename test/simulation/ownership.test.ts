@@ -38,12 +38,18 @@ test('the whole pool is freed unasked only once the half is empty and the partne
     [30_000, 12],
     [0, 10],
   ]) {
-    const { world, one, two, startBoth, arrive, served, wait, until } = story({ poolSize: 20, ha: { assumePartnerDeadAfterMs } });
+    const { world, one, two, startBoth, arrive, served, wait, until } = story({
+      poolSize: 20,
+      ha: { assumePartnerDeadAfterMs },
+    });
     await startBoth();
     two.crash();
     await served(arrive(9));
     await wait(40_000);
-    expect([one.relationship.ledger.authority, hasLogged(one, /alone with 1 of its 10 addresses/)]).toEqual(['own-half', true]);
+    expect([one.relationship.ledger.authority, hasLogged(one, /alone with 1 of its 10 addresses/)]).toEqual([
+      'own-half',
+      true,
+    ]);
     arrive(3);
     await wait(5000);
     expect(servedCount(world.clients)).toBe(expected);
@@ -158,7 +164,8 @@ test('a store that is restored from an old copy gets everything again', async ()
 test("an operator's edits replicate, and one made alone in the partner's half yields to a real client", async () => {
   const { world, one, two, startBoth, arrive, served, cut, heal, wait, tell, until } = story({ poolSize: 20 });
   const lease = (address, last) => ({ 'ip-address': address, 'hw-address': `0a:00:00:00:00:0${last}` });
-  const holder = async (host, address) => (await tell(host, 'lease4-get', { 'ip-address': address })).arguments?.['hw-address'];
+  const holder = async (host, address) =>
+    (await tell(host, 'lease4-get', { 'ip-address': address })).arguments?.['hw-address'];
   await startBoth();
   for (const address of ['10.0.1.10', '10.0.1.11']) {
     expect((await tell(one, 'lease4-add', lease(address, 1))).result).toBe(0);
@@ -178,7 +185,10 @@ test("an operator's edits replicate, and one made alone in the partner's half yi
   await tell(one, 'lease4-add', lease('10.0.1.19', 4));
   heal();
   await until(() => world.isNormal && world.checker.storesAgree());
-  expect([await holder(one, taken), await holder(two, '10.0.1.19')]).toEqual([client.identity.hwAddress, '0a:00:00:00:00:04']);
+  expect([await holder(one, taken), await holder(two, '10.0.1.19')]).toEqual([
+    client.identity.hwAddress,
+    '0a:00:00:00:00:04',
+  ]);
 });
 
 test('a binding that both have ended is forgotten after a day', async () => {

@@ -19,7 +19,8 @@ export const SAFETY_RULES = {
     (merge) =>
       function (report) {
         const local = this.ledger.store.get(report.lease.address);
-        const isOvertaken = report.ended && local?.generation === report.generation && !covers(report.grants, local.grants);
+        const isOvertaken =
+          report.ended && local?.generation === report.generation && !covers(report.grants, local.grants);
         merge.call(this, isOvertaken ? { ...report, grants: local.grants, released: local.grants } : report);
       },
   ],

@@ -51,7 +51,9 @@ test('with max-unacked-clients set, silence is not enough: more clients than tha
 });
 
 test('a failed heartbeat leads to communication-recovery, and contact leads back', async () => {
-  const { one, startBoth, cut, heal, until, arrive, served, world } = story({ ha: { timers: { maxUnackedClients: 50 } } });
+  const { one, startBoth, cut, heal, until, arrive, served, world } = story({
+    ha: { timers: { maxUnackedClients: 50 } },
+  });
   await startBoth();
   cut();
   await until(() => one.state === 'communication-recovery');
@@ -129,7 +131,10 @@ test('ha-sync fetches everything and leaves a paused state alone', async () => {
   one.start();
   await served(arrive(10));
   two.start();
-  expect(await tell(two, 'ha-sync', { 'server-name': 'server1' })).toMatchObject({ result: 0, arguments: { leases: 10 } });
+  expect(await tell(two, 'ha-sync', { 'server-name': 'server1' })).toMatchObject({
+    result: 0,
+    arguments: { leases: 10 },
+  });
   expect([two.state, two.disk.bindings.size]).toEqual(['waiting', 10]);
   expect((await tell(two, 'ha-sync', { 'server-name': 'server2' })).text).toMatch(/peer to fetch from: server1/);
 });

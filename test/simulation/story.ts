@@ -17,7 +17,10 @@ export function story(plan = {}) {
     heal: () => world.network.heal(),
     async startBoth() {
       for (const host of hosts) host.start();
-      await until(() => world.isNormal && hosts.every(({ relationship }) => !relationship.partner || relationship.orders.inContact));
+      await until(
+        () =>
+          world.isNormal && hosts.every(({ relationship }) => !relationship.partner || relationship.orders.inContact),
+      );
     },
     /** New clients that begin asking, of the given hosts or of all. */
     arrive(count, reach = hosts) {

@@ -23,15 +23,18 @@ const cases = Object.keys(FAILURES).flatMap((failure) =>
   ['load-balancing', 'hot-standby'].flatMap((mode) => [0, 1].map((victim) => ({ failure, mode, victim }))),
 );
 
-test.for(cases)('$failure of server $victim in $mode keeps no client waiting a second', async ({ failure, mode, victim }) => {
-  for (const phaseMs of [0, 90, 180]) {
-    const told = story({ mode, poolSize: 1000, hasOutsideServer: failure === 'a dead local server' });
-    await told.startBoth();
-    await told.wait(phaseMs);
-    const clients = await trafficAround(told, () => FAILURES[failure](told.world.hosts[victim]));
-    expect(Math.max(...clients.map(({ waits }) => waits[0]))).toBeLessThan(1000);
-  }
-});
+test.for(cases)(
+  '$failure of server $victim in $mode keeps no client waiting a second',
+  async ({ failure, mode, victim }) => {
+    for (const phaseMs of [0, 90, 180]) {
+      const told = story({ mode, poolSize: 1000, hasOutsideServer: failure === 'a dead local server' });
+      await told.startBoth();
+      await told.wait(phaseMs);
+      const clients = await trafficAround(told, () => FAILURES[failure](told.world.hosts[victim]));
+      expect(Math.max(...clients.map(({ waits }) => waits[0]))).toBeLessThan(1000);
+    }
+  },
+);
 
 test('a client that asks only once is still answered when the partner is given up', async () => {
   const { one, startBoth, arrive, served } = story({ mode: 'hot-standby', retryMs: 4000 });
@@ -42,20 +45,23 @@ test('a client that asks only once is still answered when the partner is given u
   expect(clients.map(({ retries }) => retries)).toEqual([0, 0, 0, 0, 0]);
 });
 
-test.for(['load-balancing', 'hot-standby'])('a planned stop, a return and maintenance cost no retry in %s', async (mode) => {
-  const told = story({ mode, poolSize: 2000 });
-  const { world, one, two } = told;
-  await told.startBoth();
-  await trafficAround(told, () => one.stop(), 800);
-  expect([one.state, two.state]).toEqual(['down', 'partner-down']);
-  await trafficAround(told, () => one.start(), 800);
-  await trafficAround(told, () => two.send('ha-maintenance-start'), 800);
-  expect([one.state, two.state]).toEqual(['in-maintenance', 'partner-in-maintenance']);
-  expect(serversOf(world.clients.slice(-50))).toEqual(['server2']);
-  await trafficAround(told, () => two.send('ha-maintenance-cancel'), 800);
-  expect(world.isNormal).toBe(true);
-  expect(world.clients.filter(({ retries }) => retries > 0).map(({ name }) => name)).toEqual([]);
-});
+test.for(['load-balancing', 'hot-standby'])(
+  'a planned stop, a return and maintenance cost no retry in %s',
+  async (mode) => {
+    const told = story({ mode, poolSize: 2000 });
+    const { world, one, two } = told;
+    await told.startBoth();
+    await trafficAround(told, () => one.stop(), 800);
+    expect([one.state, two.state]).toEqual(['down', 'partner-down']);
+    await trafficAround(told, () => one.start(), 800);
+    await trafficAround(told, () => two.send('ha-maintenance-start'), 800);
+    expect([one.state, two.state]).toEqual(['in-maintenance', 'partner-in-maintenance']);
+    expect(serversOf(world.clients.slice(-50))).toEqual(['server2']);
+    await trafficAround(told, () => two.send('ha-maintenance-cancel'), 800);
+    expect(world.isNormal).toBe(true);
+    expect(world.clients.filter(({ retries }) => retries > 0).map(({ name }) => name)).toEqual([]);
+  },
+);
 
 test('at every step of a return and of a merge, every scope is served', async () => {
   const { world, one, two, startBoth, arrive, served, until, cut, heal } = story({ ha: { syncPageLimit: 5 } });
@@ -112,7 +118,10 @@ test('a sync goes on from its cursor after a crash', async () => {
 });
 
 test('a client that its own server leaves waiting past max-ack-delay is served, unless an operator set the scopes', async () => {
-  const { two, startBoth, arrive, served, wait, tell } = story({ mode: 'hot-standby', ha: { timers: { maxAckDelayMs: 2000 } } });
+  const { two, startBoth, arrive, served, wait, tell } = story({
+    mode: 'hot-standby',
+    ha: { timers: { maxAckDelayMs: 2000 } },
+  });
   await startBoth();
   const clients = arrive(3, [two]);
   await wait(1900);

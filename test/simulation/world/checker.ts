@@ -29,7 +29,8 @@ export class Checker {
     const isDue = client.addresses.length > 0 && !client.addresses.some((address) => client.declined.has(address));
     const reserved = this.world.subnet.reservations[this.world.clients.indexOf(client)]?.address;
     const movesToItsReservation = reserved !== undefined && !client.addresses.includes(reserved);
-    if (isDue && !movesToItsReservation) this.world.fail(`lost: ${host.name} refused ${client.name} its ${client.addresses}`);
+    if (isDue && !movesToItsReservation)
+      this.world.fail(`lost: ${host.name} refused ${client.name} its ${client.addresses}`);
   }
 
   /** After every step: each lease that a client believes in is on some disk. */
@@ -63,6 +64,8 @@ export class Checker {
   #isOnDisk({ disk }, client, address) {
     const binding = disk.bindings.get(address);
     if (!binding || isEnded(binding) || isProposal(binding)) return false;
-    return (binding.lease.state === 'declined' && client.declined.has(address)) || sameClient(binding.lease, client.identity);
+    return (
+      (binding.lease.state === 'declined' && client.declined.has(address)) || sameClient(binding.lease, client.identity)
+    );
   }
 }

@@ -90,9 +90,14 @@ export class Client {
     const isUnicast = world.dialect.family === 4 && (step === 'renew' || step === 'release');
     world.trace(`${this.name} sends ${step} ${xid} ${grants.map(({ address }) => address)}`);
     for (const host of this.reach.filter((each) => !isUnicast || each === server)) {
-      const query = world.dialect.query({ step, xid, grants, identity: this.identity, serverId: server?.serverId }, host.serverId);
+      const query = world.dialect.query(
+        { step, xid, grants, identity: this.identity, serverId: server?.serverId },
+        host.serverId,
+      );
       query.answer = (reply, from) => {
-        world.trace(`${from.name} answers ${this.name} ${xid} ${reply.kind} ${reply.grants.map(({ address }) => address)}`);
+        world.trace(
+          `${from.name} answers ${this.name} ${xid} ${reply.kind} ${reply.grants.map(({ address }) => address)}`,
+        );
         if (reply.kind === 'ack') world.checker.acknowledging(from, this, reply.grants);
         this.#carry(() => this.#receive(transaction, reply, from));
       };

@@ -51,7 +51,8 @@ export class Host {
     const write = (level) => (fields, sentence) => {
       this.logged.push({ level, sentence, ...fields });
       world.trace(`${this.name} ${level} ${sentence}`);
-      if (fields.err || sentence === 'A query could not be answered.' && level === 'error') world.fail(`${sentence} ${fields.err?.stack ?? fields.cause}`);
+      if (fields.err || (sentence === 'A query could not be answered.' && level === 'error'))
+        world.fail(`${sentence} ${fields.err?.stack ?? fields.cause}`);
     };
     const log = Object.fromEntries(['debug', 'info', 'warn', 'error'].map((level) => [level, write(level)]));
     const runtime = { clock, log, counters: new Counters() };

@@ -37,7 +37,12 @@ export class Violation extends Error {}
 
 function settingsFor(plan, index) {
   const roles = plan.roles ?? ['primary', plan.mode === 'load-balancing' ? 'secondary' : 'standby'];
-  const peers = roles.map((role, at) => ({ name: `server${at + 1}`, url: '', role, autoFailover: plan.autoFailover ?? true }));
+  const peers = roles.map((role, at) => ({
+    name: `server${at + 1}`,
+    url: '',
+    role,
+    autoFailover: plan.autoFailover ?? true,
+  }));
   return {
     mode: plan.mode,
     self: peers[index],
@@ -98,7 +103,9 @@ export class World {
   }
 
   get isNormal() {
-    return this.hosts.every((host) => host.state === (host.settings.self.role === 'backup' ? 'backup' : this.plan.mode));
+    return this.hosts.every(
+      (host) => host.state === (host.settings.self.role === 'backup' ? 'backup' : this.plan.mode),
+    );
   }
 
   addClients(count) {
