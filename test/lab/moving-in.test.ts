@@ -160,7 +160,7 @@ describe('check names', () => {
   });
 
   test('what is wrong on this host and with its Kea', async ({ lab }) => {
-    const [node, partner] = await createPair(lab, { first: { kind: 'kea' } });
+    const [node, partner] = await createPair(lab, { mode: 'hot-standby', first: { kind: 'kea' } });
     const { host } = node;
     await partner.start();
     expect(await problemsOf(node, { interfaces: ['eth9'] })).toEqual(

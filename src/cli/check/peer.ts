@@ -117,12 +117,11 @@ async function examine(own: OwnSide, peer: PeerSettings, probe: PeerProbe, repor
     const obstacle = !mismatch && incompatibility(relationship, heartbeat, own.table ?? new SubnetTable([]));
     if (obstacle) report.add('problem', obstacle);
   }
-  const others = await subnetsOf(probe, status, family);
-  const mayHaveMore =
-    status['high-availability'].length > 1 || own.table?.all.some(({ haServerName }) => haServerName) === true;
-  if (own.subnets && others) compareSubnets(own.subnets, others, peer.name, mayHaveMore, report);
-  else if (own.subnets)
-    report.add('warning', `${peer.name} does not tell its DHCPv${family} subnets. Compare them yourself.`);
+  if (!own.subnets) return;
+  const subnets = await subnetsOf(probe, status, family);
+  const isHub = status['high-availability'].length > 1 || own.table?.all.some((each) => each.haServerName) === true;
+  if (subnets) compareSubnets(own.subnets, { name: peer.name, subnets, isHub, isKea: !status.tandem }, report);
+  else report.add('warning', `${peer.name} does not tell its DHCPv${family} subnets. Compare them yourself.`);
 }
 
 export async function checkPeer(own: OwnSide, peer: PeerSettings, report: Report): Promise<void> {
