@@ -1,30 +1,22 @@
 import { expect } from 'vitest';
 import { test } from './harness/fixture.js';
-import { activeServers, leaseCsv, startCrowd, until, untilAllHold, untilNormal } from './harness/index.js';
-import { createMixedPair, expectServedAlone, leaseAt, SETUPS, untilWhole } from './with-kea/mixed-pair.js';
+import { activeServers, leaseCsv, startCrowd, until, untilNormal } from './harness/index.js';
+import {
+  createMixedPair,
+  exchangeUpdates,
+  expectServedAlone,
+  failAndReturn,
+  IS_MATRIX,
+  inEachVersion,
+  leaseAt,
+  putBehindAgent,
+  SETUPS,
+  startMixedPair,
+  untilWhole,
+} from './with-kea/mixed-pair.js';
 
 const PAGE_LIMIT = 25;
 const IMPORTED = 110;
-
-const isFree = (lease) => lease === undefined || lease.state > 1 || lease['valid-lft'] === 0;
-
-/** Releases, declines and awkward names of each server's clients reach the other. */
-async function exchangeUpdates(pair, crowd, servers) {
-  const clients = await crowd.join(Array.from({ length: 30 }, (_, index) => ({ hostname: `büro-${index}` })));
-  await untilAllHold(pair, clients);
-  for (const server of servers) {
-    const [named, released, declined] = clients.filter((client) => client.server === server.address);
-    const [one, other] = await Promise.all(pair.map((each) => leaseAt(each, named.address)));
-    expect(one).toMatchObject({ hostname: other.hostname, cltt: other.cltt, 'valid-lft': other['valid-lft'] });
-    expect(one.hostname).toMatch(/^b.*ro-\d+/);
-    await crowd.release([released]);
-    await crowd.decline([declined]);
-    for (const each of pair) {
-      await until(`${each.name} knows of the release`, async () => isFree(await leaseAt(each, released.address)));
-      await until(`${each.name} knows of the decline`, async () => (await leaseAt(each, declined.address)).state === 1);
-    }
-  }
-}
 
 async function maintain(staying, leaving, pair, crowd) {
   await crowd.arrive(20);
@@ -47,8 +39,9 @@ async function maintain(staying, leaving, pair, crowd) {
   await untilWhole(pair, crowd);
 }
 
-test.for(SETUPS)('Kea $version, $mode, Tandem $place: the life of a pair', async (setup, { lab }) => {
+async function liveAsPair({ viaAgent, ...setup }, { lab }) {
   const { pair, tandem, kea } = await createMixedPair(lab, { ...setup, ha: { 'sync-page-limit': PAGE_LIMIT } });
+  if (viaAgent) putBehindAgent(kea);
   const crowd = await startCrowd(lab, pair);
 
   // A cold start. Both sync, and Tandem needs several pages.
@@ -62,21 +55,20 @@ test.for(SETUPS)('Kea $version, $mode, Tandem $place: the life of a pair', async
   await untilWhole(pair, crowd);
   await exchangeUpdates(pair, crowd, activeServers(pair));
 
-  // Each side dies and returns empty under load, so that it needs every page.
+  // Kea cleans the names of its clients, but keeps other bytes as they come.
+  const bytes = Buffer.from('Zürich €').toString('latin1');
+  const marked = { 'ip-address': '10.2.0.1', 'hw-address': '0a:00:00:00:00:01', 'user-context': { site: 'Zürich €' } };
+  await tandem.command('lease4-add', marked);
+  expect((await leaseAt(kea, '10.2.0.1'))['user-context'].site).toBe(bytes);
+
+  // Each side returns empty, so that it needs every page.
   for (const [dying, surviving] of [
     [kea, tandem],
     [tandem, kea],
   ]) {
-    await dying.kill();
-    await surviving.reaches('partner-down');
-    await expectServedAlone(surviving, pair, crowd);
-    dying.wipe();
-    await crowd.arrive(20);
-    await dying.start();
-    await untilNormal(pair);
-    await crowd.settle();
-    await untilWhole(pair, crowd);
+    await failAndReturn(dying, surviving, pair, crowd);
     expect((await dying.leases()).length).toBeGreaterThanOrEqual(IMPORTED + crowd.clients.length);
+    expect((await leaseAt(dying, '10.2.0.1'))['user-context'].site).toBe(bytes);
   }
 
   await maintain(tandem, kea, pair, crowd);
@@ -88,4 +80,24 @@ test.for(SETUPS)('Kea $version, $mode, Tandem $place: the life of a pair', async
   await expectServedAlone(kea, pair, crowd);
   await tandem.start();
   await untilWhole(pair, crowd);
+}
+
+test.concurrent.for(SETUPS)('Kea $version, $mode, Tandem $place: the life of a pair', liveAsPair);
+
+test.for(IS_MATRIX ? [{ version: '2.2', viaAgent: true }] : [])(
+  'Kea $version on one thread, behind the Control Agent: the life of a pair',
+  liveAsPair,
+);
+
+test.for(inEachVersion)('Kea $version as the partner for DHCPv6', async ({ version }, { lab }) => {
+  const { pair, tandem, kea } = await startMixedPair(lab, {
+    version,
+    family: 6,
+    ha: { 'sync-page-limit': PAGE_LIMIT },
+  });
+  const crowd = await startCrowd(lab, pair, { family: 6, prefixes: true });
+  await untilWhole(pair, crowd);
+  await exchangeUpdates(pair, crowd, pair);
+  await failAndReturn(kea, tandem, pair, crowd);
+  await failAndReturn(tandem, kea, pair, crowd);
 });

@@ -6,6 +6,7 @@ import {
   KEA_VERSIONS,
   MODES,
   serversOf,
+  until,
   untilAllHold,
   untilNormal,
   untilServedBy,
@@ -21,6 +22,8 @@ export const SETUPS = VERSIONS.flatMap((version) =>
   MODES.flatMap((mode) => ['first', 'second'].map((place) => ({ version, mode, place }))),
 ).filter(({ mode, place }) => IS_MATRIX || (mode === 'hot-standby') === (place === 'first'));
 
+/** Kea's defaults: no test would last until a takeover by these. */
+export const SLOW_TAKEOVER = { 'max-response-delay': 60_000, 'max-unacked-clients': 10 };
 export const TIMERS = { 'heartbeat-delay': 500, 'max-response-delay': 2500, 'max-unacked-clients': 0 };
 
 /** A Tandem in `place` and a stock Kea in the other, not yet started. `own` and `other` go to one side only. */
@@ -35,6 +38,36 @@ export async function createMixedPair(lab, { place = 'first', kind = 'embedded',
   tandem.family = kea.family;
   return { pair, tandem, kea };
 }
+
+/** Kea as it was long deployed: one thread, reached through the Control Agent. Call it before Kea starts. */
+export function putBehindAgent(kea) {
+  const { host } = kea;
+  const threads = { 'enable-multi-threading': false };
+  kea.config['multi-threading'] = threads;
+  kea.config['hooks-libraries'].at(-1).parameters['high-availability'][0]['multi-threading'] = threads;
+  const file = host.write('agent.json', {
+    'Control-agent': {
+      'http-host': host.address,
+      'http-port': 8001,
+      'control-sockets': { dhcp4: kea.config['control-socket'] },
+      loggers: [{ name: 'kea-ctrl-agent', severity: 'WARN', output_options: [{ output: 'stdout' }] }],
+    },
+  });
+  const env = { KEA_PIDFILE_DIR: host.folder, KEA_LOCKFILE_DIR: host.folder };
+  host.program('agent', ['kea-ctrl-agent', '-c', file], { env }).start();
+}
+
+/** A cut that each side notices at once. Kea waits ten seconds on one that drops packets. Gives the way to heal it. */
+export async function sever([{ host }]) {
+  const rules = ['input', 'output'].flatMap((hook) => [
+    `add chain inet severed ${hook} { type filter hook ${hook} priority 0; }`,
+    `add rule inet severed ${hook} tcp dport 8001 tcp flags & rst == 0 reject with tcp reset`,
+  ]);
+  await host.run(['nft', '-f', '-'], { input: `${['add table inet severed', ...rules].join('\n')}\n` });
+  return () => host.run(['nft', 'delete', 'table', 'inet', 'severed']);
+}
+
+export const statesOf = (server) => server.transitions().map(({ to }) => to);
 
 export async function startMixedPair(lab, options) {
   const mixed = await createMixedPair(lab, options);
@@ -64,4 +97,42 @@ export async function expectServedAlone(server, pair, crowd) {
 
 export async function leaseAt(server, address) {
   return (await server.send(`lease${server.family}-get`, { 'ip-address': address })).arguments;
+}
+
+/** Each version of Kea has its own way to show a release. */
+export const untilReleased = (server, address) =>
+  until(`${server.name} knows that ${address} is released`, async () => {
+    const lease = await leaseAt(server, address);
+    return lease === undefined || lease.state > 1 || lease['valid-lft'] === 0;
+  });
+
+/** Releases, declines and awkward names of these servers' clients reach both sides. */
+export async function exchangeUpdates(pair, crowd, servers) {
+  const clients = await crowd.join(Array.from({ length: 30 }, (_, index) => ({ hostname: `büro-${index}` })));
+  await untilAllHold(pair, clients);
+  for (const server of servers) {
+    const [named, released, declined] = clients.filter((client) => serversOf([client], pair)[0] === server.name);
+    const [one, other] = await Promise.all(pair.map((each) => leaseAt(each, named.address)));
+    expect(one).toMatchObject({ hostname: other.hostname, cltt: other.cltt, 'valid-lft': other['valid-lft'] });
+    if (server.family === 4) expect(one.hostname).toMatch(/^b.*ro-\d+/);
+    await crowd.release([released]);
+    await crowd.decline([declined]);
+    for (const each of pair) {
+      await untilReleased(each, released.address);
+      await until(`${each.name} knows of the decline`, async () => (await leaseAt(each, declined.address)).state === 1);
+    }
+  }
+}
+
+/** One side dies, and returns without its leases while clients keep coming. */
+export async function failAndReturn(dying, surviving, pair, crowd) {
+  await dying.kill();
+  await surviving.reaches('partner-down');
+  await expectServedAlone(surviving, pair, crowd);
+  dying.wipe();
+  await crowd.arrive(20);
+  await dying.start();
+  await untilNormal(pair);
+  await crowd.settle();
+  await untilWhole(pair, crowd);
 }
