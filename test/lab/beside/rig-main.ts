@@ -12,6 +12,7 @@ import { KeaServer4 } from '../../../src/servers/kea/server4.js';
 import { KeaServer6 } from '../../../src/servers/kea/server6.js';
 
 const RETRY_MS = 500;
+const CLIENT_PERIOD_MS = 20;
 const print = (fields, sentence) => console.log(Date.now(), sentence, JSON.stringify(fields));
 const runtime = {
   clock: systemClock,
@@ -51,7 +52,22 @@ const verbs = {
     for await (const page of server.copy.list()) leases.push(...page);
     return leases;
   },
-  stall: (ms) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms),
+  /** Writes as the mirror does, while a client keeps sending `hex`. */
+  async fill(leases, hex, arrival) {
+    const queue = leases.values();
+    const startedAt = performance.now();
+    const work = async () => {
+      for (const lease of queue) await server.copy.write(lease);
+    };
+    const writing = Promise.all(Array.from({ length: server.copy.concurrency }, work)).then(() => performance.now());
+    const waits = [];
+    while (!(await within(systemClock, CLIENT_PERIOD_MS, writing))) {
+      const askedAt = performance.now();
+      await verbs.ask(hex, arrival, {});
+      waits.push(performance.now() - askedAt);
+    }
+    return { tookMs: (await writing) - startedAt, waits: waits.sort((a, b) => a - b) };
+  },
   /** Sends a query from a relay's or a client's port until a reply comes. */
   async send(hex, to, fromPort) {
     const socket = createSocket('udp4').bind(fromPort);
