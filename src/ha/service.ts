@@ -3,10 +3,12 @@ import type { Query } from '../dhcp/exchange.js';
 import type { ClientPort } from '../gate/client-port.js';
 import { Gate } from '../gate/gate.js';
 import type { LeaseStore } from '../leases/store.js';
-import type { Subnet } from '../leases/subnets.js';
+import { type Subnet, SubnetTable } from '../leases/subnets.js';
 import type { PeerSettings } from '../peer/settings.js';
 import type { PeerTransport } from '../peer/transport.js';
 import { every } from '../runtime/clock.js';
+import { distinct } from '../runtime/distinct.js';
+import { UserError } from '../runtime/errors.js';
 import type { Runtime } from '../runtime/runtime.js';
 import type { LocalServer } from '../servers/local-server.js';
 import { Mirror } from '../servers/mirror.js';
@@ -14,8 +16,10 @@ import { handOver } from './handover.js';
 import { Holds } from './holds.js';
 import { Relationship } from './relationship.js';
 import type { RelationshipSettings } from './settings.js';
+import { confinedTo, SubnetShares } from './subnet-shares.js';
 
 const PORT_CHECK_PERIOD_MS = 250;
+const NO_SUBNETS = new SubnetTable([]);
 
 export interface ServiceParts<Message> {
   family: Family;
@@ -34,18 +38,34 @@ export interface Lane<Message> {
   mirror: Mirror;
 }
 
+/** Without lease updates the store is stale, so Kea's database alone knows the leases. */
+function sharesDatabase<Message>({ server, relationships }: ServiceParts<Message>): boolean {
+  const silent = relationships.filter(({ settings }) => !settings.sendLeaseUpdates);
+  if (server.type !== 'kea' || silent.length === 0) return false;
+  if (silent.length === relationships.length) return true;
+  throw new UserError(
+    'Kea has one lease database, which is either shared or not. Set "send-lease-updates" alike in every relationship.',
+  );
+}
+
 /** One family's DHCP service, as one Kea daemon would be: a port, a local server, and its relationships. */
 export class Service<Message = unknown> {
   readonly family: Family;
   readonly server: LocalServer<Message>;
   readonly holds: Holds;
   readonly lanes: Lane<Message>[];
+  /** Tandem does scopes and failover only: it neither records leases nor writes any into the server. */
+  readonly sharesDatabase: boolean;
+  readonly #warn: (sentence: string) => void;
+  #lastShares: SubnetShares | undefined;
   #fault: string | undefined;
   #stopPortCheck = (): void => {};
 
   constructor(private readonly parts: ServiceParts<Message>) {
     this.family = parts.family;
     this.server = parts.server;
+    this.sharesDatabase = sharesDatabase(parts);
+    this.#warn = distinct(parts.runtime.clock, (sentence) => parts.runtime.log.warn({}, sentence));
     this.holds = new Holds(parts.runtime.clock);
     this.lanes = parts.relationships.map(({ settings, store }) => this.#newLane(settings, store));
   }
@@ -58,16 +78,32 @@ export class Service<Message = unknown> {
     return this.parts.port.problems;
   }
 
-  /** A lone relationship has every subnet. In a hub, `ha-server-name` names a peer of the one that has it. */
+  get #shares(): SubnetShares {
+    const { subnets } = this.server;
+    if (this.#lastShares?.subnets !== subnets) {
+      this.#lastShares = new SubnetShares(
+        subnets,
+        this.parts.relationships.map(({ settings }) => settings),
+      );
+      for (const sentence of this.#lastShares.warnings) this.#warn(sentence);
+    }
+    return this.#lastShares;
+  }
+
   laneFor(subnet: Subnet | undefined): Lane<Message> | undefined {
-    if (this.lanes.length === 1 && subnet?.haServerName === undefined) return this.lanes[0];
-    return this.lanes.find(({ relationship }) =>
-      relationship.settings.peers.some(({ name }) => name === subnet?.haServerName),
-    );
+    const owner = this.#shares.ownerOf(subnet);
+    return this.lanes.find(({ relationship }) => relationship.settings === owner);
+  }
+
+  /** Whether an address lies in a subnet of another relationship's, or of none. */
+  isForeignTo(relationship: Relationship, address: string): boolean {
+    const subnet = this.server.subnets.containing(address);
+    return subnet !== undefined && this.#shares.ownerOf(subnet) !== relationship.settings;
   }
 
   async start(): Promise<void> {
     const { port, server, runtime } = this.parts;
+    this.#noteHowLeasesAreKept();
     await port.open((query) => this.#receive(query));
     await server.start({
       changed: () => this.#review(),
@@ -98,6 +134,18 @@ export class Service<Message = unknown> {
     await this.server.stop();
   }
 
+  #noteHowLeasesAreKept(): void {
+    for (const { settings, ledger, partner } of this.relationships) {
+      // Should the database stop being shared, its leases must be taken in before the store may correct it.
+      if (this.sharesDatabase && ledger.store.facts.adopted) ledger.store.note({ adopted: false });
+      if (this.sharesDatabase || settings.sendLeaseUpdates || !partner) continue;
+      this.#warn(
+        `"send-lease-updates" is false, but only Kea can share a lease database, so this server and its partner do ` +
+          "not know each other's leases and can give an address twice. Remove the setting.",
+      );
+    }
+  }
+
   #receive(query: Query<Message>): void {
     const lane = this.laneFor(this.server.subnets.forLink(query.link));
     if (!lane) {
@@ -122,7 +170,7 @@ export class Service<Message = unknown> {
     }
     this.#fault = fault;
     for (const relationship of this.relationships) {
-      relationship.allocator.useSubnets(this.server.subnets);
+      relationship.allocator.useSubnets(this.sharesDatabase ? NO_SUBNETS : this.#shares.of(relationship.settings));
       relationship.review();
     }
   }
@@ -144,10 +192,14 @@ export class Service<Message = unknown> {
     const { ledger, allocator, recorder, partner } = relationship;
     const isOurs = (address: string): boolean =>
       this.laneFor(server.subnets.containing(address))?.relationship === relationship;
-    // Two servers that share one lease database need no copy of it, and must not be corrected by ours.
-    const copy = settings.sendLeaseUpdates || settings.syncLeases ? server.copy : undefined;
+    const copy =
+      server.copy && !this.sharesDatabase
+        ? confinedTo(server.copy, (address) => this.isForeignTo(relationship, address))
+        : undefined;
     const mirror: Mirror = new Mirror(copy, ledger, (lease) => isOurs(lease.address), runtime);
-    const gate = new Gate({ family, port, server, mirror, ledger, allocator, recorder, runtime }, relationship.orders);
+    const passesThrough = this.sharesDatabase;
+    const parts = { family, port, server, mirror, ledger, allocator, recorder, runtime, passesThrough };
+    const gate = new Gate(parts, relationship.orders);
     mirror.adopted.listen(() => relationship.review());
     relationship.reviewed.listen(() => gate.obey(relationship.orders));
     gate.admission.leftToPartner.listen((query, waitedMs) => partner?.leftToIt(query, waitedMs));
