@@ -2,6 +2,7 @@ import { z } from 'zod';
 import type { Family } from '../dhcp/address.js';
 import type { Relationship } from '../ha/relationship.js';
 import type { Service } from '../ha/service.js';
+import type { PairConfig } from '../pair-config/pair-config.js';
 import { type ConfigStatus, NOT_COMPARED } from '../pair-config/status.js';
 import { type Answer, Result } from '../peer/transport.js';
 import { UserError } from '../runtime/errors.js';
@@ -15,7 +16,7 @@ export interface Node {
   runtime: Runtime;
   version: string;
   startedAtMs: number;
-  pairConfigs?: ReadonlyMap<Relationship, { status: ConfigStatus }>;
+  pairConfigs?: ReadonlyMap<Relationship, PairConfig>;
 }
 
 /** Who is calling. */

@@ -1,13 +1,15 @@
 import { z } from 'zod';
 import type { Service } from '../ha/service.js';
+import { Refused } from '../pair-config/overlay.js';
 import { type Answer, Result } from '../peer/transport.js';
 import { messageOf, UserError } from '../runtime/errors.js';
 import { readShape } from '../runtime/shape.js';
 import type { Call, Caller, Command, Node } from './command.js';
+import { passThrough } from './commands/config-pass-through.js';
 
 const envelopeShape = z.strictObject({
   command: z.string(),
-  arguments: z.record(z.string(), z.unknown()).optional(),
+  arguments: z.unknown().optional(),
   service: z.array(z.string()).max(4).optional(),
   'remote-address': z.string().optional(),
 });
@@ -18,7 +20,7 @@ export class Forbidden extends Error {}
 function failure(node: Node, error: unknown): Answer {
   node.runtime.counters.add('commands-refused');
   if (!(error instanceof UserError)) node.runtime.log.error({ err: error }, 'A command failed.');
-  return { result: Result.error, text: messageOf(error) };
+  return { result: error instanceof Refused ? error.result : Result.error, text: messageOf(error) };
 }
 
 function serviceNamed(node: Node, name: string | undefined, command: Command | undefined): Service {
@@ -30,8 +32,12 @@ function serviceNamed(node: Node, name: string | undefined, command: Command | u
   throw new UserError(`This node has no service ${JSON.stringify(name)}. Give ${known}, or leave 'service' out.`);
 }
 
-function run(name: string, command: Command | undefined, args: object, call: Call): Answer | Promise<Answer> {
-  if (command && (command.family ?? call.service.family) === call.service.family) return command.run(args, call);
+async function run(name: string, command: Command | undefined, args: unknown, call: Call): Promise<Answer> {
+  if (command && (command.family ?? call.service.family) === call.service.family) {
+    return command.run(args === undefined ? {} : args, call);
+  }
+  const passed = command ? undefined : await passThrough(name, args, call);
+  if (passed) return passed;
   call.node.runtime.counters.add('commands-refused');
   return { result: Result.unknownCommand, text: `'${name.slice(0, 80)}' command not supported. See list-commands.` };
 }
@@ -52,7 +58,7 @@ export async function dispatch(node: Node, caller: Caller, request: unknown): Pr
   for (const name of envelope.service?.length ? envelope.service : [undefined]) {
     try {
       const call = { node, caller, service: serviceNamed(node, name, command) };
-      answers.push(await run(envelope.command, command, envelope.arguments ?? {}, call));
+      answers.push(await run(envelope.command, command, envelope.arguments, call));
     } catch (error) {
       answers.push(failure(node, error));
     }

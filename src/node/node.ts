@@ -1,29 +1,38 @@
 /** The one place where a real node is wired together. */
-import type { Settings } from '../config/settings.js';
+import type { LoadedSettings } from '../config/load.js';
 import type { Node } from '../control/command.js';
 import { listen } from '../control/command-route.js';
+import { configCommands } from '../control/commands/config.js';
+import { type Reloaded, reloadCommand } from '../control/commands/config-reload.js';
 import { coreCommands } from '../control/commands/core.js';
 import { controlApp } from '../control/control-listener.js';
 import { openPeerListeners } from '../control/peer-listener.js';
+import type { Family } from '../dhcp/address.js';
 import { Service } from '../ha/service.js';
 import { lockDirectory } from '../leases/directory-lock.js';
+import { openServiceConfig, type ServiceConfig } from '../pair-config/open.js';
 import { HttpTransport } from '../peer/http-transport.js';
+import type { PeerSettings } from '../peer/settings.js';
 import { systemClock } from '../runtime/clock.js';
 import { Counters } from '../runtime/counters.js';
 import { messageOf } from '../runtime/errors.js';
 import type { Log } from '../runtime/log.js';
 import { dhcpSides } from './dhcp-sides.js';
 import { startOperations } from './operations.js';
+import { reloader } from './reload.js';
 import { openStore } from './stored-leases.js';
 import { VERSION } from './version.js';
 
 export interface RunningNode extends Node {
+  /** Reads the settings again. Rejects, after logging why, if the old ones stay in force. */
+  reload(): Promise<Reloaded>;
   /** Hands the clients over to the partner, then closes everything. */
   stop(): Promise<void>;
 }
 
 /** If it rejects, nothing is left running. */
-export async function startNode(settings: Settings, log: Log): Promise<RunningNode> {
+export async function startNode(loaded: LoadedSettings, reread: () => LoadedSettings, log: Log): Promise<RunningNode> {
+  const { settings } = loaded;
   const clock = systemClock;
   const runtime = { clock, log, counters: new Counters() };
   const closers: (() => unknown)[] = [lockDirectory(settings.dataDirectory)];
@@ -41,6 +50,9 @@ export async function startNode(settings: Settings, log: Log): Promise<RunningNo
     }
   }
 
+  const connectFor = (family: Family) => (peer: PeerSettings, self: PeerSettings) =>
+    closeLater(new HttpTransport(peer, family, self));
+
   try {
     const services = dhcpSides(settings, runtime).map(
       (side) =>
@@ -48,22 +60,28 @@ export async function startNode(settings: Settings, log: Log): Promise<RunningNo
           ...side,
           runtime,
           interfaceCount: settings.interfaces.length,
-          connect: (peer, self) => closeLater(new HttpTransport(peer, side.family, self)),
+          connect: connectFor(side.family),
           relationships: settings.relationships.map((relationship) => ({
             settings: relationship,
             store: closeLater(openStore(settings, side.family, relationship, clock)),
           })),
         }),
     );
+    const serviceConfigs: ServiceConfig[] = [];
+    for (const service of services) {
+      serviceConfigs.push(closeLater(await openServiceConfig(service, loaded, connectFor(service.family), runtime)));
+    }
     const node: Node = {
       services,
+      pairConfigs: new Map(serviceConfigs.flatMap(({ configs }) => configs)),
       runtime,
       commands: coreCommands,
       version: VERSION,
       startedAtMs: clock.monotonicMs(),
     };
     const operations = closeLater(startOperations(node, settings));
-    node.commands = [...node.commands, ...operations.commands];
+    const reload = reloader(node, loaded, reread, serviceConfigs);
+    node.commands = [...node.commands, ...configCommands, reloadCommand(reload), ...operations.commands];
 
     const { host, port, credentials } = settings.control;
     const app = closeLater(controlApp(node, credentials));
@@ -74,10 +92,12 @@ export async function startNode(settings: Settings, log: Log): Promise<RunningNo
       closers.push(() => service.stop());
       await service.start();
     }
+    for (const config of serviceConfigs) config.start();
     log.info({ version: VERSION }, `Tandem ${VERSION} is running; its control port is ${host}:${port}.`);
 
     return {
       ...node,
+      reload,
       async stop() {
         await Promise.all(services.map((service) => service.handOver()));
         await closeAll();

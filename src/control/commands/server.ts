@@ -2,6 +2,7 @@ import { USER_HOLD } from '../../ha/holds.js';
 import { statusOf } from '../../ha/status.js';
 import { Result } from '../../peer/transport.js';
 import { type Call, command, configStatusOf, done, noArguments, relationshipsOf } from '../command.js';
+import { passedCommands } from './config-pass-through.js';
 
 export function serviceStatus(call: Call) {
   const { node, service } = call;
@@ -52,12 +53,14 @@ export const serverCommands = [
   }),
   command({
     name: 'list-commands',
-    summary: 'The names of all commands.',
+    summary: 'The names of all commands, with those that go through to a local Kea.',
     forPeers: true,
     shape: noArguments,
-    run(_, { node, service }) {
+    async run(_, call) {
+      const { node, service } = call;
       const commands = node.commands.filter(({ family }) => (family ?? service.family) === service.family);
-      return { result: Result.ok, arguments: commands.map(({ name }) => name).sort() };
+      const names = new Set([...commands.map(({ name }) => name), ...(await passedCommands(call))]);
+      return { result: Result.ok, arguments: [...names].sort() };
     },
   }),
   command({

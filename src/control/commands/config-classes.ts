@@ -1,0 +1,75 @@
+import { z } from 'zod';
+import type { Json, Layout } from '../../pair-config/layout.js';
+import { UserError } from '../../runtime/errors.js';
+import { type Command, done, noArguments } from '../command.js';
+import { changing, exactlyOne, itemShape, listed, notFound, reading } from './config-common.js';
+
+const oneClass = z.strictObject({ 'client-classes': exactlyOne(itemShape.extend({ name: z.string().min(1) })) });
+const byName = z.strictObject({ name: z.string() });
+
+const find = (layout: Layout, name: string): Json | undefined => layout.get({ kind: 'class', name })?.value;
+const missing = (name: string) => notFound(`Class '${name}' not found`);
+
+/** Such a class is tested at a later step, after the host has been looked up. */
+function dependsOnKnown(layout: Layout, definition: Json): boolean {
+  const late = new Set(['KNOWN', 'UNKNOWN']);
+  const isLate = ({ test = '' }: Json): boolean =>
+    /\b(?:un)?known\b/.test(String(test).replace(/'[^']*'/g, '')) ||
+    [...String(test).matchAll(/member\(\s*'([^']*)'/g)].some(([, name = '']) => late.has(name));
+  for (const { name, value } of layout.all('class')) if (isLate(value)) late.add(name);
+  return isLate(definition);
+}
+
+export const classCommands: Command[] = [
+  changing({
+    name: 'class-add',
+    summary: 'Adds a client class, last in order, on both servers.',
+    shape: oneClass,
+    run({ 'client-classes': [value] }, layout) {
+      const { name } = value;
+      if (find(layout, name)) throw new UserError(`Class '${name}' exists already. Use class-update to change it.`);
+      return { edits: [{ kind: 'class', name, value }], answer: done(`Class '${name}' added`) };
+    },
+  }),
+  changing({
+    name: 'class-update',
+    summary: 'Replaces a client class, in its place, on both servers.',
+    shape: oneClass,
+    run({ 'client-classes': [value] }, layout) {
+      const { name } = value;
+      const before = find(layout, name);
+      if (!before) return { answer: missing(name) };
+      if (dependsOnKnown(layout, before) !== dependsOnKnown(layout, value)) {
+        throw new UserError(`Class '${name}' would gain or lose its dependency on KNOWN. Delete it and add it again.`);
+      }
+      return { edits: [{ kind: 'class', name, value }], answer: done(`Class '${name}' updated`) };
+    },
+  }),
+  changing({
+    name: 'class-del',
+    summary: 'Deletes a client class on both servers.',
+    shape: byName,
+    run: ({ name }, layout) =>
+      find(layout, name)
+        ? { edits: [{ kind: 'class', name, value: null }], answer: done(`Class '${name}' deleted`) }
+        : { answer: missing(name) },
+  }),
+  reading({
+    name: 'class-list',
+    summary: 'The names of the client classes, in order.',
+    shape: noArguments,
+    run(_, layout) {
+      const classes = layout.all('class').map(({ name }) => ({ name }));
+      return listed('client-classes', classes, `${classes.length} classes found`);
+    },
+  }),
+  reading({
+    name: 'class-get',
+    summary: 'One client class.',
+    shape: byName,
+    run({ name }, layout) {
+      const value = find(layout, name);
+      return value ? done(`Class '${name}' definition returned`, { 'client-classes': [value] }) : missing(name);
+    },
+  }),
+];

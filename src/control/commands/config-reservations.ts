@@ -1,0 +1,192 @@
+import { z } from 'zod';
+import { familyOf, parseAddress } from '../../dhcp/address.js';
+import {
+  hostName,
+  hostNameOf,
+  IDENTIFIER_TYPES,
+  type Item,
+  type Json,
+  type Layout,
+  without,
+} from '../../pair-config/layout.js';
+import { Refused } from '../../pair-config/overlay.js';
+import { Result } from '../../peer/transport.js';
+import { UserError } from '../../runtime/errors.js';
+import { mapOf, mapsOf } from '../../servers/kea/config.js';
+import { type Command, done } from '../command.js';
+import {
+  askHook,
+  changing,
+  itemShape,
+  listed,
+  notFound,
+  pairConfigOf,
+  reading,
+  requireTrust,
+} from './config-common.js';
+
+/** 0 stands for the global reservations. */
+const scopeId = z.int().min(0).max(0xfffffffe);
+const target = { 'operation-target': z.enum(['memory', 'database', 'all', 'default']).optional() };
+
+const oneHost = z.object({ reservation: itemShape.extend({ 'subnet-id': scopeId.optional() }), ...target });
+
+const selector = z
+  .object({
+    'subnet-id': scopeId,
+    'ip-address': z.string().optional(),
+    'identifier-type': z.enum(IDENTIFIER_TYPES).optional(),
+    identifier: z.string().optional(),
+    ...target,
+  })
+  .refine(
+    (args) => args['ip-address'] !== undefined || (args['identifier-type'] && args.identifier),
+    "expected 'ip-address', or 'identifier-type' with 'identifier'",
+  );
+
+const addressesOf = (host: Json): unknown[] =>
+  [host['ip-address'], host['ip-addresses'], host.prefixes]
+    .flat()
+    .flatMap((text) => (typeof text === 'string' && text !== '' ? text : []))
+    .map((text) => parseAddress(text.replace(/\/.*/, '')) ?? text)
+    .filter((address) => address !== '0.0.0.0');
+
+function prefixOf(layout: Layout, id: number): string | undefined {
+  const prefix = layout.subnetWithId(id)?.name;
+  if (id !== 0 && prefix === undefined) {
+    throw new UserError(`There is no IPv${layout.family} subnet with id ${id}. See subnet${layout.family}-list.`);
+  }
+  return prefix;
+}
+
+function hostsIn(layout: Layout, id: number): Item[] {
+  const prefix = prefixOf(layout, id);
+  return layout.all('host').filter(({ subnet }) => subnet === prefix);
+}
+
+function find(layout: Layout, args: z.output<typeof selector>): Item | undefined {
+  const { 'subnet-id': id, 'ip-address': written, 'identifier-type': type = '', identifier = '' } = args;
+  if (written === undefined) {
+    return layout.get({ kind: 'host', name: hostName(type, identifier), subnet: prefixOf(layout, id) });
+  }
+  const address = parseAddress(written);
+  if (!address || familyOf(address) !== layout.family) {
+    throw new UserError(`'ip-address' is no IPv${layout.family} address. Correct it, or name the other 'service'.`);
+  }
+  return hostsIn(layout, id).find(({ value }) => addressesOf(value).includes(address));
+}
+
+function itemIn(layout: Layout, { reservation }: z.output<typeof oneHost>): Item {
+  const { 'subnet-id': id } = reservation;
+  const name = hostNameOf(reservation);
+  if (!name) throw new UserError(`The reservation needs exactly one of ${IDENTIFIER_TYPES.join(', ')}.`);
+  if (id === undefined && addressesOf(reservation).length > 0) {
+    throw new UserError("A reservation of an address needs a 'subnet-id'. Add it; 0 makes the reservation global.");
+  }
+  return { kind: 'host', name, subnet: prefixOf(layout, id ?? 0), value: without(reservation, 'subnet-id') };
+}
+
+const described = (layout: Layout, { subnet, value }: Item): Json => ({
+  ...value,
+  'subnet-id': subnet === undefined ? 0 : layout.get({ kind: 'subnet', name: subnet })?.value.id,
+});
+
+const hasHostDatabase = ({ rest }: Layout): boolean =>
+  rest['hosts-database'] !== undefined || mapsOf(rest['hosts-databases']).length > 0;
+
+/** A host database is Kea's own business: commands for it, and for hosts that only it can hold, go through once. */
+const orDatabase = (inner: Command): Command => ({
+  ...inner,
+  async run(given, call) {
+    requireTrust(call);
+    const args = mapOf(given);
+    const isForDatabase = args['operation-target'] === 'database';
+    if (!isForDatabase) {
+      const answer = await inner.run(given, call);
+      const { layout } = pairConfigOf(call).replica.local;
+      const mayBeThere = layout && hasHostDatabase(layout) && args['operation-target'] !== 'memory';
+      if (answer.result !== Result.empty || !mayBeThere) return answer;
+    }
+    const answer = await askHook(call, inner.name, args);
+    if (answer?.result !== Result.ok) {
+      if (answer || !isForDatabase) return answer ?? notFound('Host not found.');
+      const text =
+        "Only Kea's host_cmds hook reaches a host database. Leave 'operation-target' out, or load that hook.";
+      throw new Refused(text, Result.unknownCommand);
+    }
+    return { ...answer, text: `${answer.text} This went to this server's host database only, and was not copied.` };
+  },
+});
+
+const writes = [
+  changing({
+    name: 'reservation-add',
+    summary: 'Adds a host reservation on both servers.',
+    shape: oneHost,
+    run(args, layout) {
+      const item = itemIn(layout, args);
+      if (layout.get(item))
+        throw new UserError(`${item.name} has a reservation there already. Use reservation-update.`);
+      return { edits: [item], answer: done('Host added.') };
+    },
+  }),
+  changing({
+    name: 'reservation-update',
+    summary: 'Replaces the reservation of that identifier on both servers.',
+    shape: oneHost,
+    run(args, layout) {
+      const item = itemIn(layout, args);
+      if (!layout.get(item)) return { answer: notFound('Host not updated (not found).') };
+      return { edits: [item], answer: done('Host updated.') };
+    },
+  }),
+  changing({
+    name: 'reservation-del',
+    summary: 'Deletes a host reservation, by address or identifier, on both servers.',
+    shape: selector,
+    run(args, layout) {
+      const item = find(layout, args);
+      if (!item) return { answer: notFound('Host not deleted (not found).') };
+      return { edits: [{ ...item, value: null }], answer: done('Host deleted.') };
+    },
+  }),
+];
+
+export const reservationCommands: Command[] = [
+  ...writes.map(orDatabase),
+  reading({
+    name: 'reservation-get',
+    summary: 'One host reservation, by address or identifier.',
+    shape: selector,
+    run(args, layout) {
+      const item = find(layout, args);
+      return item ? done('Host found.', described(layout, item)) : notFound('Host not found.');
+    },
+  }),
+  reading({
+    name: 'reservation-get-all',
+    summary: 'The host reservations of one subnet.',
+    shape: z.object({ 'subnet-id': scopeId, ...target }),
+    run({ 'subnet-id': id }, layout) {
+      const hosts = hostsIn(layout, id).map((item) => described(layout, item));
+      return listed('hosts', hosts, `${hosts.length} IPv${layout.family} host(s) found.`);
+    },
+  }),
+  reading({
+    name: 'reservation-get-page',
+    summary: "Up to limit host reservations. Send each answer's next back for the following page.",
+    shape: z.object({
+      limit: z.int().min(1),
+      'subnet-id': scopeId.optional(),
+      'source-index': z.int().min(0).default(0),
+      from: z.int().min(0).default(0),
+    }),
+    run({ limit, 'subnet-id': id, 'source-index': source, from }, layout) {
+      const all = id === undefined ? layout.all('host') : hostsIn(layout, id);
+      const hosts = source > 0 ? [] : all.slice(from, from + limit).map((item) => described(layout, item));
+      const text = `${hosts.length} IPv${layout.family} host(s) found.`;
+      if (hosts.length === 0) return notFound(text, { count: 0, hosts });
+      return done(text, { count: hosts.length, hosts, next: { from: from + hosts.length, 'source-index': 0 } });
+    },
+  }),
+];

@@ -1,0 +1,137 @@
+import { z } from 'zod';
+import { withoutValues } from '../../pair-config/drift.js';
+import { journalShape } from '../../pair-config/journal.js';
+import { keyOf } from '../../pair-config/layout.js';
+import { PeerCommand } from '../../pair-config/link.js';
+import type { Replica } from '../../pair-config/replica.js';
+import { forget, keepOurs, unlessInConflict } from '../../pair-config/settle.js';
+import { Result } from '../../peer/transport.js';
+import { UserError } from '../../runtime/errors.js';
+import { type Call, type Command, command, done, inRelationship, relationshipOf } from '../command.js';
+import { classCommands } from './config-classes.js';
+import { listed, pairConfigOf, requireTrust } from './config-common.js';
+import { networkCommands } from './config-networks.js';
+import { reservationCommands } from './config-reservations.js';
+import { subnetCommands } from './config-subnets.js';
+
+const offerShape = z.object({ 'server-name': z.string(), journal: journalShape, merged: z.boolean().default(false) });
+
+function partnersReplica(call: Call, args: { 'server-name': string }): Replica {
+  requireTrust(call);
+  const name = args['server-name'];
+  if (relationshipOf(call, args).partner?.parts.peer.name === name) return pairConfigOf(call, args).replica;
+  throw new UserError(`${JSON.stringify(name)} is not this server's partner.`);
+}
+
+const peerCommands = [
+  command({
+    name: PeerCommand.state,
+    summary: "Digests of this server's configuration and of its pair-wide changes, for a Tandem partner.",
+    forPeers: true,
+    shape: inRelationship,
+    run: (args, call) => ({ result: Result.ok, arguments: pairConfigOf(call, args).replica.state }),
+  }),
+  command({
+    name: PeerCommand.report,
+    summary: 'The keys that must match, each with a digest, and with its value only for an authenticated partner.',
+    forPeers: true,
+    shape: inRelationship,
+    run(args, call) {
+      const { report, digest } = pairConfigOf(call, args).replica.report ?? {};
+      if (!report) throw new UserError('The local DHCP server is away.');
+      const isTrusted = call.caller.listener === 'control' || call.caller.isAuthenticated;
+      return { result: Result.ok, arguments: { ...(isTrusted ? report : withoutValues(report)), digest } };
+    },
+  }),
+  command({
+    name: PeerCommand.fetch,
+    summary: 'The pair-wide changes, for an authenticated Tandem partner.',
+    forPeers: true,
+    shape: inRelationship,
+    run(args, call) {
+      requireTrust(call);
+      return { result: Result.ok, arguments: pairConfigOf(call, args).replica.journal };
+    },
+  }),
+  command({
+    name: PeerCommand.check,
+    summary: "Whether this server would take an authenticated Tandem partner's change.",
+    forPeers: true,
+    shape: offerShape,
+    run: async (args, call) => done('Checked.', { verdict: await partnersReplica(call, args).check(args.journal) }),
+  }),
+  command({
+    name: PeerCommand.apply,
+    summary: "Stores and applies an authenticated Tandem partner's change.",
+    forPeers: true,
+    shape: offerShape,
+    run: async (args, call) =>
+      done('Received.', { verdict: await partnersReplica(call, args).apply(args.journal, args.merged) }),
+  }),
+];
+
+async function diffOf(call: Call, args: z.output<typeof inRelationship>) {
+  requireTrust(call);
+  const config = pairConfigOf(call, args);
+  await config.compareNow();
+  const { status, drift = [], replica, peer } = config;
+  return { 'server-name': replica.settings.self.name, partner: peer?.name ?? null, ...status, differences: drift };
+}
+
+export type DiffAnswer = Awaited<ReturnType<typeof diffOf>>;
+
+export interface ChangesAnswer {
+  /** A null `value` is a deletion. */
+  changes: { key: string; value: unknown }[];
+}
+
+const operatorCommands = [
+  command({
+    name: 'tandem-config-diff',
+    summary: "Each key in which this server's configuration differs from its partner's, with both values.",
+    shape: inRelationship,
+    async run(args, call) {
+      const diff = await diffOf(call, args);
+      return done(diff.summary, diff);
+    },
+  }),
+  command({
+    name: 'tandem-config-changes',
+    summary: "The pair-wide changes that lie over the servers' own files.",
+    shape: inRelationship,
+    run(args, call) {
+      requireTrust(call);
+      const { entries } = pairConfigOf(call, args).replica.journal;
+      const changes = entries.map((entry) => ({ key: keyOf(call.service.family, entry), value: entry.value }));
+      return listed('changes', changes, `${changes.length} pair-wide change(s) found.`);
+    },
+  }),
+  command({
+    name: 'tandem-config-forget',
+    summary: "Drops the pair-wide changes to these keys, or all, once the servers' own files hold them.",
+    shape: inRelationship
+      .extend({ keys: z.array(z.string()).min(1).optional(), all: z.literal(true).optional() })
+      .refine(({ keys, all }) => (keys === undefined) !== (all === undefined), "expected either 'keys' or 'all'"),
+    run(args, call) {
+      requireTrust(call);
+      return pairConfigOf(call, args).change(unlessInConflict(forget(args.keys)));
+    },
+  }),
+  command({
+    name: 'tandem-config-settle',
+    summary: "Ends a conflict in this server's favour; discard-partner-changes also undoes those that do not clash.",
+    shape: inRelationship.extend({ 'discard-partner-changes': z.boolean().default(false) }),
+    run(args, call) {
+      requireTrust(call);
+      return pairConfigOf(call, args).change(keepOurs(args['discard-partner-changes']));
+    },
+  }),
+];
+
+export const configCommands: readonly Command[] = [
+  ...classCommands,
+  ...([4, 6] as const).flatMap((family) => [...subnetCommands(family), ...networkCommands(family)]),
+  ...reservationCommands,
+  ...operatorCommands,
+  ...peerCommands,
+];

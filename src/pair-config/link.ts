@@ -1,0 +1,89 @@
+/** The peer commands that carry configuration, as their sender sees them. */
+import { z } from 'zod';
+import { argumentsOf, type PeerTransport, Result } from '../peer/transport.js';
+import { messageOf } from '../runtime/errors.js';
+import { readShape } from '../runtime/shape.js';
+import { type Report, reportShape } from './drift.js';
+import { type Journal, journalShape, versionOf } from './journal.js';
+import { Refused } from './overlay.js';
+
+export const PeerCommand = {
+  state: 'tandem-config-state',
+  report: 'tandem-config-report',
+  fetch: 'tandem-config-fetch',
+  check: 'tandem-config-check',
+  apply: 'tandem-config-apply',
+} as const;
+
+/** A partner that does not tell its state within this time counts as away. */
+export const STATE_TIMEOUT_MS = 3000;
+export const WORK_TIMEOUT_MS = 30_000;
+
+const stateShape = z.object({
+  /** Of its journal. */
+  version: z.string(),
+  /** Of its report; null while its local server is away. */
+  digest: z.string().nullable(),
+  /** It is in the middle of a change. */
+  changing: z.boolean(),
+});
+
+export type PeerState = z.infer<typeof stateShape>;
+
+/** `busy`: it is making a change of its own, or has one that we lack. `server-away`: it has no server to ask. */
+export const VERDICTS = ['done', 'busy', 'server-away'] as const;
+export type Verdict = (typeof VERDICTS)[number];
+
+export class ConfigLink {
+  /** Why the last command got no answer. */
+  failure: string | undefined;
+  #journal: Journal | undefined;
+  #report: { digest: string; report: Report } | undefined;
+
+  constructor(
+    private readonly transport: PeerTransport,
+    private readonly ownName: string,
+  ) {}
+
+  /** Undefined if the partner is away. */
+  async state(): Promise<PeerState | undefined> {
+    try {
+      return await this.#ask(PeerCommand.state, stateShape, STATE_TIMEOUT_MS);
+    } catch (error) {
+      this.failure = messageOf(error);
+      return undefined;
+    }
+  }
+
+  async journal({ version }: PeerState): Promise<Journal> {
+    if (!this.#journal || versionOf(this.#journal) !== version) {
+      this.#journal = await this.#ask(PeerCommand.fetch, journalShape);
+    }
+    return this.#journal;
+  }
+
+  async report(digest: string): Promise<Report> {
+    if (this.#report?.digest !== digest) {
+      const answer = await this.#ask(PeerCommand.report, reportShape.extend({ digest: z.string() }));
+      this.#report = { digest: answer.digest, report: answer };
+    }
+    return this.#report.report;
+  }
+
+  /** Undefined if no answer came. Rejects with `Refused`. */
+  async offer(step: 'check' | 'apply', journal: Journal, merged: boolean): Promise<Verdict | undefined> {
+    const answer = await this.transport
+      .send(PeerCommand[step], { 'server-name': this.ownName, journal, merged }, { timeoutMs: WORK_TIMEOUT_MS })
+      .catch((error: unknown) => {
+        this.failure = messageOf(error);
+      });
+    if (!answer) return undefined;
+    if (answer.result !== Result.ok) throw new Refused(answer.text ?? 'It gave no reason.', answer.result);
+    return z.object({ verdict: z.enum(VERDICTS) }).safeParse(answer.arguments).data?.verdict;
+  }
+
+  async #ask<Shape extends z.ZodType>(command: string, shape: Shape, timeoutMs = WORK_TIMEOUT_MS) {
+    const answer = await this.transport.send(command, { 'server-name': this.ownName }, { timeoutMs });
+    return readShape(shape, argumentsOf(command, answer), `the answer to ${command}`);
+  }
+}

@@ -1,0 +1,239 @@
+import { every, within } from '../runtime/clock.js';
+import { messageOf } from '../runtime/errors.js';
+import type { Runtime } from '../runtime/runtime.js';
+import { Signal } from '../runtime/signal.js';
+import { covers, type Entry, entriesByKey, type Journal } from './journal.js';
+import type { JournalStore } from './journal-file.js';
+import { keyOf, type Layout } from './layout.js';
+import { isInPlace, lay, Refused } from './overlay.js';
+import { Queue } from './queue.js';
+import { MAX_KEYS_SHOWN, type Unapplied } from './status.js';
+import type { Target } from './target.js';
+
+const WATCH_PERIOD_MS = 2000;
+const MAX_WATCH_PERIOD_MS = 60_000;
+/** The share of its time that a server may spend on being watched. */
+const WATCH_SHARE = 0.02;
+const HUNG_AFTER_MS = 3000;
+/** How many checks may go into finding the entries that a server refuses. */
+const MAX_TRIALS = 100;
+/** How often in a row an entry is written to a server that accepts it and then lacks it. */
+const MAX_LOSSES = 3;
+const NOT_KEPT = 'The server accepts it, but does not keep it.';
+
+/** Keeps one local server's running configuration equal to its file with the journals laid over it. */
+export class LocalConfig {
+  /** Raised when the server has gained or lost subnets. */
+  readonly subnetsChanged = new Signal();
+  /** As last read; undefined while the server cannot be reached. */
+  layout: Layout | undefined;
+  #unapplied = new Map<string, Unapplied & { change: string }>();
+  #losses = 0;
+  #subnets: string | undefined;
+  /** Never held across a call to the partner. */
+  readonly #queue = new Queue();
+
+  constructor(
+    readonly target: Target,
+    /** One for each relationship. */
+    private readonly stores: readonly JournalStore[],
+    private readonly isHealthy: () => boolean,
+    private readonly runtime: Runtime,
+  ) {}
+
+  get unapplied(): Unapplied[] {
+    return [...this.#unapplied.values()].map(({ key, reason }) => ({ key, reason }));
+  }
+
+  /** The running configuration, after laying over it whatever it has lost. */
+  read(): Promise<Layout> {
+    return this.#queue.run(() => this.#refresh());
+  }
+
+  /** False for a Kea that hangs. A server that is healthy is waited for however long it takes. */
+  async answers(): Promise<boolean> {
+    return this.isHealthy() || (await within(this.runtime.clock, HUNG_AFTER_MS, this.read())) !== undefined;
+  }
+
+  /** Looks for changes by hand until the returned function is called. */
+  watch(): () => void {
+    const { clock } = this.runtime;
+    let dueAtMs = 0;
+    return every(clock, WATCH_PERIOD_MS, async () => {
+      const startedAtMs = clock.monotonicMs();
+      if (startedAtMs < dueAtMs) return;
+      dueAtMs = Number.POSITIVE_INFINITY;
+      await this.read().catch(() => {});
+      // Kea serves nobody while it lists its configuration, so a large one is read less often.
+      dueAtMs = startedAtMs + Math.min(MAX_WATCH_PERIOD_MS, (clock.monotonicMs() - startedAtMs) / WATCH_SHARE);
+    });
+  }
+
+  /** For a command that changes the server behind our back: it must not come between a read and a write. */
+  exclusively<Value>(send: () => Promise<Value>): Promise<Value> {
+    return this.#queue.run(async () => {
+      const value = await send();
+      await this.#refresh().catch(() => {});
+      return value;
+    });
+  }
+
+  /** Starts again from `base`, with no moment in which the server lacks the journals' entries. */
+  rebase(base: () => Layout): Promise<void> {
+    return this.#queue.run(() => this.#layOver(base(), true));
+  }
+
+  /** Rejects with `Refused` if the server would not take what is new in `next`. */
+  check(next: Journal): Promise<void> {
+    return this.#queue.run(async () => {
+      const before = await this.#refresh();
+      const due = this.#due(before, next);
+      if (due.length > 0) await this.target.check(before, lay(before, due));
+    });
+  }
+
+  /**
+   * Stores `next`, then applies it, so that a crash between the two is mended at the next start. If it rejects,
+   * nothing has changed. It gives a function that takes the change back, or undefined if `next` is out of date.
+   */
+  commit(store: JournalStore, next: Journal): Promise<(() => Promise<void>) | undefined> {
+    return this.#queue.run(async () => {
+      const previous = store.journal;
+      if (!covers(next, previous)) return undefined;
+      const before = await this.#refresh();
+      const due = this.#due(before, next);
+      const after = lay(before, due);
+      await store.save(next);
+      try {
+        if (due.length > 0) await this.target.write(before, after);
+      } catch (error) {
+        await store.save(previous);
+        throw error;
+      }
+      // The change stands even if the server has just gone: it is laid over it again when it is back.
+      await this.#settle().catch(() => {});
+      // It may have made room for an entry that was refused.
+      if (this.#unapplied.size > 0) this.layout = undefined;
+      return () =>
+        this.#queue.run(async () => {
+          try {
+            if (due.length > 0) await this.target.restore(before);
+          } finally {
+            await store.save(previous);
+          }
+          await this.#settle();
+        });
+    });
+  }
+
+  /** Takes a journal that already stands on the partner, and applies as much of it as the server accepts. */
+  adopt(store: JournalStore, next: Journal): Promise<boolean> {
+    return this.#queue.run(async () => {
+      if (!covers(next, store.journal)) return false;
+      await store.save(next);
+      this.layout = undefined;
+      await this.#refresh().catch(() => {});
+      return true;
+    });
+  }
+
+  /** What `journal` still has to do, apart from entries that the server is known to refuse. */
+  #due(layout: Layout, { entries }: Journal): Entry[] {
+    const isKnownBad = (entry: Entry): boolean =>
+      this.#unapplied.get(keyOf(layout.family, entry))?.change === entry.change;
+    return entries.filter((entry) => !isInPlace(layout.get(entry), entry) && !isKnownBad(entry));
+  }
+
+  #missing(layout: Layout): Entry[] {
+    const entries = entriesByKey(
+      layout.family,
+      this.stores.flatMap(({ journal }) => journal.entries),
+    );
+    return [...entries.values()].filter((entry) => !isInPlace(layout.get(entry), entry));
+  }
+
+  async #refresh(): Promise<Layout> {
+    try {
+      const layout = await this.target.read();
+      if (layout !== this.layout) await this.#layOver(layout, false);
+      return this.layout ?? layout;
+    } catch (error) {
+      this.layout = undefined;
+      throw error;
+    }
+  }
+
+  async #layOver(base: Layout, mustWrite: boolean): Promise<void> {
+    const missing = this.#missing(base);
+    const reasons = new Map<string, string>();
+    let after = await this.#fit(base, missing, reasons);
+    try {
+      if (mustWrite || after !== base) await this.target.write(base, after);
+    } catch (error) {
+      if (!(error instanceof Refused)) throw error;
+      for (const entry of missing) reasons.set(keyOf(base.family, entry), error.message);
+      after = base;
+    }
+    if (after !== base) {
+      const applied = missing.filter((entry) => !reasons.has(keyOf(base.family, entry)));
+      const overridden = applied.filter((entry) => base.get(entry)).map((entry) => keyOf(base.family, entry));
+      this.runtime.log.info(
+        { changes: applied.length, overridden: overridden.slice(0, MAX_KEYS_SHOWN) },
+        "The pair-wide changes were laid over the local server's configuration.",
+      );
+    }
+    await this.#settle(reasons, mustWrite || missing.length > 0 ? undefined : base);
+  }
+
+  /** `base` with as many of the entries as the server accepts, found by halving. */
+  async #fit(base: Layout, entries: Entry[], reasons: Map<string, string>): Promise<Layout> {
+    let trials = 0;
+    const fit = async (layout: Layout, part: Entry[]): Promise<Layout> => {
+      if (part.length === 0) return layout;
+      try {
+        trials++;
+        const after = lay(layout, part);
+        await this.target.check(layout, after);
+        return after;
+      } catch (error) {
+        if (!(error instanceof Refused)) throw error;
+        if (part.length > 1 && trials < MAX_TRIALS) {
+          const half = Math.ceil(part.length / 2);
+          return fit(await fit(layout, part.slice(0, half)), part.slice(half));
+        }
+        for (const entry of part) reasons.set(keyOf(base.family, entry), messageOf(error));
+        return layout;
+      }
+    };
+    return fit(base, entries);
+  }
+
+  /** Notes what the server now runs, and which entries it lacks. */
+  async #settle(reasons = new Map<string, string>(), known?: Layout): Promise<void> {
+    this.layout = undefined;
+    const layout = known ?? (await this.target.read());
+    const before = this.#unapplied;
+    this.#unapplied = new Map();
+    const missing = this.#missing(layout);
+    for (const entry of missing) {
+      const key = keyOf(layout.family, entry);
+      const earlier = before.get(key)?.change === entry.change ? before.get(key)?.reason : undefined;
+      const reason = reasons.get(key) ?? earlier ?? (this.#losses >= MAX_LOSSES ? NOT_KEPT : undefined);
+      // Without a reason it was never refused: the server has just lost it, and the next look lays it again.
+      if (reason === undefined) continue;
+      this.#unapplied.set(key, { key, reason, change: entry.change });
+      if (reason !== earlier && this.#unapplied.size <= MAX_KEYS_SHOWN) {
+        this.runtime.log.warn({ key, reason }, 'The local server refuses a pair-wide change, and runs without it.');
+      }
+    }
+    this.#losses = this.#unapplied.size < missing.length ? this.#losses + 1 : 0;
+    if (this.#losses === 0) this.layout = layout;
+    const subnets = layout
+      .all('subnet')
+      .map(({ name, value }) => `${value.id} ${name}`)
+      .sort()
+      .join();
+    if (this.#subnets !== undefined && subnets !== this.#subnets) this.subnetsChanged.emit();
+    this.#subnets = subnets;
+  }
+}

@@ -1,0 +1,100 @@
+import type { RelationshipSettings } from '../ha/settings.js';
+import type { Runtime } from '../runtime/runtime.js';
+import { KeaUnreachable } from '../servers/kea/control.js';
+import { type Report, reportOf } from './drift.js';
+import { haFacts, haServerNameOf, serverFacts } from './facts.js';
+import { covers, digestOf, type Journal, versionOf } from './journal.js';
+import type { JournalStore } from './journal-file.js';
+import type { Layout } from './layout.js';
+import type { PeerState, Verdict } from './link.js';
+import type { LocalConfig } from './local-config.js';
+
+/** This node's half of one relationship's configuration, and its answers to the partner. */
+export class Replica {
+  /** Set while a change that began here is under way. The partner's changes must wait for it. */
+  isChanging = false;
+  /** When changes from both sides of a partition were last put together, unless a change has come since. */
+  mergedAtMs: number | undefined;
+  /** The journal before one that may yet be taken back. */
+  #settled: Journal | undefined;
+  #report: { layout: Layout; ha: string; report: Report; digest: string } | undefined;
+
+  constructor(
+    readonly settings: RelationshipSettings,
+    readonly local: LocalConfig,
+    readonly store: JournalStore,
+    private readonly isHub: boolean,
+    private readonly runtime: Runtime,
+  ) {}
+
+  /** The journal that others may take. */
+  get journal(): Journal {
+    return this.#settled ?? this.store.journal;
+  }
+
+  get state(): PeerState {
+    const changing = this.isChanging || this.#settled !== undefined;
+    return { version: versionOf(this.journal), digest: this.report?.digest ?? null, changing };
+  }
+
+  /** Undefined while the local server is away. */
+  get report(): { report: Report; digest: string } | undefined {
+    const { layout, target } = this.local;
+    if (!layout) return undefined;
+    const ha = [...haFacts(this.settings)];
+    if (layout !== this.#report?.layout || ha.join() !== this.#report.ha) {
+      const facts = serverFacts(layout, (prefix) => this.hasSubnet(layout, prefix));
+      const report = reportOf(target.type, this.isHub, new Map([...facts, ...ha]));
+      this.#report = { layout, ha: ha.join(), report, digest: digestOf(report) };
+    }
+    return this.#report;
+  }
+
+  hasSubnet(layout: Layout, prefix: string): boolean {
+    return !this.isHub || this.settings.peers.some(({ name }) => name === haServerNameOf(layout, prefix));
+  }
+
+  /** Whatever `work` stores is hidden from others until it has ended. */
+  async provisionally<Value>(work: () => Promise<Value>): Promise<Value> {
+    if (this.#settled) return work();
+    this.#settled = this.store.journal;
+    try {
+      return await work();
+    } finally {
+      this.#settled = undefined;
+    }
+  }
+
+  noteChange(wasMerge: boolean): void {
+    this.mergedAtMs = wasMerge ? this.runtime.clock.wallMs() : undefined;
+    if (!wasMerge) return;
+    this.runtime.counters.add('config-merges');
+    this.runtime.log.warn({}, 'Both servers took configuration changes while apart. None clashed: both now have all.');
+  }
+
+  /** Rejects with `Refused`. */
+  async check(next: Journal): Promise<Verdict> {
+    if (this.isChanging || !covers(next, this.store.journal)) return 'busy';
+    return unlessServerIsAway(async () => {
+      if (!(await this.local.answers())) return 'server-away';
+      await this.local.check(next);
+      return 'done';
+    });
+  }
+
+  /** Rejects, and changes nothing, if the local server refuses. */
+  apply(next: Journal, wasMerge: boolean): Promise<Verdict> {
+    return unlessServerIsAway(async () => {
+      if (!(await this.provisionally(() => this.local.commit(this.store, next)))) return 'busy';
+      this.noteChange(wasMerge);
+      return 'done';
+    });
+  }
+}
+
+/** This node then fetches the change by itself, and lays it over the server when that is back. */
+const unlessServerIsAway = (work: () => Promise<Verdict>): Promise<Verdict> =>
+  work().catch((error: unknown) => {
+    if (error instanceof KeaUnreachable) return 'server-away';
+    throw error;
+  });

@@ -1,0 +1,37 @@
+import type { Unapplied } from './status.js';
+
+export const HOW_TO_SETTLE =
+  'Run tandem diff, then tandem changes --keep-mine on the server whose version is to stand.';
+
+interface Standing {
+  peer: string | undefined;
+  isKea: boolean;
+  /** Those that differ; undefined if nothing was compared. */
+  keys: string[] | undefined;
+  conflict: { reason: string } | undefined;
+  unapplied: Unapplied[];
+  mergedAtMs: number | undefined;
+}
+
+const andMore = (count: number): string => (count > 1 ? ` and ${count - 1} more` : '');
+
+/** The gravest thing first. */
+export function summaryOf({ peer, isKea, keys, conflict, unapplied, mergedAtMs }: Standing): string {
+  if (conflict) return `${conflict.reason} Each keeps its own for now. ${HOW_TO_SETTLE}`;
+  const [refused] = unapplied;
+  if (refused) {
+    return (
+      `The local server refuses the pair-wide change to ${refused.key}${andMore(unapplied.length)}: ${refused.reason} ` +
+      'Mend its own configuration, or drop the change with tandem changes --forget.'
+    );
+  }
+  if (peer === undefined) return 'This server has no partner to compare its configuration with.';
+  if (isKea) return `${peer} is Kea, whose configuration Tandem cannot compare.`;
+  if (!keys) return `The configuration cannot be compared while ${peer} or either DHCP server is away.`;
+  if (keys.length > 0) {
+    return `The configuration differs from that of ${peer} in ${keys[0]}${andMore(keys.length)}. Run tandem diff.`;
+  }
+  const match = `The configuration matches that of ${peer}.`;
+  if (mergedAtMs === undefined) return match;
+  return `${match} Both took changes while they were apart; these were merged at ${new Date(mergedAtMs).toISOString()}.`;
+}
