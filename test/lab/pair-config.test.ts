@@ -6,6 +6,7 @@ import {
   BRANCH,
   dhclient,
   LAN,
+  perfdhcp,
   STEADY_TIMERS,
   startCrowd,
   startRelay,
@@ -179,13 +180,15 @@ test.concurrent('embedded servers take changes and reloads under load, and lose 
   const [first, second] = pair;
   const crowd = await startCrowd(lab, pair);
   await until('both serve', async () => new Set((await crowd.join(20)).map(({ server }) => server)).size === 2);
-  const dropped = async () =>
-    (await Promise.all(pair.map((node) => node.command('status-get')))).map(({ sockets }) => sockets.status);
   const write = (node) => node.host.write('tandem.json', { Tandem: node.config });
   const reservation = { 'subnet-id': LAN.id, 'hw-address': MAC, 'ip-address': '10.0.9.1' };
   const moves = pair.map((node) => node.transitions().length);
 
-  await crowd.arrive(50);
+  // perfdhcp never retries, so it shows every lost packet.
+  let isLoaded = true;
+  const load = perfdhcp(await lab.host('load'), { rate: 100, seconds: 3 }).finally(() => {
+    isLoaded = false;
+  });
   await second.command('reservation-add', { reservation });
   expect(await first.send('class-add', { 'client-classes': [{ name: 'a' }] })).toMatchObject({ result: 2 });
   first.config.server['valid-lifetime'] = 1800;
@@ -207,10 +210,11 @@ test.concurrent('embedded servers take changes and reloads under load, and lose 
     result: 1,
     text: expect.stringMatching(/old ones stay in force.*tandem\.json:1: a comma is missing/),
   });
-  await crowd.untilServed(20);
-  await crowd.settle();
+  write(first);
+  while (isLoaded) await first.command('config-reload');
+  expect((await load).loss).toBe(0);
+  await crowd.join(20);
   expect((await crowd.join([{ mac: MAC }]))[0].address).toBe('10.0.9.1');
-  expect(await dropped()).toEqual(['ready', 'ready']);
   expect(pair.map((node) => node.transitions().length)).toEqual(moves);
   const lifetimes = new Set((await first.leases()).map((lease) => lease['valid-lft']));
   expect(lifetimes).toEqual(new Set([3600, 1800]));
