@@ -22,7 +22,7 @@ export function addRunCommand(program: Command): void {
       const stopSignal = new Promise<string>((resolve) => {
         for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, resolve);
       });
-      const node = await startNode(loaded, () => settingsFrom(options), log);
+      const node = await startNode(loaded, log, () => settingsFrom(options));
       reload = () => void node.reload().catch(() => {});
       if (isReloadDue) reload();
       log.info({}, `Stopping on ${await stopSignal}.`);

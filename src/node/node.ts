@@ -31,7 +31,7 @@ export interface RunningNode extends Node {
 }
 
 /** If it rejects, nothing is left running. */
-export async function startNode(loaded: LoadedSettings, reread: () => LoadedSettings, log: Log): Promise<RunningNode> {
+export async function startNode(loaded: LoadedSettings, log: Log, reread = () => loaded): Promise<RunningNode> {
   const { settings } = loaded;
   const clock = systemClock;
   const runtime = { clock, log, counters: new Counters() };
@@ -80,7 +80,7 @@ export async function startNode(loaded: LoadedSettings, reread: () => LoadedSett
       startedAtMs: clock.monotonicMs(),
     };
     const operations = closeLater(startOperations(node, settings));
-    const reload = reloader(node, loaded, reread, serviceConfigs);
+    const reload = reloader({ node, loaded, reread, serviceConfigs, operations });
     node.commands = [...node.commands, ...configCommands, reloadCommand(reload), ...operations.commands];
 
     const { host, port, credentials } = settings.control;

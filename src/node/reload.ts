@@ -9,6 +9,7 @@ import { timersFor } from '../ha/timers.js';
 import type { ServiceConfig } from '../pair-config/open.js';
 import { MAX_WAITING_CHANGES, Queue } from '../pair-config/queue.js';
 import { messageOf, UserError } from '../runtime/errors.js';
+import type { Operations } from './operations.js';
 
 const keyName = (field: string): string =>
   field.replace(/Ms$/, '').replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
@@ -27,7 +28,7 @@ const fixedPartOf = ({ self, peers, timers: _, pauses, ...rest }: RelationshipSe
 });
 
 function keysNeedingRestart(running: Settings, next: Settings): string[] {
-  const fixed = ({ relationships, server4, server6, control, logLevel: _, ...rest }: Settings) => ({
+  const fixed = ({ relationships, server4, server6, control, logLevel, webhook, auditLog, ...rest }: Settings) => ({
     ...rest,
     server: [server4, server6].map((server) => (server?.type === 'embedded' ? server.type : server)),
     control: { ...control, credentials: control.credentials !== undefined },
@@ -49,7 +50,7 @@ function applyLive(node: Node, running: Settings, next: Settings): string[] {
     if (!isSame(own[key], wanted[key])) applied.add(name);
     own[key] = wanted[key];
   };
-  take('log-level', running, next, 'logLevel');
+  for (const key of ['logLevel', 'webhook', 'auditLog'] as const) take(keyName(key), running, next, key);
   Object.assign(node.runtime.log, { level: next.logLevel });
   const [login, newLogin] = [running.control.credentials, next.control.credentials];
   if (login && newLogin) for (const key of ['user', 'password'] as const) take(`control.${key}`, login, newLogin, key);
@@ -71,13 +72,17 @@ function applyLive(node: Node, running: Settings, next: Settings): string[] {
   return [...applied];
 }
 
+interface ReloadParts {
+  node: Node;
+  /** Its `settings` are those in force. */
+  loaded: LoadedSettings;
+  reread(): LoadedSettings;
+  serviceConfigs: ServiceConfig[];
+  operations: Operations;
+}
+
 /** The returned function rejects with `UserError` for a bad file, and then nothing has changed. */
-export function reloader(
-  node: Node,
-  loaded: LoadedSettings,
-  reread: () => LoadedSettings,
-  serviceConfigs: ServiceConfig[],
-): () => Promise<Reloaded> {
+export function reloader({ node, loaded, reread, serviceConfigs, operations }: ReloadParts): () => Promise<Reloaded> {
   const { log, counters } = node.runtime;
   const queue = new Queue(MAX_WAITING_CHANGES);
   let server = loaded.embedded?.server;
@@ -85,6 +90,7 @@ export function reloader(
   async function takeFile(): Promise<LoadedSettings> {
     try {
       const next = reread();
+      operations.reconfigure(next.settings);
       for (const config of serviceConfigs) await config.useFile(next);
       return next;
     } catch (error) {
