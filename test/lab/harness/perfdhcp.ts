@@ -3,6 +3,9 @@ import { PATIENCE_MS, until } from './wait.js';
 /** perfdhcp's exit code when the run went well but some exchanges were not completed. */
 const SOME_DROPPED = 3;
 
+/** How the MACs of one batch of clients begin. */
+export const perfdhcpMacs = (batch) => `0a:${batch.toString(16).padStart(2, '0')}`;
+
 function exchangeFigures(output, position) {
   const [statistics = '', timestamps = ''] = ['Statistics for', 'Timestamps for packets'].map(
     (title) => output.split('\n***').filter((section) => section.startsWith(title))[position],
@@ -36,7 +39,7 @@ function allAnswered(output, seconds) {
  */
 export async function perfdhcp(host, options) {
   const { rate, seconds, to, family = 4, batch = 0, clients = 16_000_000, graceSeconds = 10, flags = [] } = options;
-  const base = `mac=0a:${batch.toString(16).padStart(2, '0')}:00:00:00:00`;
+  const base = `mac=${perfdhcpMacs(batch)}:00:00:00:00`;
   const target = to ? [to.host.addressIn(family)] : [];
   const load = ['-r', rate, '-p', seconds, '-R', clients, '-b', base];
   // Each of the two exchanges takes a drop time of its own.

@@ -11,12 +11,15 @@ import {
   untilServedBy,
 } from '../harness/index.js';
 
+/** With the default, a node that starts on a busy machine may miss its partner and take a harmless detour. */
+const TIMERS = { 'max-response-delay': 2000 };
+
 /**
  * Each node in turn gets kill -9 under load, and returns. The first loses only its sidecar, the second its local
  * server too. `options` are those of `startPair`, and `clientsPerSecond`.
  */
 export async function crashScenario(lab, { clientsPerSecond = 50, ...options }) {
-  const pair = await startPair(lab, options);
+  const pair = await startPair(lab, { ...options, ha: { ...TIMERS, ...options.ha } });
   const [first, second] = pair;
   const crowd = await startCrowd(lab, pair);
 
