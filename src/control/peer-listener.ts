@@ -1,17 +1,24 @@
 import { lookup } from 'node:dns/promises';
-import { readFileSync } from 'node:fs';
-import type { ServerOptions } from 'node:https';
 import { isIP } from 'node:net';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import { parseAddress } from '../dhcp/address.js';
 import type { RelationshipSettings } from '../ha/settings.js';
+import { Identity } from '../peer/tls/identity.js';
+import { TlsDoor, watchPlainPort } from '../peer/tls/listening.js';
 import { hostOf, portOf } from '../peer/url.js';
-import type { Clock } from '../runtime/clock.js';
+import { type Clock, every } from '../runtime/clock.js';
+import { distinct } from '../runtime/distinct.js';
+import { UserError } from '../runtime/errors.js';
+import type { Runtime } from '../runtime/runtime.js';
 import type { Caller, Node } from './command.js';
 import { commandApp, hasPassword, listen, Refusal } from './command-route.js';
 
 /** How long the addresses of a peer's host name are trusted before they are looked up again. */
 const NAME_CACHE_MS = 2000;
+const HANDSHAKE_TIMEOUT_MS = 10_000;
+const EXPIRY_CHECK_PERIOD_MS = 24 * 60 * 60 * 1000;
+
+type Group = [RelationshipSettings, ...RelationshipSettings[]];
 
 /** The addresses of peer URLs. A look-up never delays a caller whose address is already known. */
 class PeerAddresses {
@@ -19,11 +26,13 @@ class PeerAddresses {
 
   constructor(private readonly clock: Clock) {}
 
-  async includes(hosts: string[], address: string): Promise<boolean> {
-    const entries = hosts.map((host) => this.#entry(host));
-    const isKnown = (): boolean => entries.some(({ addresses }) => addresses.includes(address));
-    if (!isKnown()) await Promise.all(entries.map(({ refreshed }) => refreshed));
-    return isKnown();
+  /** Waits for the look-ups under way, unless the address is already known. */
+  async lookFor(hosts: string[], address: string): Promise<void> {
+    if (!this.knows(hosts, address)) await Promise.all(hosts.map((host) => this.#entry(host).refreshed));
+  }
+
+  knows(hosts: string[], address: string): boolean {
+    return hosts.map((host) => this.#entry(host)).some(({ addresses }) => addresses.includes(address));
   }
 
   #entry(host: string) {
@@ -49,41 +58,69 @@ class PeerAddresses {
   }
 }
 
-function tlsOptions({ self: { tls }, requireClientCerts }: RelationshipSettings): ServerOptions | undefined {
-  if (!tls) return undefined;
-  const [ca, cert, key] = [tls.trustAnchor, tls.certFile, tls.keyFile].map((path) => readFileSync(path));
-  return { ca, cert, key, requestCert: requireClientCerts, rejectUnauthorized: requireClientCerts };
+/** The handshake comes before the caller is known, so one port has one set of TLS settings. */
+function identityOf([first, ...others]: Group): Identity | undefined {
+  const tlsOf = ({ self, requireClientCerts }: RelationshipSettings): string =>
+    JSON.stringify(self.tls ? [self.tls, requireClientCerts] : []);
+  const odd = others.find((other) => tlsOf(other) !== tlsOf(first));
+  if (!odd) return first.self.tls && new Identity(first.self.tls);
+  throw new UserError(
+    `${first.self.name} and ${odd.self.name} share port ${portOf(odd.self.url)} but not their TLS settings. ` +
+      'Give both the same, or give each a port of its own.',
+  );
+}
+
+/** Warns now and once a day of every certificate that this node shows. Returns what stops that. */
+function watchExpiry(relationships: Group, { clock, log }: Runtime): () => void {
+  const identities = relationships.flatMap(({ peers }) => peers.flatMap(({ tls }) => (tls ? new Identity(tls) : [])));
+  const check = (): void => {
+    const warnings = identities.flatMap((identity) => identity.warningAt(clock.wallMs()) ?? []);
+    for (const warning of new Set(warnings)) log.warn({}, warning);
+  };
+  check();
+  return every(clock, EXPIRY_CHECK_PERIOD_MS, check);
 }
 
 const demandsProof = ({ self, requireClientCerts }: RelationshipSettings): boolean =>
   self.credentials !== undefined || (self.tls !== undefined && requireClientCerts);
 
 /** For relationships that share one URL. With a password or client certificates those decide; else the address. */
-export function peerApp(node: Node, relationships: [RelationshipSettings, ...RelationshipSettings[]]): FastifyInstance {
-  const addresses = new PeerAddresses(node.runtime.clock);
+export function peerApp(node: Node, relationships: Group): FastifyInstance {
+  const { clock, log } = node.runtime;
+  const addresses = new PeerAddresses(clock);
+  const say = distinct(clock, (sentence) => log.warn({}, sentence));
+  const identity = identityOf(relationships);
+  const requestCert = relationships[0].requireClientCerts;
+  const door = identity && new TlsDoor(identity, requestCert, clock, say);
 
-  async function admit(request: FastifyRequest): Promise<Caller> {
-    const address = parseAddress(request.ip.replace(/^::ffff:(?=\d+\.)|%.*$/g, '')) ?? request.ip;
-    const admitted: RelationshipSettings[] = [];
-    for (const relationship of relationships) {
-      const { self, peers } = relationship;
-      const passes = demandsProof(relationship)
-        ? self.credentials === undefined || hasPassword(request, self.credentials)
-        : await addresses.includes(
-            peers.map(({ url }) => hostOf(url)),
-            address,
-          );
-      if (passes) admitted.push(relationship);
-    }
-    if (admitted.length === 0 && relationships.some(demandsProof)) {
+  async function thoseWithPeerAt(address: string, among: RelationshipSettings[]): Promise<RelationshipSettings[]> {
+    const hostsOf = ({ peers }: RelationshipSettings): string[] => peers.map(({ url }) => hostOf(url));
+    await addresses.lookFor(among.flatMap(hostsOf), address);
+    return among.filter((relationship) => addresses.knows(hostsOf(relationship), address));
+  }
+
+  function refuse(address: string): never {
+    if (relationships.some(demandsProof)) {
+      say(
+        `Refused ${address}: its user or password is wrong or missing. It must send those of this server's entry in peers.`,
+      );
       throw new Refusal(401, "Unauthorized. Send the user and password of this server's entry in peers.");
     }
-    if (admitted.length === 0) {
-      throw new Refusal(
-        403,
-        `${address} is not the address of a configured peer. Correct its url, or set basic-auth-user.`,
-      );
-    }
+    const sentence = `${address} is not the address of a configured peer. Correct its url, or set basic-auth-user.`;
+    say(sentence);
+    throw new Refusal(403, sentence);
+  }
+
+  async function admit(request: FastifyRequest): Promise<Caller> {
+    const objection = door?.objectionTo(request.raw.socket);
+    if (objection) throw new Refusal(403, objection);
+    const address = parseAddress(request.ip.replace(/^::ffff:(?=\d+\.)|%.*$/g, '')) ?? request.ip;
+    const open = relationships.filter(({ self }) => !self.credentials || hasPassword(request, self.credentials));
+    const proven = open.filter(demandsProof);
+    // Spokes may share a password or an authority, and then their addresses keep them apart.
+    const own = open.length === 1 && proven.length === 1 ? proven : await thoseWithPeerAt(address, open);
+    const admitted = own.length > 0 ? own : proven;
+    if (admitted.length === 0) refuse(address);
     return {
       listener: 'peer',
       isAuthenticated: admitted.every(demandsProof),
@@ -92,7 +129,17 @@ export function peerApp(node: Node, relationships: [RelationshipSettings, ...Rel
     };
   }
 
-  return commandApp(node, admit, tlsOptions(relationships[0]));
+  const secure = { requestCert, rejectUnauthorized: false, handshakeTimeout: HANDSHAKE_TIMEOUT_MS };
+  const app = commandApp(node, admit, identity && { ...identity.options, ...secure });
+  if (door) door.watch(app.server);
+  else watchPlainPort(app.server, say);
+  // A certificate is judged once for each connection, and may be valid by the next.
+  app.addHook('onError', async (request, reply) => {
+    if (door?.objectionTo(request.raw.socket)) reply.header('connection', 'close');
+  });
+  const stopWatching = watchExpiry(relationships, node.runtime);
+  app.addHook('onClose', async () => stopWatching());
+  return app;
 }
 
 /** One listener for each distinct `url` of this node's own peer entries. */
@@ -104,7 +151,7 @@ export async function openPeerListeners(
   // A name may resolve to loopback on its own host, so then every address listens.
   const placeOf = ({ self: { url } }: RelationshipSettings) =>
     [isIP(hostOf(url)) ? hostOf(url) : '0.0.0.0', portOf(url)] as const;
-  const groups = new Map<string, [RelationshipSettings, ...RelationshipSettings[]]>();
+  const groups = new Map<string, Group>();
   for (const relationship of relationships) {
     const key = placeOf(relationship).join(' ');
     const group = groups.get(key);

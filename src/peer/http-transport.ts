@@ -1,4 +1,3 @@
-import { readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { Pool } from 'undici';
 import { z } from 'zod';
@@ -6,6 +5,8 @@ import type { Family } from '../dhcp/address.js';
 import { messageOf } from '../runtime/errors.js';
 import { fromWireJson, toWireJson } from '../runtime/wire-json.js';
 import type { PeerSettings } from './settings.js';
+import { explainPlainHangUp, explainTlsFailure, isHangUp, type Place, tlsConnector } from './tls/calling.js';
+import { Identity } from './tls/identity.js';
 import type { Answer, CallLimits, PeerTransport } from './transport.js';
 import { hostOf, portOf } from './url.js';
 
@@ -15,6 +16,7 @@ const CONNECT_TIMEOUT_MS = 2500;
 /** Kea closes a connection after 30 idle seconds, without warning. */
 const IDLE_MS = 20_000;
 const MAX_ANSWER_BYTES = 64 * 1024 * 1024;
+const MAX_TEXT_LENGTH = 600;
 
 const answerShape = z.object({ result: z.int(), text: z.string().optional(), arguments: z.unknown().optional() });
 
@@ -25,16 +27,25 @@ function sourceAddress(self: PeerSettings | undefined, peer: PeerSettings): { lo
 }
 
 function readAnswer(status: number, body: Buffer): Answer {
+  if (status === 401) {
+    throw new Error(
+      'it refuses the user or password (HTTP 401). Give its entry in peers the same "basic-auth-user" and password on both servers.',
+    );
+  }
   const json = fromWireJson(body);
   const answer = answerShape.safeParse(Array.isArray(json) ? json[0] : json);
   if (!answer.success) throw new Error(`its answer (HTTP ${status}) is not in Kea's format`);
   // A bare map is how Kea reports a failure of HTTP itself.
-  if (!Array.isArray(json)) throw new Error(`it answered HTTP ${status}: ${answer.data.text?.slice(0, 300) ?? ''}`);
+  if (!Array.isArray(json))
+    throw new Error(`it answered HTTP ${status}: ${answer.data.text?.slice(0, MAX_TEXT_LENGTH) ?? ''}`);
   return answer.data;
 }
 
 export class HttpTransport implements PeerTransport {
   readonly #pool: Pool;
+  readonly #identity: Identity | undefined;
+  readonly #place: Place;
+  #wasAnswered = false;
 
   constructor(
     private readonly peer: PeerSettings,
@@ -43,16 +54,11 @@ export class HttpTransport implements PeerTransport {
   ) {
     const { tls } = peer;
     const url = new URL(peer.url);
-    const secure = tls && {
-      ca: readFileSync(tls.trustAnchor),
-      cert: readFileSync(tls.certFile),
-      key: readFileSync(tls.keyFile),
-      // Like Kea, trust whatever the anchor has signed: existing certificates rarely name the peer's address.
-      checkServerIdentity: () => undefined,
-    };
+    this.#identity = tls && new Identity(tls);
+    this.#place = { host: hostOf(peer.url), port: portOf(peer.url), ...sourceAddress(self, peer) };
     this.#pool = new Pool(`${tls ? 'https' : 'http'}://${url.hostname}:${portOf(peer.url)}`, {
       connections: CONNECTIONS,
-      connect: { timeout: CONNECT_TIMEOUT_MS, ...secure },
+      connect: this.#identity ? tlsConnector(this.#identity, CONNECT_TIMEOUT_MS) : { timeout: CONNECT_TIMEOUT_MS },
       keepAliveTimeout: IDLE_MS,
       keepAliveMaxTimeout: IDLE_MS,
       headersTimeout: 0,
@@ -82,15 +88,23 @@ export class HttpTransport implements PeerTransport {
       this.#post(body, request.signal).then(
         (answer) => {
           settle();
+          this.#wasAnswered = true;
           resolve(answer);
         },
-        (error: unknown) => fail(messageOf(error)),
+        async (error: unknown) => fail((await this.#explain(error)) ?? messageOf(error)),
       );
     });
   }
 
   close(): Promise<void> {
     return this.#pool.destroy();
+  }
+
+  async #explain(error: unknown): Promise<string | undefined> {
+    const isNew = !this.#wasAnswered;
+    this.#wasAnswered = false;
+    if (this.#identity) return explainTlsFailure(error, this.#identity, isNew);
+    return isNew && isHangUp(error) ? explainPlainHangUp(this.#place) : undefined;
   }
 
   async #post(body: string, signal: AbortSignal): Promise<Answer> {

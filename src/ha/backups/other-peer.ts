@@ -4,6 +4,7 @@ import type { ChangeFeed } from '../../peer/change-feed.js';
 import type { Heartbeat } from '../../peer/heartbeat.js';
 import type { PeerSettings } from '../../peer/settings.js';
 import type { PeerTransport } from '../../peer/transport.js';
+import { distinct } from '../../runtime/distinct.js';
 import { messageOf } from '../../runtime/errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import { Heartbeats } from '../heartbeats.js';
@@ -29,10 +30,13 @@ export abstract class OtherPeer {
   failure: string | undefined;
   kind: PartnerKind | undefined;
   readonly #heartbeats: Heartbeats;
+  readonly #warnOfCause: (sentence: string) => void;
   #isBusy = false;
 
   constructor(protected readonly parts: OtherPeerParts) {
-    this.#heartbeats = new Heartbeats(parts.transport, parts.runtime.clock, {
+    const { clock, log } = parts.runtime;
+    this.#warnOfCause = distinct(clock, (sentence) => log.warn({ peer: parts.peer.name }, sentence));
+    this.#heartbeats = new Heartbeats(parts.transport, clock, {
       timers: () => TIMERS,
       sending: () => ({ 'server-name': parts.settings.self.name }),
       answered: (heartbeat) => void this.#answered(heartbeat),
@@ -74,6 +78,7 @@ export abstract class OtherPeer {
   protected fail(cause: string): void {
     const { runtime, peer } = this.parts;
     if (this.failure === undefined) runtime.log.warn({ peer: peer.name }, `The ${peer.role} is unavailable: ${cause}`);
+    else if (cause !== this.failure) this.#warnOfCause(`The ${peer.role} is still unavailable: ${cause}`);
     this.failure = cause;
     this.last = undefined;
     this.lost();

@@ -28,7 +28,7 @@ test.for([
   [
     'a refusal',
     (_, response) => response.writeHead(401).end('{"result":401,"text":"Unauthorized"}'),
-    /HTTP 401: Unauthorized/,
+    /refuses the user or password \(HTTP 401\)/,
   ],
   ['a cut connection', (request) => request.socket.destroy(), /server2 at .*closed/],
 ])('%s is a failure that names the peer and the cause', async ([, answer, cause]) => {
