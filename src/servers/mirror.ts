@@ -53,7 +53,7 @@ export class Mirror {
     this.#warn = throttled(runtime.clock, WARNING_PERIOD_MS, (error: unknown, sentence: string) =>
       runtime.log.warn({ cause: messageOf(error) }, sentence),
     );
-    if (copy && 'keepsOneLeasePerClient' in copy) this.#current = new CurrentAddress(ledger, runtime.clock);
+    if (copy?.keepsOneLeasePerClient) this.#current = new CurrentAddress(ledger, runtime.clock);
     if (copy) ledger.store.changed.listen((change) => this.#follow(change));
   }
 

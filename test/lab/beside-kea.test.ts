@@ -1,6 +1,6 @@
 import { expect } from 'vitest';
 import { scopeTest } from '../../src/servers/kea/findings.js';
-import { join4, macOf, startRig } from './beside/rig.js';
+import { join4, macOf, query4, startRig } from './beside/rig.js';
 import { test } from './harness/fixture.js';
 import {
   addressesOf,
@@ -81,7 +81,8 @@ test('a pair adopts the leases of a Kea, waits for a late one, and refills one t
 });
 
 test("Kea's classes, reservations, shared networks and relay entries hold on both nodes", async ({ lab }) => {
-  const pair = await createPair(lab, { kind: 'kea' });
+  // Each node is asked on its own, and steps in at once for a client of the other's.
+  const pair = await createPair(lab, { kind: 'kea', ha: { 'max-ack-delay': 100 } });
   const relay = await startRig(await lab.host('relay'));
   const giaddr = relay.host.address;
   const phones = { id: 7, subnet: '172.20.7.0/24', pools: [{ pool: '172.20.7.16/28', 'client-class': 'phones' }] };
@@ -119,8 +120,21 @@ test("Kea's classes, reservations, shared networks and relay entries hold on bot
       expect(await join(10 * index + client, { 82: '\x01\x05voice' })).toMatch(/^172\.20\.7\./);
       expect(await join(10 * index + client + 5)).toMatch(/^172\.20\.8\./);
     }
+    await join(99);
     expect([await join(64), await join(65)]).toEqual(['172.20.8.64', '172.20.8.65']);
   }
   await lab.heal();
   await untilAllHold(pair, given);
+  await untilNormal(pair);
+
+  // Client 99 has a lease from each side of the cut, and may be using either.
+  const twice = given.filter(({ mac }) => mac === macOf(99)).map(({ address }) => address);
+  expect(new Set(twice).size).toBe(2);
+  for (const node of pair) {
+    for (const address of twice) {
+      for (const fields of [{ options: { 50: { address } } }, { ciaddr: address }]) {
+        expect((await relay.send(query4('request', 99, { giaddr, ...fields }), node.address)).yiaddr).toBe(address);
+      }
+    }
+  }
 });

@@ -5,8 +5,9 @@ import { NO_ADDRESS, Option4, RelayInfo, Type4 } from '../../dhcp/v4/codes.js';
 import type { OptionEntry } from '../../dhcp/v4/layout.js';
 import { Message4 } from '../../dhcp/v4/message.js';
 import { relayInfoBytes, relaySubOptions } from '../../dhcp/v4/relay-info.js';
+import { sameClient } from '../../leases/lease.js';
 import type { Runtime } from '../../runtime/runtime.js';
-import type { Advice } from '../local-server.js';
+import type { AddressSource, Advice } from '../local-server.js';
 import { answers, isReplyDue, relayedOptions, restoreReply } from '../relay/message4.js';
 import type { KeaSettings } from '../settings.js';
 import { LOOPBACK } from './channel.js';
@@ -55,7 +56,24 @@ export class KeaServer4 extends KeaServer<Message4> {
       return undefined;
     }
     const reply = await this.channel.exchange(message.xid, build, (reply) => answers(message, reply));
+    if (reply?.type === Type4.nak) await this.#removeOtherLeases(query, advice.addresses);
     return reply && restoreReply(message, reply);
+  }
+
+  /**
+   * After a crash or a partition a client can have two leases on one link, of which it has taken only one. Kea judges
+   * by the first that it finds. The gate asks again after a NAK, and by then only the one in use is left.
+   */
+  async #removeOtherLeases({ client, addresses: [wanted = ''] }: Query<Message4>, store: AddressSource): Promise<void> {
+    const linkOf = (address: string): unknown => {
+      const subnet = this.subnets.containing(address);
+      return subnet?.sharedNetwork ?? subnet;
+    };
+    const holder = store.holderOf(wanted);
+    if (!holder || !sameClient(holder, client)) return;
+    for (const { address } of store.leasesOf(holder)) {
+      if (address !== wanted && linkOf(address) === linkOf(wanted)) await this.copy.remove(address);
+    }
   }
 
   protected probe(link: string | undefined): Promise<unknown> {
