@@ -29,6 +29,8 @@ export interface GateParts<Message> {
   ledger: Ledger;
   allocator: Allocator;
   recorder: Recorder;
+  /** The server's database is shared and alone knows the leases, so its replies leave as they are. */
+  passesThrough?: boolean;
   runtime: Runtime;
 }
 
@@ -88,6 +90,7 @@ export class Gate<Message> {
   async #serve(query: Query<Message>): Promise<void> {
     const { server, mirror, allocator, port } = this.parts;
     const advice: Advice = { scope: scopeOf(this.orders, query.bucket), suggestions: [], addresses: allocator };
+    if (this.parts.passesThrough) return this.#pass(query, advice);
     if (query.kind === 'release' || query.kind === 'decline') return this.#end(query, advice);
     if (mirror.isBehind)
       await mirror.settled([...query.addresses, ...allocator.leasesOf(query.client).map((lease) => lease.address)]);
@@ -105,6 +108,18 @@ export class Gate<Message> {
     if (!reply) return this.#count('unanswered');
     if (reply.kind === 'ack') return this.#commit(query, reply);
     if (reply.kind === 'nak' && !mayDeny(query, this.parts, this.orders)) return this.#count('withheld');
+    port.send(query, reply.message);
+  }
+
+  async #pass(query: Query<Message>, advice: Advice): Promise<void> {
+    const { server, allocator, recorder, port } = this.parts;
+    const reply = await server.ask(query, advice);
+    if (!reply) return;
+    for (const grant of reply.grants) {
+      if (reply.kind === 'offer') allocator.noteOffer(grant.address, query.client);
+      // For the audit log, which would otherwise hear of leases from the store.
+      else recorder.borrowed.emit(this.#leaseFor(query, grant), 'client');
+    }
     port.send(query, reply.message);
   }
 
@@ -150,11 +165,15 @@ export class Gate<Message> {
   }
 
   #leaseFor(query: Query<Message>, grant: Grant): Lease {
-    const { allocator } = this.parts;
-    const subnet = allocator.subnets.containing(grant.address) ?? allocator.subnets.forLink(query.link);
+    const { allocator, server } = this.parts;
+    const subnet = server.subnets.containing(grant.address) ?? server.subnets.forLink(query.link);
     const { hwAddress, clientId, duid } = holderFor(query.client, grant, allocator);
     const subnetId = subnet?.id ?? 0;
-    return { ...grant, hwAddress, clientId, duid, subnetId, cltt: this.#nowSeconds(), state: 'assigned' };
+    // Several times faster than spreading the grant, and every ACK comes through here.
+    return Object.assign(
+      { hwAddress, clientId, duid, subnetId, cltt: this.#nowSeconds(), state: 'assigned' as const },
+      grant,
+    );
   }
 
   #nowSeconds(): number {

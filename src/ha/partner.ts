@@ -12,6 +12,7 @@ import type { FetchPage, PartnerLink } from '../peer/link.js';
 import type { PeerSettings } from '../peer/settings.js';
 import { TandemLink } from '../peer/tandem-link.js';
 import type { PeerTransport } from '../peer/transport.js';
+import { distinct } from '../runtime/distinct.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { Signal } from '../runtime/signal.js';
 import { throttled } from '../runtime/throttled.js';
@@ -63,6 +64,7 @@ export class Partner {
   #ownState: HaState = 'waiting';
   readonly #watch: Actor<typeof partnerWatch>;
   #contact: PartnerView['contact'] = 'in-contact';
+  readonly #warnOfCause: (sentence: string) => void;
   readonly #warnOfSkew: (seconds: number) => void;
 
   constructor(readonly parts: PartnerParts) {
@@ -79,6 +81,7 @@ export class Partner {
     this.#warnOfSkew = throttled(runtime.clock, 60_000, (seconds: number) =>
       runtime.log.warn({ seconds }, `The partner's clock differs from ours by ${seconds} s. Run NTP on both servers.`),
     );
+    this.#warnOfCause = distinct(runtime.clock, (sentence) => runtime.log.warn({ partner: parts.peer.name }, sentence));
     feed.heard.listen(() => this.seenAlive.emit());
     this.heartbeats = new Heartbeats(transport, runtime.clock, {
       timers: () => this.timers,
@@ -155,9 +158,9 @@ export class Partner {
   }
 
   markUnavailable(cause: string): void {
-    if (cause !== this.failure && this.#state !== 'unavailable') {
-      this.parts.runtime.log.warn({ partner: this.parts.peer.name }, `The partner is unavailable: ${cause}`);
-    }
+    const { runtime, peer } = this.parts;
+    if (this.#state !== 'unavailable') runtime.log.warn({ partner: peer.name }, `The partner is unavailable: ${cause}`);
+    else if (cause !== this.failure) this.#warnOfCause(`The partner is still unavailable: ${cause}`);
     this.#state = 'unavailable';
     this.failure = cause;
     this.incompatibility = undefined;

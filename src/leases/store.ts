@@ -8,6 +8,7 @@ import { ClientIndex } from './client-index.js';
 import type { Disk, StoreFacts } from './disk.js';
 import { sameClient } from './lease.js';
 
+const MAX_RECENT = 2048;
 const RETRY_FAILED_COMMIT_MS = 1000;
 
 /** Who brought a change about. `time` is expiry and housekeeping. */
@@ -63,6 +64,8 @@ export class LeaseStore {
   readonly #steadyBaseMs: number;
   #waiting = new Map<string, Binding | undefined>();
   #writing = new Map<string, Binding | undefined>();
+  /** One exchange looks at its address a dozen times. Null stands for no binding. */
+  #recent = new Map<string, Binding | null>();
   #lastCommit: Promise<void> = Promise.resolve();
   #nextCommit: Promise<void> | undefined;
   #retry: unknown;
@@ -108,8 +111,12 @@ export class LeaseStore {
   }
 
   get(address: string): Binding | undefined {
-    if (this.#waiting.has(address)) return this.#waiting.get(address);
-    return this.#writing.has(address) ? this.#writing.get(address) : this.disk.read(address);
+    const recent = this.#recent.get(address);
+    if (recent !== undefined) return recent ?? undefined;
+    const unwritten = [this.#waiting, this.#writing].find((writes) => writes.has(address));
+    const binding = unwritten ? unwritten.get(address) : this.disk.read(address);
+    this.#remember(address, binding);
+    return binding;
   }
 
   /** Ended ones too, newest first. */
@@ -178,10 +185,16 @@ export class LeaseStore {
 
   #write(change: StoreChange): void {
     this.#waiting.set(change.address, change.next);
+    this.#remember(change.address, change.next);
     this.catalog.replace(change.previous, change.next);
     this.#clients.replace(change.previous?.lease, change.next?.lease);
     this.#scheduleCommit();
     this.changed.emit(change);
+  }
+
+  #remember(address: string, binding: Binding | undefined): void {
+    if (this.#recent.size >= MAX_RECENT) this.#recent = new Map();
+    this.#recent.set(address, binding ?? null);
   }
 
   #scheduleCommit(): void {

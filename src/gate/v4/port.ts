@@ -7,6 +7,7 @@ import { Message4 } from '../../dhcp/v4/message.js';
 import { arrivalOf, readQuery, serverIdFor } from '../../dhcp/v4/read.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import type { ClientPort } from '../client-port.js';
+import { Intake } from '../intake.js';
 import { type Attachment, isLoopback } from '../sockets/interfaces.js';
 import { countersByType, Listeners, type PortSettings } from '../sockets/listeners.js';
 import type { Endpoint } from '../sockets/udp.js';
@@ -48,7 +49,8 @@ export class Port4 implements ClientPort<Message4> {
   }
 
   open(receive: (query: Query<Message4>) => void): Promise<void> {
-    this.#handOver = receive;
+    const intake = new Intake(receive, () => this.runtime.counters.add('pkt4-shed'));
+    this.#handOver = (query) => intake.take(query);
     return this.#listeners.open();
   }
 

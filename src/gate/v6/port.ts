@@ -8,6 +8,7 @@ import { findOption } from '../../dhcp/v6/options.js';
 import { arrivalOf, readQuery } from '../../dhcp/v6/read.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import type { ClientPort } from '../client-port.js';
+import { Intake } from '../intake.js';
 import { type Attachment, isLoopback } from '../sockets/interfaces.js';
 import { countersByType, Listeners, type PortSettings } from '../sockets/listeners.js';
 import type { Endpoint } from '../sockets/udp.js';
@@ -46,7 +47,8 @@ export class Port6 implements ClientPort<Message6> {
   }
 
   open(receive: (query: Query<Message6>) => void): Promise<void> {
-    this.#handOver = receive;
+    const intake = new Intake(receive, () => this.runtime.counters.add('pkt6-shed'));
+    this.#handOver = (query) => intake.take(query);
     return this.#listeners.open();
   }
 
