@@ -49,7 +49,8 @@ export class Port4 implements ClientPort<Message4> {
   }
 
   open(receive: (query: Query<Message4>) => void): Promise<void> {
-    const intake = new Intake(receive, () => this.runtime.counters.add('pkt4-shed'));
+    const { counters, clock } = this.runtime;
+    const intake = new Intake(receive, (count) => counters.add('pkt4-shed', count), clock);
     this.#handOver = (query) => intake.take(query);
     return this.#listeners.open();
   }

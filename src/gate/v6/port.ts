@@ -47,7 +47,8 @@ export class Port6 implements ClientPort<Message6> {
   }
 
   open(receive: (query: Query<Message6>) => void): Promise<void> {
-    const intake = new Intake(receive, () => this.runtime.counters.add('pkt6-shed'));
+    const { counters, clock } = this.runtime;
+    const intake = new Intake(receive, (count) => counters.add('pkt6-shed', count), clock);
     this.#handOver = (query) => intake.take(query);
     return this.#listeners.open();
   }

@@ -1,12 +1,15 @@
 import { expect, test } from 'vitest';
-import { Intake, MAX_QUEUED_DISCOVERS } from '../../../src/gate/intake.js';
+import { Intake, MAX_QUEUED_DISCOVERS, MAX_QUEUED_MS } from '../../../src/gate/intake.js';
+import { manualClock } from '../leases/support.js';
 
 function intake() {
   const seen = { discover: 0, request: 0, shed: 0 };
   const tasks = [];
+  const clock = manualClock();
   const subject = new Intake(
     ({ kind }) => seen[kind]++,
-    () => seen.shed++,
+    (count) => Object.assign(seen, { shed: seen.shed + count }),
+    clock,
     (task) => tasks.push(task),
   );
   const turn = (discovers, requests = 0) => {
@@ -14,7 +17,7 @@ function intake() {
     for (let count = 0; count < requests; count++) subject.take({ kind: 'request' });
     for (const task of tasks.splice(0)) task();
   };
-  return { seen, turn };
+  return { seen, turn, clock };
 }
 
 test('without a backlog every query is served in its own turn', () => {
@@ -23,11 +26,19 @@ test('without a backlog every query is served in its own turn', () => {
   expect(seen).toEqual({ discover: 10, request: 10, shed: 0 });
 });
 
-test('under a backlog requests go first, new clients get a few places, and the surplus is shed', () => {
+test('under a backlog requests go first, and new clients get a few places and then catch up', () => {
   const { seen, turn } = intake();
   for (let count = 0; count < 100; count++) turn(30, 2);
   expect([seen.request, seen.discover]).toEqual([200, 300]);
   for (let count = 0; count < 100; count++) turn(0);
-  expect(seen.discover).toBe(300 + MAX_QUEUED_DISCOVERS - 3);
-  expect(seen.discover + seen.shed).toBe(3000);
+  expect(seen).toEqual({ discover: 3000, request: 200, shed: 0 });
+});
+
+test('new clients beyond the limit, and those that have waited too long, are shed', () => {
+  const { seen, turn, clock } = intake();
+  turn(MAX_QUEUED_DISCOVERS + 7);
+  expect(seen).toMatchObject({ discover: 3, shed: 7 });
+  clock.pass(MAX_QUEUED_MS + 1);
+  turn(2);
+  expect(seen).toMatchObject({ discover: 5, shed: MAX_QUEUED_DISCOVERS + 4 });
 });
