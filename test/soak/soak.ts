@@ -1,0 +1,120 @@
+import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+import { leaseKeepers, missingFrom, startPair, subnet4, until, untilNormal } from '../lab/harness/index.js';
+import { Random } from '../simulation/world/random.js';
+import { faultsOf } from './faults.js';
+import { judgeMemory, REPORTING_MEMORY, sampleMemory } from './memory.js';
+
+const CLIENTS = fileURLToPath(new URL('clients.ts', import.meta.url));
+const LIFETIME_SECONDS = 20;
+/** About half of the pool is in use, and all of it is given out again and again. */
+const POOL_SECONDS = 60;
+/** Well under half a lease, so that a lease which a store has lost cannot be renewed or run out unnoticed. */
+const CATCH_UP = { timeoutMs: 8000, pollMs: 500 };
+
+/** Gives a function that sends the clients a word and resolves to their report. */
+async function startClients(lab, pair, { rate, seed }) {
+  const host = await lab.host('clients');
+  const servers = pair.map(({ address }) => address);
+  const settings = JSON.stringify({ giaddr: host.address, servers, rate, seed, lifetimeMs: LIFETIME_SECONDS * 1000 });
+  const program = host.program('clients', [process.execPath, ...process.execArgv, CLIENTS, settings], { ipc: true });
+  await program.start().until('the clients listen', () => program.log().includes('listening'));
+  return async (request = 'report') => {
+    program.child.send(request);
+    return (await once(program.child, 'message'))[0];
+  };
+}
+
+/** Every store, and every Kea, must have each lease that a client believes in. Gives how many it looked for. */
+async function checkHeld(pair, report) {
+  const { held } = await report();
+  for (const keeper of leaseKeepers(pair)) {
+    const holdsAll = async () => {
+      const missing = await missingFrom(keeper, held);
+      const stillHeld = new Set((await report()).held.map(({ mac }) => mac));
+      const lost = missing.filter(({ mac }) => stillHeld.has(mac));
+      if (lost.length > 0) throw new Error(`it lacks ${lost.length}, such as ${JSON.stringify(lost[0])}`);
+      return true;
+    };
+    await until(`${keeper.program.name} holds every acknowledged lease`, holdsAll, CATCH_UP);
+  }
+  return held.length;
+}
+
+async function checkStoresAgree(pair) {
+  for (const node of pair) {
+    await until(`${node.name} agrees with its partner and its local server`, async () => {
+      const answer = await node.command('tandem-verify');
+      if (!answer.agree) throw new Error(JSON.stringify(answer));
+      return true;
+    });
+  }
+}
+
+/** One pair's soak. Gives `{ figures, failures }`. */
+export async function soak(lab, { kind, seed, minutes, rate }, tell) {
+  const random = new Random(seed);
+  const mode = random.oneOf(['load-balancing', 'hot-standby']);
+  const dhcp = { 'valid-lifetime': LIFETIME_SECONDS, subnet4: [subnet4({ size: rate * POOL_SECONDS })] };
+  const pair = await startPair(lab, { kind, mode, dhcp, env: REPORTING_MEMORY });
+  const [survivor, other] = random.chance(0.5) ? pair : pair.toReversed();
+  const faults = faultsOf(lab, survivor, other, random);
+  const report = await startClients(lab, pair, { rate, seed });
+  const failures = [];
+  const suffered = {};
+  let lookedFor = 0;
+
+  async function recover(name) {
+    await untilNormal(pair);
+    try {
+      lookedFor += await checkHeld(pair, report);
+    } catch (error) {
+      failures.push(`${new Date().toISOString()}, after ${name}: ${error.message}`);
+    }
+  }
+
+  for (const end = performance.now() + minutes * 60_000; performance.now() < end; ) {
+    await sleep(random.between(500, 5000));
+    sampleMemory(survivor);
+    const name = random.oneOf(Object.keys(faults));
+    // Most are about as long as a takeover. Some outlast a lease.
+    const lastsMs = random.between(100, random.chance(0.2) ? LIFETIME_SECONDS * 1500 : 3000);
+    tell(`${name} for ${(lastsMs / 1000).toFixed(1)} s`);
+    const mend = await faults[name]();
+    await sleep(lastsMs);
+    await mend();
+    suffered[name] = (suffered[name] ?? 0) + 1;
+    await recover(name);
+  }
+  const memory = judgeMemory(survivor, minutes);
+
+  tell('both lose power');
+  await Promise.all(pair.map((node) => node.powerOff()));
+  const { longestWaitMs, lapsed, unserved } = await report('close');
+  await Promise.all(pair.map((node) => node.start()));
+  await recover('both lost power');
+  await checkStoresAgree(pair);
+
+  const { duplicates, lost, clients, leases, renewals, releases, reuses } = await report();
+  if (duplicates.length > 0) failures.push(`Addresses were held twice: ${JSON.stringify(duplicates.slice(0, 5))}`);
+  if (lost.length > 0) failures.push(`Renewals were refused: ${JSON.stringify(lost.slice(0, 5))}`);
+  if (lapsed > 0) failures.push(`${lapsed} leases ran out while their clients asked to renew them.`);
+  if (leases < clients / 2) failures.push('Most clients were never served.');
+  const figures = {
+    mode,
+    faults: Object.entries(suffered)
+      .map(([name, count]) => `${count} ${name}`)
+      .join(', '),
+    'leases, renewals, releases': `${leases}, ${renewals}, ${releases}`,
+    'addresses given again': `${reuses} times, in a pool of ${rate * POOL_SECONDS}`,
+    'addresses held twice': duplicates.length,
+    'renewals refused, unanswered': `${lost.length}, ${lapsed}`,
+    'leases looked for in every store': lookedFor,
+    'clients that found no address': unserved,
+    'longest wait, ms': Math.round(longestWaitMs),
+    'stores at the end': 'agree',
+    ...memory.figures,
+  };
+  return { figures, failures: [...failures, ...memory.failures] };
+}
