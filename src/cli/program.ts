@@ -29,7 +29,7 @@ const MODULES: [heading: string, names: string[], load: () => Promise<Add>][] = 
   ['Looking:', ['why'], async () => (await import('./operate/leases.js')).addWhyCommand],
   [
     'Steering:',
-    ['scopes', 'pause', 'continue', 'maintenance', 'partner-down'],
+    ['scopes', 'pause', 'continue', 'maintenance', 'partner-down', 'promote'],
     async () => (await import('./operate/controls.js')).addControlCommands,
   ],
   ['Steering:', ['call'], async () => (await import('./operate/call.js')).addCallCommand],
@@ -43,6 +43,7 @@ export async function buildProgram(wanted = ''): Promise<Command> {
   const program = new Command('tandem')
     .description('Turns two DHCP servers into one highly available service.')
     .version(VERSION)
+    .configureHelp({ subcommandTerm: (command) => command.name() })
     .enablePositionalOptions()
     .showHelpAfterError('Add --help to see the options.');
   const needed = MODULES.filter(([, names]) => names.includes(wanted));

@@ -130,10 +130,8 @@ export class Connection {
   /** The relationships that `--service` and `--server-name` leave. */
   choose({ relationships }: Overview): RelationshipOverview[] {
     const { service, serverName } = this.options;
-    const namesIn = ({ local, partner }: RelationshipOverview): string[] => [
-      local.name,
-      ...(partner ? [partner.name] : []),
-    ];
+    const namesIn = ({ local, partner, backups }: RelationshipOverview): string[] =>
+      [local, partner, ...backups].flatMap((server) => server?.name ?? []);
     const chosen = relationships.filter(
       (each) => each.service === (service ?? each.service) && namesIn(each).includes(serverName ?? each.local.name),
     );

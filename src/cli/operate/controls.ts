@@ -74,6 +74,25 @@ async function partnerDown(options: ConnectionOptions & { yes?: boolean }): Prom
   await actOnEach(connection, targets, async (target) => (await connection.runIn(target, 'ha-partner-down')).text);
 }
 
+async function promote(options: ConnectionOptions & { yes?: boolean }): Promise<void> {
+  const connection = new Connection(options);
+  const targets = await connection.targets();
+  requireOnePair(targets);
+  const [{ local, backups }] = targets as [RelationshipOverview];
+  if (local.role !== 'backup') throw new UserError(printable(`${local.name} is no backup. Run this on a backup.`));
+  const alive = targets.flatMap((each) => each.backups).find(({ reachable }) => reachable);
+  if (alive)
+    throw new UserError(
+      printable(`${alive.name} still answers. Promote a backup only when every active server is off.`),
+    );
+  if (!options.yes) {
+    const risk = `This lets ${local.name} give out every address. If ${backups.map(({ name }) => name).join(' or ')} is only cut off and still serves clients, two of them can get the same address.`;
+    console.error(wrapped(risk).join('\n'));
+    await confirm(printable(`If you know that all are off, type this server's name (${local.name}): `), local.name);
+  }
+  await actOnEach(connection, targets, async (target) => (await connection.runIn(target, 'ha-promote')).text);
+}
+
 async function cancelMaintenance(options: ConnectionOptions): Promise<void> {
   const connection = new Connection(options);
   await actOnEach(connection, await connection.targets(), async (target) => {
@@ -144,4 +163,13 @@ export function addControlCommands(program: Command): void {
       )
       .option('-y, --yes', 'do not ask'),
   ).action(partnerDown);
+  withTargetOptions(
+    program
+      .command('promote')
+      .summary('make a backup serve, once every active server is off')
+      .description(
+        'Makes this backup serve every client, once all active servers are off and until one returns. It asks first.',
+      )
+      .option('-y, --yes', 'do not ask'),
+  ).action(promote);
 }

@@ -1,4 +1,4 @@
-import type { Finding } from '../../control/operations/findings.js';
+import type { Finding } from '../../control/operations/finding.js';
 import type { RelationshipOverview, ServerView } from '../../control/operations/overview.js';
 import type { Judgement } from '../../control/operations/verdict.js';
 import { counted, printable, serviceTitle } from '../../control/operations/words.js';
@@ -22,6 +22,17 @@ function serverRow(server: ServerView, note: string): Cell[] {
   const colour = !reachable || problem ? 'red' : GOOD_STATES.includes(state) && !paused ? 'green' : 'yellow';
   const scopes = reachable ? serves.join(', ') || 'nobody' : '?';
   return [name + note, role, { text: paused ? `${state} (paused)` : state, colour }, scopes, leases ?? '?'];
+}
+
+function backupRow({ name, role, kind, state, behind, failure }: RelationshipOverview['backups'][number]): Cell[] {
+  const shown = { text: state ?? (failure ? 'unavailable' : 'unknown'), colour: state ? 'green' : 'red' } as const;
+  return [
+    kind === 'kea' ? `${name} (Kea)` : name,
+    role,
+    shown,
+    '',
+    behind === null ? '' : `${behind.toLocaleString('en-US')} behind`,
+  ];
 }
 
 function replicationOf({ partner, replication }: RelationshipOverview): string | undefined {
@@ -66,11 +77,12 @@ function relationshipLines(each: RelationshipOverview): string[] {
     serverRow(local, ' (this)'),
     ...(partner ? [serverRow(partner, partner.kind === 'kea' ? ' (Kea)' : '')] : []),
   ];
+  rows.push(...each.backups.map(backupRow));
   const facts: [string, string | false | undefined | null][] = [
     ['Why', local.reason],
     ['Sync', sync && progressOf(sync)],
     ['Replication', replicationOf(each)],
-    ['Promises', partner?.kind === 'kea' && each.promises],
+    ['Promises', (partner?.kind === 'kea' || each.promoted) && each.promises],
   ];
   return [
     '',

@@ -1,34 +1,14 @@
 /** Everything that can be wrong with a relationship, each with what to do about it. */
 import { SKEW_WARNING_SECONDS } from '../../../statecharts/situation.js';
-import { LOW_POOL_SHARE } from '../../ha/vouch.js';
+import { cause, critical, type Finding, warning } from './finding.js';
 import type { Facts, ServerView } from './overview.js';
+import { poolFindings } from './pool-findings.js';
 import { counted, duration, listed, withFullStop } from './words.js';
 
-/** A pool is worth a warning once no more than this share of it is free. */
-export const NEARLY_FULL_SHARE = 0.05;
 /** More changes than this, waiting for the partner or the local server, are a lag and not just traffic. */
 export const LAG_WARNING_CHANGES = 1000;
 
-export interface Finding {
-  health: 'warning' | 'critical';
-  /** Stable, for programs. */
-  code: string;
-  /** A clause without a full stop. It may begin with a server's name, so it is never capitalised. */
-  summary: string;
-  /** The details and the fix, in whole sentences. */
-  advice: string;
-  /** It is the reason why the clients are not shared out as usual. */
-  explains?: boolean;
-}
-
-const warning = (code: string, summary: string, advice: string): Finding => ({
-  health: 'warning',
-  code,
-  summary,
-  advice,
-});
-const cause = (...parts: Parameters<typeof warning>): Finding => ({ ...warning(...parts), explains: true });
-const critical = (finding: Finding): Finding => ({ ...finding, health: 'critical' });
+const ALONE_STATES = ['partner-down', 'communication-recovery'];
 
 const unserved = ({ scopes }: Facts): string[] =>
   scopes.filter((scope) => scope['served-by'].length === 0).map(({ name }) => name);
@@ -87,7 +67,7 @@ function* serverFindings(facts: Facts): Iterable<Finding | undefined> {
   for (const server of partner ? [local, partner] : [local]) {
     const inState = server.problem ? undefined : stateFinding(server, facts);
     if (server.paused) {
-      const advice = `It changes state for nothing, not even a failure, until "tandem continue" is run on ${server.name}.`;
+      const advice = `It stays in this state, even if its partner fails, until "tandem continue" is run on ${server.name}.`;
       yield { ...warning('paused', `${server.name} is paused in ${server.state}`, advice), explains: !!inState };
     }
     yield inState;
@@ -104,8 +84,11 @@ function* pairFindings(facts: Facts): Iterable<Finding> {
     const advice = `${local.reason} Mend that; beside a Kea partner, then send ha-reset to both.`;
     yield warning('terminated', 'the servers have stopped working together', advice);
   }
-  const isSettling = local.state === 'partner-down' || local.state === 'communication-recovery';
-  if (partner?.reachable && (isSettling || partner.state === 'partner-down') && !partner.problem && !local.problem) {
+  const states = [local.state, partner?.state ?? ''];
+  const isSettling =
+    states.some((state) => ALONE_STATES.includes(state)) &&
+    states.every((state) => state === facts.mode || ALONE_STATES.includes(state));
+  if (isSettling && !partner?.problem && !local.problem) {
     yield warning('rejoining', 'the servers are still catching up with each other', 'This passes by itself.');
   }
   if (facts['partner-vouched-down']) {
@@ -147,28 +130,19 @@ function* configFindings({ config, local }: Facts): Iterable<Finding> {
   }
 }
 
-function* poolFindings({ pools, local, authority, replication }: Facts): Iterable<Finding> {
-  const isAlone = local.serves.length > 0 && authority === 'own-half' && !replication['in-contact'];
-  // A client turns to the next pool of its subnet, so pools count together.
-  const subnets = new Map<string, { size: number; free: number; ownSize: number; ownFree: number }>();
-  for (const { subnet, own, partner } of pools) {
-    const sum = subnets.get(subnet) ?? { size: 0, free: 0, ownSize: 0, ownFree: 0 };
-    subnets.set(subnet, {
-      size: sum.size + own.size + partner.size,
-      free: sum.free + own.free + partner.free,
-      ownSize: sum.ownSize + own.size,
-      ownFree: sum.ownFree + own.free,
-    });
+function* backupFindings({ backups, local, promoted }: Facts): Iterable<Finding> {
+  if (promoted) {
+    yield cause('promoted', 'an operator has promoted it', 'It is a backup again once an active server returns.');
+  } else if (local.role === 'backup' && backups.every(({ failure }) => failure !== null)) {
+    const advice = 'If they are all off, "tandem promote" makes this server serve their clients.';
+    yield critical(warning('active-servers-unreachable', 'no active server answers', advice));
   }
-  const left = (free: number): string => (free === 0 ? 'no address' : `only ${counted(free, 'address', 'addresses')}`);
-  for (const [subnet, { size, free, ownSize, ownFree }] of subnets) {
-    if (size > 0 && free <= size * NEARLY_FULL_SHARE) {
-      const finding = warning('pool-low', `${subnet} has ${left(free)} left`, 'Enlarge its pools, or shorten leases.');
-      yield free === 0 ? critical({ ...finding, code: 'pool-empty' }) : finding;
-    } else if (isAlone && ownSize > 0 && ownFree <= ownSize * LOW_POOL_SHARE) {
-      const advice = 'If the partner is really off, "tandem partner-down" frees its half.';
-      const finding = warning('half-low', `its half of ${subnet} has ${left(ownFree)} left`, advice);
-      yield ownFree === 0 ? critical({ ...finding, code: 'half-empty' }) : finding;
+  for (const { name, role, failure, behind } of backups) {
+    if (failure !== null) {
+      const code = role === 'backup' ? 'backup-unreachable' : 'source-unreachable';
+      yield warning(code, `the ${role} ${name} is unavailable`, withFullStop(failure));
+    } else if ((behind ?? 0) > LAG_WARNING_CHANGES) {
+      yield warning('backup-lag', `the backup ${name} is behind`, `${counted(behind ?? 0, 'change')} to go.`);
     }
   }
 }
@@ -180,8 +154,9 @@ export function findingsOf(facts: Facts): Finding[] {
     ...pairFindings(facts),
     ...poolFindings(facts),
     ...configFindings(facts),
+    ...backupFindings(facts),
   ].filter((finding) => finding !== undefined);
-  if (facts.local.role === 'backup' || unserved(facts).length === 0) return findings;
+  if ((facts.local.role === 'backup' && !facts.promoted) || unserved(facts).length === 0) return findings;
   const explanation = findings.find(({ explains }) => explains);
   if (explanation) return findings.map((finding) => (finding === explanation ? critical(finding) : finding));
   const advice = `Run "tandem status" on ${facts.partner?.name ?? facts.local.name}; "tandem scopes" sets scopes by hand.`;

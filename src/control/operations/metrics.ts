@@ -40,6 +40,16 @@ export const GAUGES: [string, string, (each: RelationshipOverview) => Reading][]
   ['partner_up', '1 while the partner answers heartbeats.', ({ partner }) => partner?.reachable],
   ['partner_silent_seconds', 'Time since its last answer.', ({ partner }) => partner?.['silent-seconds']],
   ['partner_clock_skew_seconds', 'How far its clock is ahead.', ({ partner }) => partner?.['clock-skew-seconds']],
+  [
+    'backup_up',
+    '1 while a backup answers, by peer. On a backup: the active servers.',
+    ({ backups }) => backups.map(({ name, reachable }) => [{ peer: name }, reachable]),
+  ],
+  [
+    'backup_unsent_changes',
+    'Lease changes that a backup lacks, by peer.',
+    ({ backups }) => backups.flatMap(({ name, behind }) => (behind === null ? [] : [[{ peer: name }, behind]])),
+  ],
   ['unsent_changes', 'Lease changes that the partner lacks.', ({ replication }) => replication['unsent-changes']],
   [
     'local_server_backlog_leases',

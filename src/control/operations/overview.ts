@@ -83,6 +83,17 @@ export function factsOf(node: Node, service: Service, { relationship, mirror }: 
     'local-server': service.server.type,
     local,
     partner,
+    /** On a backup: the active servers that feed it. */
+    backups: relationship.backups.status.map(({ name, role, reachable, kind, state, behind, failure }) => ({
+      name,
+      role,
+      reachable,
+      kind: kind ?? null,
+      state: state ?? null,
+      behind: behind ?? null,
+      failure: failure ?? null,
+    })),
+    promoted: relationship.backups.isPromoted,
     scopes: [...new Set(scopeNamesOf(settings))].map((name) => ({
       name,
       'served-by': [local, partner].flatMap((server) => (server?.serves.includes(name) ? [server.name] : [])),
@@ -105,6 +116,8 @@ export function factsOf(node: Node, service: Service, { relationship, mirror }: 
       .map(({ own = noAddresses, partner = noAddresses, ...pool }) => ({
         ...pool,
         subnet: subnetOf(pool['subnet-id']),
+        'delegated-len':
+          relationship.allocator.subnets.poolOf(pool.pool.split(' ')[0] as string)?.delegatedLength ?? null,
         own,
         partner,
       })),

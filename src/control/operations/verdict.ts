@@ -1,5 +1,6 @@
 /** Turns the facts of a relationship into a health level and one sentence. */
-import { type Finding, findingsOf, whoServes } from './findings.js';
+import type { Finding } from './finding.js';
+import { findingsOf, whoServes } from './findings.js';
 import type { Facts } from './overview.js';
 import { counted, serviceTitle } from './words.js';
 
@@ -20,7 +21,7 @@ const worstFirst = (a: { health: Health }, b: { health: Health }): number =>
 function allIsWell(facts: Facts): string {
   const { local, partner, mode } = facts;
   if (local.role === 'backup') return `${local.name} is a backup and serves no clients.`;
-  if (!partner) return `${whoServes(facts)}.`;
+  if (!partner) return `${whoServes(facts)} and feeds ${counted(facts.backups.length, 'backup')}.`;
   if (mode === 'load-balancing') return `${whoServes(facts)}, and either can take over.`;
   return `${whoServes(facts)}, and ${(local.role === 'standby' ? local : partner).name} is ready to take over.`;
 }

@@ -209,7 +209,7 @@ test('the audit log knows who held an address while this node was away', async (
       gaps: [],
     });
   }
-  const { address, mac } = servedBy(one).find(({ address }) => one.relationship.ledger.owns({ address }));
+  const [{ address, mac }] = servedBy(one);
   expect((await two.cli('leases', 'who', address, '--at', new Date().toISOString())).out).toContain(mac);
   expect((await two.cli('leases', 'who', address, '--at', '2001-01-01 12:00+01:00')).errors).toContain(
     'at 2001-01-01 11:00:00 UTC',
@@ -227,6 +227,10 @@ test('the audit log knows who held an address while this node was away', async (
   expect(logOf(two)).toContain(
     `UTC HA partner added a lease of address: ${address} to a device with hardware address: ${mac} for 2 hrs`,
   );
+  // Each is told by the server that gave it, from whichever half it came.
+  for (const node of pair.nodes) {
+    for (const lease of servedBy(node)) expect(logOf(node)).toContain(`Address: ${lease.address} has been assigned`);
+  }
   expect(logOf(one)).toContain('UTC Administrator deleted the lease for address: 192.0.2.5\n');
   expect(logOf(one) + logOf(two)).toMatch(/^[ -~\n]+$/);
 });

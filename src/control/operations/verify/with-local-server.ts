@@ -79,12 +79,12 @@ class TableComparison {
       : this.lane.relationship.ledger.remainingMs(lease) / 1000;
   }
 
-  /** dnsmasq cannot hold a declined address, nor a client's older lease. */
+  /** dnsmasq cannot hold a declined address, and holds only one of a client's leases. */
   #belongsThere(lease: Lease): boolean {
     if (this.#secondsLeft(lease) <= EXPIRY_SLACK_SECONDS) return false;
     if (this.service.server.type !== 'dnsmasq') return true;
-    const newest = this.lane.relationship.ledger.store.bindingsOf(lease)[0];
-    return fitsDnsmasq(lease) && newest?.lease.address === lease.address;
+    const { ledger } = this.lane.relationship;
+    return fitsDnsmasq(lease) && ledger.store.bindingsOf(lease).filter((each) => ledger.isHeld(each)).length === 1;
   }
 
   #agree(binding: Binding | undefined, there: Lease | undefined): boolean {
