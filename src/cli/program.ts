@@ -33,6 +33,7 @@ const MODULES: [heading: string, names: string[], load: () => Promise<Add>][] = 
     async () => (await import('./operate/controls.js')).addControlCommands,
   ],
   ['Steering:', ['call'], async () => (await import('./operate/call.js')).addCallCommand],
+  ['Configuration:', ['diff', 'changes', 'reload'], async () => (await import('./diff.js')).addConfigCommands],
   ['Leases:', ['leases'], loadLeaseCommands],
   ['Leases:', ['sync'], async () => (await import('./operate/sync.js')).addSyncCommand],
   ['Leases:', ['verify'], async () => (await import('./operate/verify.js')).addVerifyCommand],

@@ -21,7 +21,13 @@ function serverRow(server: ServerView, note: string): Cell[] {
   const { name, role, state, paused, serves, reachable, problem, leases } = server;
   const colour = !reachable || problem ? 'red' : GOOD_STATES.includes(state) && !paused ? 'green' : 'yellow';
   const scopes = reachable ? serves.join(', ') || 'nobody' : '?';
-  return [name + note, role, { text: paused ? `${state} (paused)` : state, colour }, scopes, leases ?? '?'];
+  return [
+    name + note,
+    role,
+    { text: paused ? `${state} (paused)` : state, colour },
+    scopes,
+    leases ?? (reachable ? '' : '?'),
+  ];
 }
 
 function backupRow({ name, role, kind, state, behind, failure }: RelationshipOverview['backups'][number]): Cell[] {
@@ -35,9 +41,13 @@ function backupRow({ name, role, kind, state, behind, failure }: RelationshipOve
   ];
 }
 
-function replicationOf({ partner, replication }: RelationshipOverview): string | undefined {
+function replicationOf(each: RelationshipOverview): string | undefined {
+  const { partner, replication } = each;
   if (!partner) return undefined;
-  if (!replication.enabled) return 'Off, as send-lease-updates is false.';
+  if (!replication.enabled)
+    return each['shared-database']
+      ? 'None: the two Keas share a lease database.'
+      : 'Off, as send-lease-updates is false.';
   const unsent = replication['unsent-changes'];
   if (partner.kind === 'kea')
     return partner.reachable ? `Each lease is sent to ${partner.name}.` : `${partner.name} syncs when it is back.`;

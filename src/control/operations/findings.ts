@@ -130,7 +130,8 @@ function* configFindings({ config, local }: Facts): Iterable<Finding> {
   }
 }
 
-function* backupFindings({ backups, local, promoted }: Facts): Iterable<Finding> {
+function* backupFindings(facts: Facts): Iterable<Finding> {
+  const { backups, local, promoted } = facts;
   if (promoted) {
     yield cause('promoted', 'an operator has promoted it', 'It is a backup again once an active server returns.');
   } else if (local.role === 'backup' && backups.every(({ failure }) => failure !== null)) {
@@ -138,7 +139,10 @@ function* backupFindings({ backups, local, promoted }: Facts): Iterable<Finding>
     yield critical(warning('active-servers-unreachable', 'no active server answers', advice));
   }
   for (const { name, role, failure, behind } of backups) {
-    if (failure !== null) {
+    if (failure !== null && role === 'backup' && facts['waits-for-backups']) {
+      const advice = `${withFullStop(failure)} Start it, or set wait-backup-ack to false.`;
+      yield critical(warning('backup-awaited', `no lease is given while the backup ${name} is unavailable`, advice));
+    } else if (failure !== null) {
       const code = role === 'backup' ? 'backup-unreachable' : 'source-unreachable';
       yield warning(code, `the ${role} ${name} is unavailable`, withFullStop(failure));
     } else if ((behind ?? 0) > LAG_WARNING_CHANGES) {

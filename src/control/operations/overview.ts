@@ -74,8 +74,8 @@ export function factsOf(node: Node, service: Service, { relationship, mirror }: 
   const partner = partnerView(relationship);
   const sync = chart.syncProgress;
   const subnetOf = (id: number): string => relationship.allocator.subnets.withId(id)?.prefix ?? '';
-  const isOurs = (id: number): boolean =>
-    service.laneFor(relationship.allocator.subnets.withId(id))?.relationship === relationship;
+  // Beside a shared database the stores are unused.
+  if (service.sharesDatabase) for (const server of partner ? [local, partner] : [local]) server.leases = null;
   const noAddresses = { size: 0, free: 0, bound: 0 };
   return {
     service: `dhcp${service.family}`,
@@ -94,6 +94,8 @@ export function factsOf(node: Node, service: Service, { relationship, mirror }: 
       failure: failure ?? null,
     })),
     promoted: relationship.backups.isPromoted,
+    'waits-for-backups': settings.waitBackupAck,
+    'shared-database': service.sharesDatabase,
     scopes: [...new Set(scopeNamesOf(settings))].map((name) => ({
       name,
       'served-by': [local, partner].flatMap((server) => (server?.serves.includes(name) ? [server.name] : [])),
@@ -111,16 +113,14 @@ export function factsOf(node: Node, service: Service, { relationship, mirror }: 
     sync: sync
       ? { leases: sync.leases, left: sync.left ?? null, pages: sync.pages, failure: sync.failure ?? null }
       : null,
-    pools: status.pools
-      .filter((pool) => isOurs(pool['subnet-id']))
-      .map(({ own = noAddresses, partner = noAddresses, ...pool }) => ({
-        ...pool,
-        subnet: subnetOf(pool['subnet-id']),
-        'delegated-len':
-          relationship.allocator.subnets.poolOf(pool.pool.split(' ')[0] as string)?.delegatedLength ?? null,
-        own,
-        partner,
-      })),
+    pools: status.pools.map(({ own = noAddresses, partner = noAddresses, ...pool }) => ({
+      ...pool,
+      subnet: subnetOf(pool['subnet-id']),
+      'delegated-len':
+        relationship.allocator.subnets.poolOf(pool.pool.split(' ')[0] as string)?.delegatedLength ?? null,
+      own,
+      partner,
+    })),
     clashes: relationship.clashes
       .filter(({ atMs }) => relationship.runtime.clock.wallMs() - atMs < CLASH_SHOWN_MS)
       .map(({ kept, dropped, atMs }) => ({

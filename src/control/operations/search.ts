@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { familyOf, parseAddress } from '../../dhcp/address.js';
-import { type Binding, leaseOf } from '../../leases/binding.js';
+import { leaseOf } from '../../leases/binding.js';
 import { parseHex } from '../../leases/formats/fields.js';
 import { toPageForm } from '../../leases/kea-json.js';
 import { expiresAt, INFINITE_LIFETIME, type Lease, type LeaseState } from '../../leases/lease.js';
@@ -8,6 +8,7 @@ import { Result } from '../../peer/transport.js';
 import { UserError } from '../../runtime/errors.js';
 import { type Call, type Command, command } from '../command.js';
 import { readLeases } from '../commands/lease-reads.js';
+import { searchSharedDatabase } from '../commands/shared-database.js';
 import { counted } from './words.js';
 
 export const MAX_SEARCH_RESULTS = 1000;
@@ -62,25 +63,29 @@ function matcherFor(text: string): (lease: Lease) => boolean {
 
 let searches = 0;
 
-/** Up to `limit` bindings of this call's family. A whole address finds only itself, even once it is released. */
+/** Up to `limit` leases of this call's family. A whole address finds only itself, even once it is released. */
 export async function searchLeases(
   call: Call,
   text: string,
   limit: number,
   matches = matcherFor(text),
-): Promise<Binding[]> {
+): Promise<Lease[]> {
+  const { service } = call;
   const address = parseAddress(text.replace(/\/\d+$/, ''));
   // A DUID of eight bytes also reads as an IPv6 address.
-  if (address !== undefined && !/^(\w\w:){7}\w\w$/.test(text)) {
-    if (familyOf(address) !== call.service.family) return [];
-    return call.service.relationships.flatMap(({ ledger }) => ledger.store.get(address) ?? []);
+  const isAddress = address !== undefined && !/^(\w\w:){7}\w\w$/.test(text);
+  if (isAddress && familyOf(address) !== service.family) return [];
+  if (isAddress && !service.sharesDatabase) {
+    const responsible = service.relationships.filter((relationship) => !service.isForeignTo(relationship, address));
+    return responsible.flatMap(({ ledger }) => ledger.store.get(address) ?? []).map(leaseOf);
   }
   if (searches >= MAX_SEARCHES_AT_ONCE) {
     throw new UserError(`${MAX_SEARCHES_AT_ONCE} searches are under way already. Try again in a moment.`);
   }
   searches++;
   try {
-    return await readLeases(call, undefined, limit, ({ lease }) => matches(lease));
+    if (service.sharesDatabase) return await searchSharedDatabase(service, text, limit, matches);
+    return (await readLeases(call, undefined, limit, ({ lease }) => matches(lease))).map(leaseOf);
   } finally {
     searches--;
   }
@@ -95,13 +100,13 @@ export const searchCommand: Command = command({
     family: z.literal([4, 6]).optional(),
   }),
   async run({ text, limit, family }, call) {
-    const found: Binding[] = [];
+    const found: Lease[] = [];
     for (const service of call.node.services) {
       if (found.length > limit || service.family !== (family ?? service.family)) continue;
       found.push(...(await searchLeases({ ...call, service }, text, limit + 1 - found.length)));
     }
     const nowMs = call.node.runtime.clock.wallMs();
-    const leases = found.slice(0, limit).map((binding) => describeLease(leaseOf(binding), nowMs));
+    const leases = found.slice(0, limit).map((lease) => describeLease(lease, nowMs));
     const answer: SearchAnswer = { leases, truncated: found.length > limit };
     const result = leases.length > 0 ? Result.ok : Result.empty;
     return { result, text: `${counted(leases.length, 'lease')} found.`, arguments: answer };

@@ -8,6 +8,7 @@ import type { Pool, Subnet } from '../../leases/subnets.js';
 import { Result } from '../../peer/transport.js';
 import { KeaServer } from '../../servers/kea/server.js';
 import { type Call, type Command, command, type Node, noArguments } from '../command.js';
+import { orInSharedDatabase } from '../commands/shared-database.js';
 import { Census, noLeases } from './census.js';
 import { counted } from './words.js';
 
@@ -62,7 +63,7 @@ class Statistics {
     for (const [name, value] of Object.entries(node.runtime.counters.all())) {
       if (!name.startsWith(family === 4 ? 'pkt6-' : 'pkt4-')) values.set(name, value);
     }
-    for (const [id, ...row] of await this.rows(service)) {
+    for (const [id, ...row] of service.sharesDatabase ? [] : await this.rows(service)) {
       for (const [index, column] of COLUMNS[family].entries()) {
         values.set(`subnet[${id}].${column}`, row[index] as number);
         if (!column.startsWith('total-')) values.set(column, (values.get(column) ?? 0) + (row[index] as number));
@@ -134,7 +135,6 @@ export function statisticsCommands(node: Node): Command[] {
       shape: noArguments,
       run: async (_, call) => ({ result: Result.ok, arguments: await statistics.all(call) }),
     }),
-    leaseStatistics(statistics, 4),
-    leaseStatistics(statistics, 6),
+    ...([4, 6] as const).map((family) => orInSharedDatabase(leaseStatistics(statistics, family))),
   ];
 }

@@ -6,9 +6,9 @@ import type { Client } from '../../dhcp/exchange.js';
 import { bucketOf } from '../../dhcp/hash.js';
 import { scopeOf } from '../../gate/orders.js';
 import type { Lane } from '../../ha/service.js';
-import { type Binding, leaseOf } from '../../leases/binding.js';
+import { leaseOf } from '../../leases/binding.js';
 import { parseHex } from '../../leases/formats/fields.js';
-import { clientKey } from '../../leases/lease.js';
+import { clientKey, type Lease } from '../../leases/lease.js';
 import { Result } from '../../peer/transport.js';
 import { type Call, command } from '../command.js';
 import { type RelationshipOverview, relationshipOverview } from './overview.js';
@@ -62,7 +62,7 @@ function explain(
   { node, service }: Call,
   lane: Lane<unknown>,
   [client, assuming]: Guess,
-  bindings: Binding[],
+  leases: Lease[],
 ): Explanation {
   const overview = relationshipOverview(node, service, lane);
   const bucket = bucketOf(fromColonHex(clientKey(client)));
@@ -78,7 +78,7 @@ function explain(
     scope,
     'answered-by': servers,
     reason: reasonFor(scope, servers, overview),
-    leases: bindings.map((binding) => describeLease(leaseOf(binding), node.runtime.clock.wallMs())),
+    leases: leases.map((lease) => describeLease(lease, node.runtime.clock.wallMs())),
   };
 }
 
@@ -92,17 +92,19 @@ async function knownClients(call: Call, text: string, hex: string | undefined): 
     return isNamed || (hex !== undefined && [hwAddress, clientId, duid].includes(hex));
   });
   const explained = new Map<string, Explanation[]>();
-  for (const { lease } of found.filter(({ lease }) => lease.state !== 'declined')) {
+  for (const lease of found.filter(({ state }) => state !== 'declined')) {
     const subnet = service.server.subnets.containing(lease.address);
     const lane = service.laneFor(subnet);
     if (!lane) continue;
-    const bindings = lane.relationship.ledger.store.bindingsOf({ ...lease, iaid: undefined });
+    const leases = service.sharesDatabase
+      ? found.filter((other) => clientKey(other) === clientKey(lease))
+      : lane.relationship.ledger.store.bindingsOf({ ...lease, iaid: undefined }).map(leaseOf);
     // Such a subnet's leases leave out the client id, but the hash does not.
     const guesses: Guess[] =
       subnet?.matchClientId === false && !lease.duid ? eitherWay(lease.hwAddress) : [[lease, null]];
     explained.set(
       `${lane.relationship.name} ${clientKey(lease)}`,
-      guesses.map((guess) => explain(call, lane, guess, bindings)),
+      guesses.map((guess) => explain(call, lane, guess, leases)),
     );
   }
   return [...explained.values()].flat();

@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
 import { promisify } from 'node:util';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { createPair, eventually, PASSWORD, tandem } from './support.js';
+import { createPair, eventually, leaseAt, PASSWORD, tandem } from './support.js';
 
 // One pair tells one story, so these tests run in order.
 let pair;
@@ -36,6 +36,12 @@ afterAll(async () => {
 });
 
 const servedBy = (node) => held.filter(({ serverId }) => serverId === node.place.address);
+const logOf = ({ place }) => {
+  const directory = join(pair.folder, place.name, 'audit');
+  return readdirSync(directory)
+    .map((name) => readFileSync(join(directory, name), 'latin1'))
+    .join('');
+};
 const metricsOf = async (node) => (await node.fetch('/metrics')).text();
 
 test('status gives a verdict, both servers and the pool', async () => {
@@ -215,24 +221,24 @@ test('the audit log knows who held an address while this node was away', async (
     'at 2001-01-01 11:00:00 UTC',
   );
 
-  const logOf = ({ place }) => {
-    const directory = join(pair.folder, place.name, 'audit');
-    return readdirSync(directory)
-      .map((name) => readFileSync(join(directory, name), 'latin1'))
-      .join('');
-  };
   expect(logOf(one)).toContain(
     `UTC Address: ${address} has been assigned for 2 hrs 0 mins 0 secs to a device with hardware address: hwtype=1 ${mac}, context: {`,
   );
   expect(logOf(two)).toContain(
     `UTC HA partner added a lease of address: ${address} to a device with hardware address: ${mac} for 2 hrs`,
   );
-  // Each is told by the server that gave it, from whichever half it came.
-  for (const node of pair.nodes) {
-    for (const lease of servedBy(node)) expect(logOf(node)).toContain(`Address: ${lease.address} has been assigned`);
-  }
+
   expect(logOf(one)).toContain('UTC Administrator deleted the lease for address: 192.0.2.5\n');
   expect(logOf(one) + logOf(two)).toMatch(/^[ -~\n]+$/);
+});
+
+test("a lease from the partner's half counts for the server that gave it", async () => {
+  const givenBy = async (node) => (await node.send('stat-lease4-get')).arguments['result-set'].rows[0][2];
+  const before = [await givenBy(one), await givenBy(two)];
+  expect(await one.relationship.recorder.record(leaseAt('192.0.2.201'), false, 'client')).toBe(true);
+  expect([await givenBy(one), await givenBy(two)]).toEqual([before[0] + 1, before[1]]);
+  await eventually(() => expect(logOf(one)).toContain('Address: 192.0.2.201 has been assigned'));
+  expect((await one.json('leases', 'who', '192.0.2.201')).holders).toHaveLength(1);
 });
 
 test('the history outlives a restart, and the webhook was told all of it', async () => {

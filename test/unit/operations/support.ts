@@ -54,7 +54,7 @@ class TestNode {
   }
 
   async start() {
-    this.running = await startNode(loadSettings(this.file).settings, silentLog);
+    this.running = await startNode(loadSettings(this.file), silentLog, () => loadSettings(this.file));
   }
 
   async stop() {

@@ -7,7 +7,7 @@ import { messageOf, UserError } from '../../../runtime/errors.js';
 import { readShape } from '../../../runtime/shape.js';
 import { type Command, command, type Node, relationshipsOf } from '../../command.js';
 import { counted, withFullStop } from '../words.js';
-import { type AuditEvent, entriesFor, eventShape, readEntry } from './entries.js';
+import { type AuditEvent, entriesFor, eventShape, grantEntry, readEntry } from './entries.js';
 import { AuditFiles } from './files.js';
 import { type Holding, heldAt, holdingsOf } from './holders.js';
 
@@ -36,11 +36,13 @@ export class AuditLog {
 
   constructor(private readonly node: Node) {
     for (const { family, relationships } of node.services) {
-      for (const { ledger } of relationships) {
+      for (const { ledger, recorder } of relationships) {
         ledger.store.changed.listen((change) => {
           const files = this.#files.get(family);
           if (files) for (const entry of entriesFor(change)) files.add(entry);
         });
+        // Such a lease is the owner's to record, so the store has it from the partner.
+        recorder.borrowed.listen((lease, cause) => this.#files.get(family)?.add(grantEntry(lease, cause, false)));
       }
     }
   }

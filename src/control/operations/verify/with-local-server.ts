@@ -140,9 +140,9 @@ export async function compareWithLocalServer(
   repair: boolean,
 ): Promise<Comparison> {
   const { copy, health } = service.server;
-  const { sendLeaseUpdates, syncLeases } = lane.relationship.settings;
+
   if (!copy) return skipped('It keeps no leases of its own.');
-  if (!sendLeaseUpdates && !syncLeases) return skipped('Its lease database is shared, and alone knows the leases.');
+  if (service.sharesDatabase) return skipped('Its lease database is shared, and alone knows the leases.');
   if (!health.healthy) return skipped(health.reason, true);
   if (!lane.mirror.isReady || lane.mirror.backlog > LAG_WARNING_CHANGES) {
     return skipped(
