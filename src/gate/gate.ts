@@ -11,7 +11,7 @@ import type { Advice, LocalServer } from '../servers/local-server.js';
 import type { Mirror } from '../servers/mirror.js';
 import { Admission, type Decision } from './admission.js';
 import type { ClientPort } from './client-port.js';
-import { mayDeny } from './denial.js';
+import { certainHolder, mayDeny } from './denial.js';
 import { holderFor, type OfferParts, vetOffer } from './offers.js';
 import { type Orders, scopeOf } from './orders.js';
 
@@ -136,10 +136,8 @@ export class Gate<Message> {
 
     this.#count('withheld');
     const isOthers = (lease: Lease): boolean => {
-      const holder = allocator.holderOf(lease.address);
-      // Alone, a declined address may since have been given again by the partner.
-      const isKnown = holder?.state === 'assigned' || this.orders.inContact;
-      return holder !== undefined && isKnown && !sameClient(holder, lease);
+      const holder = certainHolder(lease.address, ledger, this.orders);
+      return holder !== undefined && !sameClient(holder, lease);
     };
     // With a Kea partner a failed update leaves the lease on record, and the client's next try may get it.
     const mustStartAgain = failed.some(isOthers) || (query.selecting && !failed.every((lease) => ledger.holds(lease)));

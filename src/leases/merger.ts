@@ -114,20 +114,26 @@ export class Merger {
 
   /** A later generation has arrived although a client still holds ours: a reservation, an import or a clash. */
   #resolve(report: BindingReport, local: Binding): void {
-    const { ledger } = this;
-    if (!isProposal(local) && sameClient(report.lease, local.lease)) this.#carryOver(report, local);
-    else if (!isProposal(local) && (report.ended || report.remainingMs === 0)) this.#reassert(local, report);
-    else {
-      if (ledger.authority !== 'unchecked') this.#reportClash(report.lease, local.lease);
+    const isOver = report.ended || report.remainingMs === 0;
+    if (isProposal(local)) {
+      this.#reportClash(report.lease, local.lease);
       this.#replace(report, local);
+    } else if (sameClient(report.lease, local.lease)) {
+      this.#carryOver(report, local, report.lease.cltt > local.lease.cltt ? report.lease : local.lease);
+    } else if (isOver) {
+      this.#reassert(local, report);
+    } else {
+      this.#reportClash(report.lease, local.lease);
+      this.#carryOver(report, local, report.lease);
     }
   }
 
-  #carryOver(report: BindingReport, local: Binding): void {
+  /** Joins the partner's generation, which must now last for as long as our client trusts its lease. */
+  #carryOver(report: BindingReport, local: Binding, lease: Lease): void {
     const { store, side } = this.ledger;
     const next: Binding = {
       ...local,
-      lease: report.lease.cltt > local.lease.cltt ? report.lease : local.lease,
+      lease,
       generation: report.generation,
       grants: raised(report.grants, side),
       released: report.released,
@@ -165,6 +171,7 @@ export class Merger {
   }
 
   #reportClash(kept: Lease, dropped: Lease): void {
+    if (kept.state === 'declined' || dropped.state === 'declined') return;
     if (!sameClient(kept, dropped) && clientKey(kept) !== clientKey(dropped)) this.clashed.emit({ kept, dropped });
   }
 }

@@ -182,6 +182,9 @@ test("an operator's edits replicate, and one made alone in the partner's half yi
   await served([client]);
   const [taken] = client.addresses;
   expect((await tell(one, 'lease4-add', lease(taken, 3))).text).toMatch(/has the last word/);
+  Object.assign(client, { reach: [one] }).reboot();
+  await wait(2000);
+  expect(client.addresses).toEqual([taken]);
   await tell(one, 'lease4-add', lease('10.0.1.19', 4));
   heal();
   await until(() => world.isNormal && world.checker.storesAgree());
@@ -201,4 +204,28 @@ test('a binding that both have ended is forgotten after a day', async () => {
   expect([one.disk.bindings.size, two.disk.bindings.size]).toEqual([4, 4]);
   await wait(2 * 3_600_000);
   expect([one.disk.bindings.size, two.disk.bindings.size]).toEqual([0, 0]);
+});
+
+test('a declined address stays out of use for as long as a client that got it elsewhere trusts it', async () => {
+  const { world, one, two, startBoth, arrive, served, cut, heal, wait, until } = story({
+    reservations: 1,
+    lifetime: 20,
+  });
+  await startBoth();
+  cut();
+  one.wallOffsetMs = 25_000;
+  const [client] = arrive(1, [one]);
+  await served([client]);
+  client.giveUp('decline');
+  await wait(10_000);
+  Object.assign(client, { reach: [two] }).join();
+  await served([client]);
+  client.vanish();
+  heal();
+  await until(() => world.isNormal && world.checker.storesAgree());
+  await wait(client.holdsUntil - world.time.now - 100);
+  expect(world.hosts.map(({ relationship }) => relationship.allocator.holderOf('10.0.1.0')?.state)).toEqual([
+    'declined',
+    'declined',
+  ]);
 });
