@@ -10,6 +10,22 @@ const byName = z.strictObject({ name: z.string() });
 const find = (layout: Layout, name: string): Json | undefined => layout.get({ kind: 'class', name })?.value;
 const missing = (name: string) => notFound(`Class '${name}' not found`);
 
+const lifetimeKeys = (kind: string): string[] => ['', 'min-', 'max-'].map((end) => `${end}${kind}-lifetime`);
+const COMMON_KEYS = [
+  ...['name', 'test', 'template-test', 'option-data', 'user-context', 'comment', 'only-in-additional-list'],
+  ...['only-if-required', ...lifetimeKeys('valid')],
+];
+const KEYS = {
+  4: [...COMMON_KEYS, 'option-def', 'next-server', 'server-hostname', 'boot-file-name', 'offer-lifetime'],
+  6: [...COMMON_KEYS, ...lifetimeKeys('preferred')],
+};
+
+/** Kea's hook refuses a misspelt key, but kea-dhcp6's config-test lets it pass. */
+function requireKnownKeys({ family }: Layout, definition: Json): void {
+  const unknown = Object.keys(definition).find((key) => !KEYS[family].includes(key));
+  if (unknown) throw new UserError(`A class has no key '${unknown}'. Its keys are ${KEYS[family].join(', ')}.`);
+}
+
 /** Such a class is tested at a later step, after the host has been looked up. */
 function dependsOnKnown(layout: Layout, definition: Json): boolean {
   const late = new Set(['KNOWN', 'UNKNOWN']);
@@ -27,6 +43,7 @@ export const classCommands: Command[] = [
     shape: oneClass,
     run({ 'client-classes': [value] }, layout) {
       const { name } = value;
+      requireKnownKeys(layout, value);
       if (find(layout, name)) throw new UserError(`Class '${name}' exists already. Use class-update to change it.`);
       return { edits: [{ kind: 'class', name, value }], answer: done(`Class '${name}' added`) };
     },
@@ -37,6 +54,7 @@ export const classCommands: Command[] = [
     shape: oneClass,
     run({ 'client-classes': [value] }, layout) {
       const { name } = value;
+      requireKnownKeys(layout, value);
       const before = find(layout, name);
       if (!before) return { answer: missing(name) };
       if (dependsOnKnown(layout, before) !== dependsOnKnown(layout, value)) {

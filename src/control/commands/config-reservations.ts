@@ -44,7 +44,7 @@ const selector = z
     "expected 'ip-address', or 'identifier-type' with 'identifier'",
   );
 
-const addressesOf = (host: Json): unknown[] =>
+const addressesOf = (host: Json): string[] =>
   [host['ip-address'], host['ip-addresses'], host.prefixes]
     .flat()
     .flatMap((text) => (typeof text === 'string' && text !== '' ? text : []))
@@ -82,6 +82,11 @@ function itemIn(layout: Layout, { reservation }: z.output<typeof oneHost>): Item
   if (!name) throw new UserError(`The reservation needs exactly one of ${IDENTIFIER_TYPES.join(', ')}.`);
   if (id === undefined && addressesOf(reservation).length > 0) {
     throw new UserError("A reservation of an address needs a 'subnet-id'. Add it; 0 makes the reservation global.");
+  }
+  const wanted = layout.rest['ip-reservations-unique'] === false ? [] : addressesOf(reservation);
+  for (const other of wanted.length > 0 ? hostsIn(layout, id ?? 0) : []) {
+    const taken = other.name !== name && addressesOf(other.value).find((address) => wanted.includes(address));
+    if (taken) throw new UserError(`${taken} is reserved for ${other.name} already. Choose another address.`);
   }
   return { kind: 'host', name, subnet: prefixOf(layout, id ?? 0), value: without(reservation, 'subnet-id') };
 }

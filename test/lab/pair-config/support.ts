@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { createPair, KEA_VERSION, keaHook, until, untilNormal } from '../harness/index.js';
+import { createPair, KEA_VERSION, keaHook, localKea, subnet6, until, untilNormal } from '../harness/index.js';
 
 export const PEER_PASSWORD = 'peer-secret';
 
@@ -13,6 +13,11 @@ export const configHooks = (version = KEA_VERSION) =>
 export async function createTrustingPair(lab, options) {
   const pair = await createPair(lab, options);
   for (const node of pair) {
+    if (options.family === 6) {
+      const config = { 'interfaces-config': { interfaces: ['lo/::1'] }, subnet6: [subnet6()] };
+      Object.assign(node, { family: 6, server: localKea(node.host, { family: 6, config }) });
+      node.config.server = { type: 'kea', 'control-socket6': node.server.socket };
+    }
     const [ha] = node.config['high-availability'];
     ha.peers = ha.peers.map((peer) => ({ ...peer, 'basic-auth-user': 'peer', 'basic-auth-password': PEER_PASSWORD }));
     node.server?.config?.['hooks-libraries']?.push(...configHooks(node.server.version));
