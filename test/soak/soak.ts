@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { writeFile } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { leaseKeepers, missingFrom, startPair, subnet4, until, untilNormal } from '../lab/harness/index.js';
@@ -37,7 +38,11 @@ async function checkHeld(pair, report) {
       if (lost.length > 0) throw new Error(`it lacks ${lost.length}, such as ${JSON.stringify(lost[0])}`);
       return true;
     };
-    await until(`${keeper.program.name} holds every acknowledged lease`, holdsAll, CATCH_UP);
+    await until(
+      `${keeper.program.name} holds every acknowledged lease`,
+      holdsAll,
+      pair.includes(keeper) ? CATCH_UP : { pollMs: CATCH_UP.pollMs },
+    );
   }
   return held.length;
 }
@@ -52,6 +57,27 @@ async function checkStoresAgree(pair) {
   }
 }
 
+/** No ACK leaves while the disk stalls, so this tells a slow machine from a slow Tandem. Gives the function that ends it. */
+function watchMachine(file, tell) {
+  let [longestMs, isOn] = [0, true];
+  async function watch() {
+    while (isOn) {
+      const began = performance.now();
+      await writeFile(file, 'flushed', { flush: true });
+      const tookMs = performance.now() - began;
+      if (tookMs > 1000) tell(`the machine took ${Math.round(tookMs)} ms to flush a small file`);
+      longestMs = Math.max(longestMs, tookMs);
+      await sleep(500, undefined, { ref: false });
+    }
+  }
+  // It fails once the lab's folder is gone.
+  watch().catch(() => {});
+  return () => {
+    isOn = false;
+    return longestMs;
+  };
+}
+
 /** One pair's soak. Gives `{ figures, failures }`. */
 export async function soak(lab, { kind, seed, minutes, rate }, tell) {
   const random = new Random(seed);
@@ -62,6 +88,7 @@ export async function soak(lab, { kind, seed, minutes, rate }, tell) {
   const faults = faultsOf(lab, survivor, other, random);
   const report = await startClients(lab, pair, { rate, seed });
   const failures = [];
+  const longestStall = watchMachine(lab.path('flushed'), tell);
   const suffered = {};
   let lookedFor = 0;
 
@@ -88,6 +115,7 @@ export async function soak(lab, { kind, seed, minutes, rate }, tell) {
     await recover(name);
   }
   const memory = judgeMemory(survivor, minutes);
+  const stallMs = longestStall();
 
   tell('both lose power');
   await Promise.all(pair.map((node) => node.powerOff()));
@@ -99,7 +127,7 @@ export async function soak(lab, { kind, seed, minutes, rate }, tell) {
   const { duplicates, lost, clients, leases, renewals, releases, reuses } = await report();
   if (duplicates.length > 0) failures.push(`Addresses were held twice: ${JSON.stringify(duplicates.slice(0, 5))}`);
   if (lost.length > 0) failures.push(`Renewals were refused: ${JSON.stringify(lost.slice(0, 5))}`);
-  if (lapsed > 0) failures.push(`${lapsed} leases ran out while their clients asked to renew them.`);
+  if (lapsed.length > 0) failures.push(`Renewals went unanswered: ${JSON.stringify([lapsed[0], lapsed.at(-1)])}`);
   if (leases < clients / 2) failures.push('Most clients were never served.');
   const figures = {
     mode,
@@ -109,10 +137,11 @@ export async function soak(lab, { kind, seed, minutes, rate }, tell) {
     'leases, renewals, releases': `${leases}, ${renewals}, ${releases}`,
     'addresses given again': `${reuses} times, in a pool of ${rate * POOL_SECONDS}`,
     'addresses held twice': duplicates.length,
-    'renewals refused, unanswered': `${lost.length}, ${lapsed}`,
+    'renewals refused, unanswered': `${lost.length}, ${lapsed.length}`,
     'leases looked for in every store': lookedFor,
     'clients that found no address': unserved,
     'longest wait, ms': Math.round(longestWaitMs),
+    "the machine's longest flush, ms": Math.round(stallMs),
     'stores at the end': 'agree',
     ...memory.figures,
   };
