@@ -17,18 +17,21 @@ const STAMPS_PER_MS = 4;
  */
 export class CurrentAddress {
   readonly #requestedAtMs: RecentMap<number>;
+  readonly #lastAskers: RecentMap<Client>;
 
   constructor(
     private readonly ledger: Ledger,
     private readonly clock: Clock,
   ) {
     this.#requestedAtMs = new RecentMap(clock, MAX_REMEMBERED_REQUESTS, REQUEST_MEMORY_MS);
+    this.#lastAskers = new RecentMap(clock, MAX_REMEMBERED_REQUESTS, REQUEST_MEMORY_MS);
   }
 
   /** Gives the address if the request settles a choice between several leases. */
   noteRequest({ client, addresses: [address] }: Query<unknown>): string | undefined {
     if (address === undefined) return undefined;
     this.#requestedAtMs.set(`${clientKey(client)} ${address}`, this.clock.wallMs());
+    this.#lastAskers.set(address, client);
     const held = this.#heldBy(client);
     return held.length > 1 && held.some(({ lease }) => lease.address === address) ? address : undefined;
   }
@@ -37,6 +40,12 @@ export class CurrentAddress {
     const latestFirst = (a: Binding, b: Binding): number =>
       this.#wantedAtMs(b) - this.#wantedAtMs(a) || a.lease.address.localeCompare(b.lease.address);
     return this.#heldBy(client).sort(latestFirst)[0]?.lease.address;
+  }
+
+  /** The lease that the server may have dropped in granting `address`, which the gate has then withheld. */
+  displacedBy(address: string): string | undefined {
+    const client = this.#lastAskers.get(address);
+    return client && this.of(client);
   }
 
   #heldBy(client: Client): Binding[] {

@@ -178,7 +178,7 @@ export class Mirror {
   async #send(address: string): Promise<void> {
     const binding = this.ledger.store.get(address);
     const isLive = binding !== undefined && this.ledger.isHeld(binding);
-    const current = (isLive && this.#current?.of(binding.lease)) || address;
+    const current = (isLive ? this.#current?.of(binding.lease) : this.#current?.displacedBy(address)) ?? address;
     if (current !== address) this.#enqueue(current);
     try {
       await (isLive && current === address ? this.copy?.write(binding.lease) : this.copy?.remove(address));

@@ -31,6 +31,12 @@ export class HeldLeases {
     this.#byClient.set(clientKey(lease), lease);
   }
 
+  /** Keeps the client, whom a release needs, but no longer matches a lease that is to be written. */
+  doubt(address: string): void {
+    const lease = this.at(address);
+    if (lease) this.set({ ...lease, validLifetime: 0 });
+  }
+
   delete(address: string): void {
     const lease = this.at(address);
     this.#byAddress.delete(address);

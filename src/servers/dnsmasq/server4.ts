@@ -141,6 +141,9 @@ export class DnsmasqServer4 implements LocalServer<Message4> {
 
   #restore(query: Query<Message4>, advice: Advice, message: Message4): Answer {
     if (message.type === Type4.nak && this.#isFull(message)) return undefined;
+    // dnsmasq may lack a lease that we take it to hold. The gate then writes it, and asks again.
+    const [asked = ''] = query.addresses;
+    if (message.type === Type4.nak && this.copy.held.has(asked, query.client)) this.copy.held.doubt(asked);
     const fix = this.#routers.fix(query, message, this.#channel.own, advice.addresses);
     const reply = restoreReply(query.message, message, { options: fix?.options ?? [] });
     reply.grants = reply.grants.map((grant): Grant & Pick<Lease, 'userContext'> => {

@@ -54,6 +54,7 @@ export class DnsmasqWatch {
     const ticks = this.#ticks;
     if (ticks.all++ % REFRESH_TICKS === 0 || channel.own.length === 0) this.#refresh();
     channel.pending.expire();
+    if (this.#stage === 'attached' && channel.pending.takeLateReplies()) this.#events?.restarted();
     const socket = channel.look();
     if (socket?.inode !== this.#inode) this.#follow(socket?.inode);
     if (socket && this.#stage === 'new' && ticks.all >= ticks.nextAttach) void this.#attach(socket.inode);

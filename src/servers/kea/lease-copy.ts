@@ -1,6 +1,7 @@
 import type { Family } from '../../dhcp/address.js';
+import type { Client } from '../../dhcp/exchange.js';
 import { readKeaLease, toUpdateForm } from '../../leases/kea-json.js';
-import type { Lease } from '../../leases/lease.js';
+import { type Lease, sameClient } from '../../leases/lease.js';
 import { messageOf } from '../../runtime/errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import { type LeaseCopy, LeaseRefused } from '../local-server.js';
@@ -60,6 +61,16 @@ export class KeaLeaseCopy implements LeaseCopy {
     for (const type of this.kea.family === 4 ? [undefined] : ['IA_NA', 'IA_PD']) {
       if ((await this.#send('del', { 'ip-address': address, type })).result === KeaResult.success) return;
     }
+  }
+
+  /** What Kea holds for a DHCPv4 client. */
+  async leasesOf(client: Client): Promise<Lease[]> {
+    const found: Lease[] = [];
+    for (const [key, id] of Object.entries({ 'hw-address': client.hwAddress, 'client-id': client.clientId })) {
+      const answer = id ? await this.#send(`get-by-${key}`, { [key]: id }) : undefined;
+      found.push(...mapsOf(mapOf(answer?.arguments).leases).flatMap((json) => this.#read(json) ?? []));
+    }
+    return found.filter((lease) => sameClient(lease, client));
   }
 
   #read(json: unknown): Lease | undefined {

@@ -57,6 +57,7 @@ export class KeaServer4 extends KeaServer<Message4> {
     }
     const reply = await this.channel.exchange(message.xid, build, (reply) => answers(message, reply));
     if (reply?.type === Type4.nak) await this.#removeOtherLeases(query, advice.addresses);
+    if (reply?.type === Type4.ack && query.kind === 'request') this.#keepOtherLeases(query, advice.addresses);
     return reply && restoreReply(message, reply);
   }
 
@@ -65,15 +66,26 @@ export class KeaServer4 extends KeaServer<Message4> {
    * by the first that it finds. The gate asks again after a NAK, and by then only the one in use is left.
    */
   async #removeOtherLeases({ client, addresses: [wanted = ''] }: Query<Message4>, store: AddressSource): Promise<void> {
-    const linkOf = (address: string): unknown => {
-      const subnet = this.subnets.containing(address);
-      return subnet?.sharedNetwork ?? subnet;
-    };
     const holder = store.holderOf(wanted);
     if (!holder || !sameClient(holder, client)) return;
-    for (const { address } of store.leasesOf(holder)) {
-      if (address !== wanted && linkOf(address) === linkOf(wanted)) await this.copy.remove(address);
+    for (const { address } of await this.copy.leasesOf(holder)) {
+      if (this.#isOtherOnLink(address, wanted)) await this.copy.remove(address);
     }
+  }
+
+  /** Kea deletes a client's other lease as it grants one, but this ACK may never reach the client. */
+  #keepOtherLeases({ client, addresses: [wanted = ''] }: Query<Message4>, store: AddressSource): void {
+    for (const { address } of store.leasesOf(client)) {
+      const lease = this.#isOtherOnLink(address, wanted) ? store.holderOf(address) : undefined;
+      // If this fails, the gate writes the lease when its client next asks for it.
+      if (lease) this.copy.write(lease).catch(() => {});
+    }
+  }
+
+  #isOtherOnLink(address: string, wanted: string): boolean {
+    if (address === wanted) return false;
+    const [one, other] = [this.subnets.containing(address), this.subnets.containing(wanted)];
+    return (one?.sharedNetwork ?? one) === (other?.sharedNetwork ?? other);
   }
 
   protected probe(link: string | undefined): Promise<unknown> {

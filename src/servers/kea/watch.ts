@@ -95,6 +95,7 @@ export class KeaWatch<Message> {
     const { replies, pending } = this.channel;
     const ticks = this.#ticks;
     pending.expire();
+    if (pending.takeLateReplies()) this.#events?.restarted();
     if (replies > this.#seen.replies) {
       this.#seen = { replies, sent: pending.done };
       this.#faults.port = undefined;

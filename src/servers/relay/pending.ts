@@ -4,6 +4,9 @@ import type { Runtime } from '../../runtime/runtime.js';
 /** Beyond this the oldest query is given up: a server that is so far behind has dropped it. */
 export const MAX_PENDING_QUERIES = 8192;
 
+/** Late replies come in a burst, as a server works off its queue after a freeze. */
+const LATE_BURST_MS = 500;
+
 export interface PendingRules {
   limitMs: number;
   /** How many bits a transaction id has. */
@@ -27,6 +30,7 @@ export class PendingQueries<Message> {
   done = 0;
   readonly #entries = new Map<number, Entry<Message>>();
   readonly #clock: Clock;
+  #lastLateAt: number | undefined;
   #waiters: { number: number; resolve(): void }[] = [];
 
   constructor(
@@ -58,6 +62,7 @@ export class PendingQueries<Message> {
     const entry = this.#entries.get(id);
     if (!entry?.fits(reply)) {
       this.runtime.counters.add('local-server-unexpected-replies');
+      this.#lastLateAt = this.#clock.monotonicMs();
       return;
     }
     this.#entries.delete(id);
@@ -87,6 +92,13 @@ export class PendingQueries<Message> {
   expire(): void {
     const deadline = this.#clock.monotonicMs() - this.rules.limitMs;
     this.#giveUp((entry) => entry.sentAt <= deadline);
+  }
+
+  /** True once after replies that nobody waited for any more: the server may have changed leases behind our back. */
+  takeLateReplies(): boolean {
+    if (this.#lastLateAt === undefined || this.#clock.monotonicMs() - this.#lastLateAt < LATE_BURST_MS) return false;
+    this.#lastLateAt = undefined;
+    return true;
   }
 
   abandonAll(): void {

@@ -37,6 +37,10 @@ function story() {
   const mirror = new Mirror(copy, ledger, () => true, { ...newRuntime(), clock });
   const acts = {
     request: (address) => mirror.noteQuery({ kind: 'request', client, addresses: [address] }),
+    withhold(address) {
+      held = address;
+      return mirror.restore([address]);
+    },
     record: (address) =>
       ledger.grant(
         { ...client, address, cltt: now / 1000, validLifetime: 600, state: 'assigned', hostname: '' },
@@ -61,6 +65,7 @@ test.each([
   ['a node that saw no request goes by the later record', [record(A), record(B)], B],
   ['a record that a stalled server makes late does not evict it', [request(A), request(B), record(B), record(A)], B],
   ['a node that was cut off after the first request goes by the later record', [request(A), record(A), record(B)], B],
+  ['an ACK that is withheld gives back the lease that it evicted', [record(A), request(B), ['withhold', B]], A],
   ['a renewal settles it', [record(A), record(B), request(A)], A],
 ])("of a client's two leases the server gets the one in use: %s", async (_, steps, address) => {
   expect(await story()(steps)).toBe(address);

@@ -18,7 +18,7 @@ async function watched(pid, settleMs = 1000) {
   let read = 0;
   const channel = {
     port: 6767,
-    pending: { done: 0, expire() {} },
+    pending: { done: 0, expire() {}, takeLateReplies: () => false },
     pendingDiscovers: 0,
     nudge: () => dnsmasq.reads && read++,
     look() {

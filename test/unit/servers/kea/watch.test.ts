@@ -85,6 +85,13 @@ test('a restarted Kea is prepared before it is refilled', async () => {
   expect([restartsBefore, seen.restarts]).toEqual([[0], 1]);
 });
 
+test('a burst of late replies has the leases compared, once', async () => {
+  const { channel, seen } = await watched();
+  for (let id = 0; id < 5; id++, await pass(100)) channel.pending.deliver(id, 'ack');
+  await pass(3000);
+  expect(seen).toEqual({ restarts: 1, alarms: 0 });
+});
+
 test('a stall of our own is no silence of Kea', async () => {
   const { kea, seen } = await watched();
   const now = performance.now.bind(performance);
