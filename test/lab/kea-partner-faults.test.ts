@@ -148,6 +148,22 @@ inEach('Tandem stays out and says why, if the pool is unsplit or the modes diffe
   expect(await tandem.state()).toBe('waiting');
 });
 
+// Kea 2.2 has no result for a conflict.
+test.concurrent.for(inEachVersion.filter(({ version }) => version !== '2.2'))(
+  'Kea $version: refused leases terminate the pair, until the subnets agree',
+  async ({ version }, { lab }) => {
+    const other = { dhcp: { subnet4: [subnet4({ id: 9 })] } };
+    const { pair, tandem, kea } = await startMixedPair(lab, { version, mode: 'hot-standby', other });
+    const crowd = await startCrowd(lab, pair);
+    expect(serversOf(await crowd.join(12), pair)).toEqual([tandem.name]);
+    await untilBothReach(pair, 'terminated');
+    await tandem.command('ha-reset');
+    kea.config.subnet4 = [subnet4()];
+    await kea.restart();
+    await untilWhole(pair, crowd);
+  },
+);
+
 test.concurrent.for(IS_MATRIX ? inEachVersion : [])(
   'Kea $version: connections that have been idle fail no update',
   async ({ version }, { lab }) => {

@@ -38,7 +38,9 @@ export const peerCommands = [
       const relationship = relationshipOf(call, args);
       const { partner } = relationship;
       if (partner?.parts.peer.name === args['server-name']) partner?.heardFrom(args.tandem);
-      if (isKea(partner) && call.caller.listener === 'peer' && !args.tandem) {
+      // Kea 2.2 and 2.4 do not give their name.
+      const isPartner = [undefined, partner?.parts.peer.name].includes(args['server-name']);
+      if (isKea(partner) && isPartner && call.caller.listener === 'peer' && !args.tandem) {
         return answerKeaHeartbeat(relationship, partner);
       }
       return done('HA peer status returned.', heartbeatOf(relationship));
