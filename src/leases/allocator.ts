@@ -4,11 +4,11 @@ import type { Clock } from '../runtime/clock.js';
 import { RecentMap } from '../runtime/recent-map.js';
 import { Signal } from '../runtime/signal.js';
 import { leaseOf, type Side } from './binding.js';
-import { standingOf } from './catalog.js';
 import { clientKey, type Lease } from './lease.js';
 import type { Ledger } from './ledger.js';
 import { PoolHalf, type Slot } from './pool-half.js';
 import { type Pool, SubnetTable } from './subnets.js';
+import { standingOf } from './summary.js';
 
 /** How long an offered address is kept from other clients. */
 export const OFFER_HOLD_MS = 2000;

@@ -1,64 +1,71 @@
-import { type Binding, isEnded, ownerOf, type Side } from './binding.js';
+import type { Client } from '../dhcp/exchange.js';
+import type { Side } from './binding.js';
+import { ClientIndex } from './client-index.js';
+import { clientKeysOf, STANDINGS, type Standing, type Summary } from './summary.js';
 
-export type Standing = 'bound' | 'ended' | 'settled';
-
-/** `settled`: both servers have stored that the binding is over. */
-export function standingOf(binding: Binding): Standing {
-  if (!isEnded(binding)) return 'bound';
-  return binding.partnerEnded ? 'settled' : 'ended';
-}
-
-const STANDINGS: readonly Standing[] = ['bound', 'ended', 'settled'];
 const STANDING_BITS = 3;
 const OWNED_BY_OTHER = 4;
 const ECHO = 8;
 const SLACK_ENTRIES = 1024;
 
-const flagsOf = (binding: Binding): number =>
-  STANDINGS.indexOf(standingOf(binding)) | (ownerOf(binding.lease) * OWNED_BY_OTHER) | (binding.echo ? ECHO : 0);
+const flagsOf = ({ standing, owner, echo }: Summary): number =>
+  STANDINGS.indexOf(standing) | (owner * OWNED_BY_OTHER) | (echo ? ECHO : 0);
 
 /**
- * One small entry per binding, in the order of their change numbers. It answers "what changed since" and "what has
- * run out" without reading the disk. Columns rather than objects keep a million entries small.
+ * One small entry per binding, in the order of their change numbers. It answers "what changed since", "what has run
+ * out" and "what has this client had" without reading the disk. Columns rather than objects keep a million small.
  */
 export class Catalog {
+  /** The last change that did not merely come from the partner. */
+  lastOwnChange = 0;
+  /** How many bindings have not ended. */
+  bound = 0;
   #changes: number[] = [];
   /** Undefined where a later change has replaced the entry. */
   #addresses: (string | undefined)[] = [];
   #deadlines: number[] = [];
   #flags: number[] = [];
   #size = 0;
-  #bound = 0;
+  readonly #clients = new ClientIndex();
 
-  /** `bindings` may come in any order. */
-  constructor(bindings: Iterable<Binding>) {
-    for (const binding of bindings) this.#append(binding);
+  /** `summaries` may come in any order. */
+  constructor(summaries: Iterable<Summary>) {
+    for (const summary of summaries) this.#append(summary);
     const changes = this.#changes;
-    this.#keep([...changes.keys()].sort((a, b) => (changes[a] as number) - (changes[b] as number)));
+    this.#keep(changes.map((_, index) => index).sort((a, b) => (changes[a] as number) - (changes[b] as number)));
   }
 
-  /** How many bindings have not ended. */
-  get bound(): number {
-    return this.#bound;
-  }
-
-  replace(previous: Binding | undefined, next: Binding | undefined): void {
+  /** If `next` keeps the change number, it keeps the client too. */
+  replace(previous: Summary | undefined, next: Summary | undefined): void {
     if (previous) {
       const index = this.#firstAfter(previous.change - 1);
-      this.#bound -= Number(!isEnded(previous));
+      this.bound -= Number(previous.standing === 'bound');
       if (next?.change === previous.change) {
         this.#deadlines[index] = next.heldUntil;
         this.#flags[index] = flagsOf(next);
-        this.#bound += Number(!isEnded(next));
+        this.bound += Number(next.standing === 'bound');
         return;
       }
+      for (const key of previous.clientKeys) if (key !== 0) this.#clients.remove(key, previous.change);
       this.#addresses[index] = undefined;
       this.#size--;
     }
     if (next) this.#append(next);
     if (this.#changes.length > 2 * this.#size + SLACK_ENTRIES) {
-      this.#keep([...this.#changes.keys()].filter((index) => this.#addresses[index] !== undefined));
+      this.#keep(this.#changes.map((_, index) => index).filter((index) => this.#addresses[index] !== undefined));
     }
+  }
+
+  /** Addresses that may be the client's. Identifiers are known by their hashes, so the caller must check. */
+  candidatesFor(client: Client): string[] {
+    const addresses: string[] = [];
+    for (const key of clientKeysOf(client)) {
+      for (const change of key === 0 ? [] : this.#clients.find(key)) {
+        const address = this.#addresses[this.#firstAfter(change - 1)] as string;
+        if (!addresses.includes(address)) addresses.push(address);
+      }
+    }
+    return addresses;
   }
 
   /** Up to `limit` addresses changed after `cursor`, leaving out echoes later than `echoesThrough`. */
@@ -106,13 +113,15 @@ export class Catalog {
     return !isEcho && this.#addresses[index] !== undefined;
   }
 
-  #append(binding: Binding): void {
-    this.#changes.push(binding.change);
-    this.#addresses.push(binding.lease.address);
-    this.#deadlines.push(binding.heldUntil);
-    this.#flags.push(flagsOf(binding));
+  #append(summary: Summary): void {
+    this.#changes.push(summary.change);
+    this.#addresses.push(summary.address);
+    this.#deadlines.push(summary.heldUntil);
+    this.#flags.push(flagsOf(summary));
+    for (const key of summary.clientKeys) if (key !== 0) this.#clients.add(key, summary.change);
     this.#size++;
-    this.#bound += Number(!isEnded(binding));
+    this.bound += Number(summary.standing === 'bound');
+    if (!summary.echo) this.lastOwnChange = Math.max(this.lastOwnChange, summary.change);
   }
 
   #keep(indexes: number[]): void {

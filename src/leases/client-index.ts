@@ -1,58 +1,69 @@
-import type { Client } from '../dhcp/exchange.js';
-import type { Lease } from './lease.js';
+/** The most recent bindings remembered under one identifier. */
+export const MAX_BINDINGS_PER_KEY = 64;
+const FIRST_BITS = 6;
 
-/** The most recent addresses remembered under one identifier. */
-const MAX_ADDRESSES_PER_KEY = 64;
-
-/** FNV-1a, cut to what V8 stores without allocating. Callers check the leases that it leads to. */
-function hash(text: string): number {
-  let value = 0x811c9dc5;
-  for (let index = 0; index < text.length; index++) value = Math.imul(value ^ text.charCodeAt(index), 0x01000193);
-  return value >> 2;
-}
-
-function keysOf({ duid, clientId, hwAddress }: Client): number[] {
-  if (duid !== undefined) return [hash(duid)];
-  const keys = hwAddress === '' ? [] : [hash(hwAddress)];
-  // The usual client id is the hardware address behind a type byte, which one key covers.
-  if (clientId !== undefined) {
-    const key = hash(clientId.slice(3));
-    if (key !== keys[0]) keys.push(key);
-  }
-  return keys;
-}
-
-/** From a client to the addresses that may be its own. */
+/**
+ * From the hash of a client's identifier to the change numbers of its bindings. An open-addressed table in typed
+ * arrays, because a Map of a million entries takes seconds to fill and burdens the garbage collector.
+ */
 export class ClientIndex {
-  readonly #addresses = new Map<number, string | string[]>();
+  #bits = FIRST_BITS;
+  /** 0 marks a free slot. */
+  #keys = new Int32Array(1 << FIRST_BITS);
+  #changes = new Float64Array(1 << FIRST_BITS);
+  #size = 0;
 
-  candidates(client: Client): string[] {
-    const keys = keysOf(client);
-    return keys.length === 1 ? this.#list(keys[0] as number) : [...new Set(keys.flatMap((key) => this.#list(key)))];
-  }
-
-  replace(previous: Lease | undefined, next: Lease | undefined): void {
-    if (previous) {
-      for (const key of keysOf(previous)) {
-        this.#set(
-          key,
-          this.#list(key).filter((address) => address !== previous.address),
-        );
-      }
+  find(key: number): number[] {
+    const found: number[] = [];
+    for (let slot = this.#home(key); this.#keys[slot] !== 0; slot = this.#after(slot)) {
+      if (this.#keys[slot] === key) found.push(this.#changes[slot] as number);
     }
-    if (next) {
-      for (const key of keysOf(next))
-        this.#set(key, [next.address, ...this.#list(key).slice(0, MAX_ADDRESSES_PER_KEY - 1)]);
+    return found;
+  }
+
+  add(key: number, change: number): void {
+    let slot = this.#home(key);
+    let sameKey = 0;
+    for (; this.#keys[slot] !== 0; slot = this.#after(slot)) sameKey += Number(this.#keys[slot] === key);
+    this.#keys[slot] = key;
+    this.#changes[slot] = change;
+    if (++this.#size > this.#keys.length * 0.6) this.#grow();
+    if (sameKey >= MAX_BINDINGS_PER_KEY) this.remove(key, Math.min(...this.find(key)));
+  }
+
+  remove(key: number, change: number): void {
+    const mask = this.#keys.length - 1;
+    let gap = this.#home(key);
+    for (; this.#keys[gap] !== key || this.#changes[gap] !== change; gap = this.#after(gap)) {
+      if (this.#keys[gap] === 0) return;
     }
+    // Later entries move up, so that no search ends early at the gap.
+    for (let slot = this.#after(gap); this.#keys[slot] !== 0; slot = this.#after(slot)) {
+      const moved = this.#keys[slot] as number;
+      if (((slot - this.#home(moved)) & mask) < ((slot - gap) & mask)) continue;
+      this.#keys[gap] = moved;
+      this.#changes[gap] = this.#changes[slot] as number;
+      gap = slot;
+    }
+    this.#keys[gap] = 0;
+    this.#size--;
   }
 
-  #list(key: number): string[] {
-    const found = this.#addresses.get(key) ?? [];
-    return typeof found === 'string' ? [found] : found;
+  #home(key: number): number {
+    return Math.imul(key, 0x9e3779b1) >>> (32 - this.#bits);
   }
 
-  #set(key: number, addresses: string[]): void {
-    if (addresses.length === 0) this.#addresses.delete(key);
-    else this.#addresses.set(key, addresses.length === 1 ? (addresses[0] as string) : addresses);
+  #after(slot: number): number {
+    return (slot + 1) & (this.#keys.length - 1);
+  }
+
+  #grow(): void {
+    const [keys, changes] = [this.#keys, this.#changes];
+    this.#keys = new Int32Array(1 << ++this.#bits);
+    this.#changes = new Float64Array(this.#keys.length);
+    this.#size = 0;
+    for (let slot = 0; slot < keys.length; slot++) {
+      if (keys[slot] !== 0) this.add(keys[slot] as number, changes[slot] as number);
+    }
   }
 }

@@ -1,5 +1,6 @@
 import type { PartnerKind } from '../../statecharts/states.js';
 import type { Binding, Side } from './binding.js';
+import type { Summary } from './summary.js';
 
 /** What a store knows besides its bindings. Committed together with them. */
 export interface StoreFacts {
@@ -40,6 +41,8 @@ export interface Disk {
   read(address: string): Binding | undefined;
   /** In address order, beginning after `address`. */
   scan(after?: string): Iterable<Binding>;
+  /** Of every binding, in any order. */
+  summaries(): Iterable<Summary>;
   /** All or nothing; resolves once it would survive a power cut. `undefined` deletes. */
   commit(bindings: ReadonlyMap<string, Binding | undefined>, facts: StoreFacts): Promise<void>;
   close(): Promise<void>;

@@ -1,7 +1,7 @@
 import { addressFromBigInt, addressToBigInt, familyOf } from '../dhcp/address.js';
 import { ownerOf, type Side } from './binding.js';
-import type { Standing } from './catalog.js';
 import type { Pool } from './subnets.js';
+import type { Standing } from './summary.js';
 
 /** New addresses come from the first 8,388,608 of a pool: half a /8, or the start of an IPv6 pool. */
 const MAX_SLOTS = 1 << 22;

@@ -4,9 +4,9 @@ import { messageOf, UserError } from '../runtime/errors.js';
 import { Signal } from '../runtime/signal.js';
 import type { Binding, Side } from './binding.js';
 import { Catalog } from './catalog.js';
-import { ClientIndex } from './client-index.js';
 import type { Disk, StoreFacts } from './disk.js';
 import { sameClient } from './lease.js';
+import { summaryOf } from './summary.js';
 
 const MAX_RECENT = 2048;
 const RETRY_FAILED_COMMIT_MS = 1000;
@@ -54,13 +54,10 @@ export class LeaseStore {
   readonly catalog: Catalog;
   /** Why the last commit failed, with the fix, until one succeeds. */
   failure: string | undefined;
-  /** The last change that did not merely come from the partner. */
-  lastOwnChange = 0;
   readonly openedAt: { steadyMs: number; change: number };
 
   readonly #facts: StoreFacts;
   #committedFacts: StoreFacts;
-  readonly #clients = new ClientIndex();
   readonly #steadyBaseMs: number;
   #waiting = new Map<string, Binding | undefined>();
   #writing = new Map<string, Binding | undefined>();
@@ -92,7 +89,7 @@ export class LeaseStore {
     this.#facts = facts;
     this.#steadyBaseMs = facts.steadyMs + downtimeMs - clock.monotonicMs();
     this.openedAt = { steadyMs: this.now(), change: facts.lastChange };
-    this.catalog = new Catalog(this.#load());
+    this.catalog = new Catalog(disk.summaries());
     this.#scheduleCommit();
   }
 
@@ -122,7 +119,7 @@ export class LeaseStore {
   /** Ended ones too, newest first. */
   bindingsOf(client: Client): Binding[] {
     const bindings: Binding[] = [];
-    for (const address of this.#clients.candidates(client)) {
+    for (const address of this.catalog.candidatesFor(client)) {
       const binding = this.get(address);
       if (binding && sameClient(binding.lease, client)) bindings.push(binding);
     }
@@ -139,7 +136,6 @@ export class LeaseStore {
     const facts = this.#facts;
     facts.lastChange = Math.max(facts.lastChange, next.change);
     facts.lastStamp = Math.max(facts.lastStamp, next.stamp, next.generation);
-    if (!next.echo) this.lastOwnChange = Math.max(this.lastOwnChange, next.change);
     this.#write({ address: next.lease.address, previous, next, cause });
   }
 
@@ -175,19 +171,10 @@ export class LeaseStore {
     });
   }
 
-  *#load(): Iterable<Binding> {
-    for (const binding of this.disk.scan()) {
-      this.#clients.replace(undefined, binding.lease);
-      if (!binding.echo) this.lastOwnChange = Math.max(this.lastOwnChange, binding.change);
-      yield binding;
-    }
-  }
-
   #write(change: StoreChange): void {
     this.#waiting.set(change.address, change.next);
     this.#remember(change.address, change.next);
-    this.catalog.replace(change.previous, change.next);
-    this.#clients.replace(change.previous?.lease, change.next?.lease);
+    this.catalog.replace(change.previous && summaryOf(change.previous), change.next && summaryOf(change.next));
     this.#scheduleCommit();
     this.changed.emit(change);
   }

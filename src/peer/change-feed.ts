@@ -20,7 +20,7 @@ export class ChangeFeed {
   /** The last change that the partner needs. */
   get lastNeeded(): number {
     const { store } = this.ledger;
-    return Math.max(store.lastOwnChange, store.facts.resendThrough);
+    return Math.max(store.catalog.lastOwnChange, store.facts.resendThrough);
   }
 
   meet(partnerStoreId: string): void {

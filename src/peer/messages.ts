@@ -1,9 +1,7 @@
 /** The two commands that only Tandems exchange. docs/peer-protocol.md describes them. */
 import { z } from 'zod';
-import { parseAddress } from '../dhcp/address.js';
 import type { BindingReport } from '../leases/binding.js';
-import { LEASE_STATES } from '../leases/lease.js';
-import { fromLeaseRow, toLeaseRow } from '../leases/lease-row.js';
+import { fromLeaseRow, isLeaseRow, isWhole, type LeaseRow, toLeaseRow } from '../leases/lease-row.js';
 
 export const UPDATE_COMMAND = 'tandem-update';
 export const FETCH_COMMAND = 'tandem-fetch';
@@ -13,36 +11,37 @@ export const MAX_PAGE_LEASES = 4000;
 export const MAX_CLAIMS = 4000;
 
 const count = z.int().nonnegative();
-const hex = z
-  .string()
-  .max(765)
-  .regex(/^[0-9a-f:]*$/);
+/** These leave room to count on without losing precision. */
+const MAX_STAMP = 2 ** 52;
+const MAX_DURATION_MS = 2 ** 46;
+const MAX_GRANTS = 2 ** 31 - 1;
 
-const leaseRow = z.tuple([
-  z.string().refine((text) => parseAddress(text) === text, 'expected an address'),
-  count,
-  hex,
-  hex,
-  count,
-  z.int(),
-  z.string().max(1024),
-  count,
-  count.max(LEASE_STATES.length - 1),
-  z
-    .object({
-      duid: hex.optional(),
-      iaid: count.optional(),
-      prefixLength: count.max(128).optional(),
-      preferredLifetime: count.optional(),
-      userContext: z.record(z.string(), z.unknown()).optional(),
-      poolId: count.optional(),
-    })
-    .nullable(),
-]);
+export type ReportRow = [
+  lease: LeaseRow,
+  generation: number,
+  primaryGrants: number,
+  otherGrants: number,
+  primaryReleased: number,
+  otherReleased: number,
+  stamp: number,
+  remainingMs: number,
+  ended: boolean,
+];
 
-/** Lease, generation, both grants, both releases, stamp, remaining milliseconds, ended. */
-const reportRow = z.tuple([leaseRow, z.int(), count, count, z.int(), z.int(), z.int(), count, z.boolean()]);
-export type ReportRow = z.infer<typeof reportRow>;
+const isReportRow = (row: unknown): row is ReportRow =>
+  Array.isArray(row) &&
+  isLeaseRow(row[0]) &&
+  isWhole(row[1], -MAX_STAMP, MAX_STAMP) &&
+  isWhole(row[2], 0, MAX_GRANTS) &&
+  isWhole(row[3], 0, MAX_GRANTS) &&
+  isWhole(row[4], -1, MAX_GRANTS) &&
+  isWhole(row[5], -1, MAX_GRANTS) &&
+  isWhole(row[6], -MAX_STAMP, MAX_STAMP) &&
+  isWhole(row[7], 0, MAX_DURATION_MS) &&
+  typeof row[8] === 'boolean';
+
+const leaseRow = z.custom<LeaseRow>(isLeaseRow, 'expected a lease');
+const reportRow = z.custom<ReportRow>(isReportRow, 'expected a binding');
 
 export const toReportRow = (report: BindingReport): ReportRow => [
   toLeaseRow(report.lease),
@@ -81,7 +80,7 @@ export const updateShape = z.object({
   'server-name': z.string(),
   page: pageShape,
   /** Leases for addresses that the receiver owns, each with how long it is to last. */
-  claims: z.array(z.tuple([leaseRow, count])).max(MAX_CLAIMS),
+  claims: z.array(z.tuple([leaseRow, count.max(MAX_DURATION_MS)])).max(MAX_CLAIMS),
 });
 export type Update = z.infer<typeof updateShape>;
 

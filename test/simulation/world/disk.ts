@@ -1,4 +1,5 @@
 import { addressToBigInt } from '../../../src/dhcp/address.js';
+import { summaryOf } from '../../../src/leases/summary.js';
 
 /** Outlives its node's crashes. A commit takes a while, and one that a crash interrupts is all there or not at all. */
 export class SimulatedDisk {
@@ -19,6 +20,7 @@ export class SimulatedDisk {
     return {
       readFacts: () => this.facts,
       read: (address) => this.bindings.get(address),
+      summaries: () => [...this.bindings.values()].map(summaryOf),
       scan: (after) =>
         [...this.bindings.keys()]
           .filter((address) => after === undefined || addressToBigInt(address) > addressToBigInt(after))

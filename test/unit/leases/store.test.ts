@@ -14,6 +14,11 @@ function openLedger(directory, clock = manualClock(), side = 0) {
 test('every field of a lease survives a restart, and leases come back in address order', async () => {
   const directory = scratchDirectory();
   const leases = [
+    leaseAt('1.0.0.1', {
+      hwAddress: '02:00:00:00:00:09',
+      hostname: '\u20ac',
+      userContext: { long: 'x'.repeat(70_000) },
+    }),
     leaseAt('10.0.0.9', { clientId: '01:02', hostname: 'caf\u00c3\u00a9,"<b>', fqdnForward: true, poolId: 3 }),
     leaseAt('10.0.0.10', { validLifetime: 0xffffffff, userContext: { ISC: { relay: [1] } }, fqdnReverse: true }),
     leaseAt('192.0.2.1', { hwAddress: '', state: 'declined' }),
@@ -28,7 +33,7 @@ test('every field of a lease survives a restart, and leases come back in address
   expect(store.bindingsOf({ hwAddress: '', clientId: '01:02' }).map(({ lease }) => lease.address)).toEqual([
     '10.0.0.9',
   ]);
-  expect(store.catalog.changedAfter(1, 10, 0).addresses).toEqual(['10.0.0.10', '10.0.0.9']);
+  expect(store.catalog.changedAfter(1, 10, 0).addresses).toEqual(['10.0.0.10', '10.0.0.9', '1.0.0.1']);
   await store.close();
 });
 
@@ -37,7 +42,7 @@ test('format 1 opens', async () => {
   const directory = scratchDirectory();
   const root = open({ path: directory, noSubdir: false });
   const meta = root.openDB({ name: 'meta', encoding: 'json' });
-  const bindings = root.openDB({ name: 'bindings', keyEncoding: 'binary', encoding: 'string' });
+  const bindings = root.openDB({ name: 'bindings', keyEncoding: 'binary', encoding: 'binary' });
   await meta.put('format', 1);
   await meta.put(
     'facts',
@@ -47,7 +52,14 @@ test('format 1 opens', async () => {
   );
   await bindings.put(
     Buffer.from('fd010000000100000000000000000000', 'hex'),
-    '[["fd01:0:1::",2,"","",600,1893456000,"pc",3,0,{"duid":"00:01:02","iaid":4,"prefixLength":48}],40,2,1,-1,-1,48,1893456602000,7,3,4]',
+    Buffer.from(
+      [
+        '47c16d3a3c000000000002002b5fa5fc000000000000000000001c40000039eeac8d7b420000000000000840000000000000',
+        '4440000000000000484000000020f636dc410200000001000000ffffffffffffffff020000005802000070637b2264756964',
+        '223a2230303a30313a3032222c2269616964223a342c227072656669784c656e677468223a34387d',
+      ].join(''),
+      'hex',
+    ),
   );
   await root.close();
 
