@@ -4,7 +4,7 @@ import { type Answer, COMMAND_TIMEOUT_MS, Result } from '../peer/transport.js';
 import { messageOf } from '../runtime/errors.js';
 import type { Partner } from './partner.js';
 import type { Relationship } from './relationship.js';
-import { announce, isKea, surveyKea } from './with-kea.js';
+import { announce, isKea, surveyKea, whileQuiet } from './with-kea.js';
 
 const stateShape = z.object({ state: z.enum(HA_STATES) });
 
@@ -33,12 +33,15 @@ export async function startMaintenance(relationship: Relationship): Promise<Answ
   if (partner.kind === 'tandem' && !relationship.acceptsUpdates) {
     return { result: Result.error, text: 'This server has not synced yet. Start maintenance once it is serving.' };
   }
-  const answer = await notify(relationship, partner, false, chart.state).catch(
+  const sendNotice = () => notify(relationship, partner, false, chart.state);
+  const answer = await (isKea(partner) ? whileQuiet(partner, sendNotice) : sendNotice()).catch(
     (error: unknown): Answer => ({ result: Result.error, text: messageOf(error) }),
   );
   if (answer.result === Result.ok) {
     partner.assume('in-maintenance');
     chart.send({ type: 'maintenance.cover', partnerAnswered: true });
+    // Kea's answer shows whether it has granted a lease without sending it.
+    partner.heartbeats.hurry();
     return { result: Result.ok, text: 'This server now serves every client. The partner can be shut down.' };
   }
   if (answer.result !== Result.error) {

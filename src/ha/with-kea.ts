@@ -2,9 +2,9 @@
 import { z } from 'zod';
 import type { HaState } from '../../statecharts/states.js';
 import { isSharing, KeaLink } from '../peer/kea-link.js';
+import { HOLD_ORIGIN } from '../peer/kea-sync.js';
 import { type Answer, COMMAND_TIMEOUT_MS, Result } from '../peer/transport.js';
 import { sleep, within } from '../runtime/clock.js';
-import type { Holds } from './holds.js';
 import type { Partner } from './partner.js';
 import type { Relationship } from './relationship.js';
 import { heartbeatOf } from './status.js';
@@ -16,6 +16,9 @@ export const READY_WAIT_SECONDS = 2;
 /** The longest wait for Kea's next heartbeat, whatever `heartbeat-delay` is. */
 export const MAX_HEARTBEAT_WAIT_MS = 15_000;
 const HEARTBEAT_SLACK_MS = 2000;
+/** Time for Kea to finish the queries that it has begun, and the limit of the hold that keeps it from new ones. */
+export const QUIET_MS = 300;
+const QUIET_LIMIT_SECONDS = 2;
 
 export type KeaPartner = Partner & { link: KeaLink };
 
@@ -58,8 +61,9 @@ export function answerKeaHeartbeat(relationship: Relationship, partner: KeaPartn
 }
 
 /** A node in partner-down sends no updates, so it stays off until it has seen that Kea is ready for them. */
-export async function liftAfterSync(relationship: Relationship, holds: Holds, origin: number): Promise<void> {
+export async function liftAfterSync(relationship: Relationship, origin: number): Promise<void> {
   const { partner, chart, runtime } = relationship;
+  const { holds } = relationship.local;
   const isAlone = (): boolean => chart.state === 'partner-down';
   partner?.heartbeats.hurry();
   if (!isKea(partner) || !isAlone() || !holds.has(origin)) return holds.enable(origin);
@@ -83,6 +87,19 @@ export async function announce(partner: KeaPartner, state: HaState): Promise<voi
   await within(clock, heartbeatWaitMs(partner), asked);
   stopListening();
   await sleep(clock, FOLLOW_UP_MS);
+}
+
+/**
+ * A query that Kea is working on when it enters maintenance still gets its ACK, but we get no update, and would give
+ * the address out again. So Kea is stopped, and left to finish, before `act`.
+ */
+export async function whileQuiet<Outcome>(partner: KeaPartner, act: () => Promise<Outcome>): Promise<Outcome> {
+  if (!isSharing(partner.view.state)) return act();
+  const { transport, runtime } = partner.parts;
+  const send = (command: string, args: object) =>
+    transport.send(command, { ...HOLD_ORIGIN, ...args }, { timeoutMs: QUIET_LIMIT_SECONDS * 1000 }).catch(() => {});
+  if (await send('dhcp-disable', { 'max-period': QUIET_LIMIT_SECONDS })) await sleep(runtime.clock, QUIET_MS);
+  return act().finally(() => void send('dhcp-enable', {}));
 }
 
 const statusShape = z.object({

@@ -7,7 +7,7 @@ import { argumentsOf, COMMAND_TIMEOUT_MS, Result } from './transport.js';
 
 /** The number of the hold that a partner sets. These spellings set and lift it in every version of Kea. */
 export const PARTNER_HOLD = 2000;
-const HOLD_ORIGIN = { origin: 'ha-partner', 'origin-id': PARTNER_HOLD };
+export const HOLD_ORIGIN = { origin: 'ha-partner', 'origin-id': PARTNER_HOLD };
 const NOTICE_ORIGIN = { origin: PARTNER_HOLD, 'origin-id': PARTNER_HOLD };
 
 /** Kea's sync: the source is disabled while its pages are read, because it keeps no record of changes. */

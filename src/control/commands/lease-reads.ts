@@ -54,6 +54,10 @@ const localSubnetId = ({ service }: Call, { address, subnetId }: Lease): number 
 const shown = (call: Call, binding: Binding) =>
   toPageForm({ ...leaseOf(binding), subnetId: localSubnetId(call, binding.lease) });
 
+/** A hub's spoke may have sent leases of another spoke's subnets. */
+const isListed = ({ service }: Call, relationship: Relationship, binding: Binding): boolean =>
+  !isReleased(binding) && !service.isForeignTo(relationship, binding.lease.address);
+
 /** The lease that `lease4-get` or `lease4-del` names. A released one is no lease. */
 export function findLease(
   call: Call,
@@ -69,7 +73,7 @@ export function findLease(
             .filter(({ lease }) => localSubnetId(call, lease) === args['subnet-id'])
             .filter(({ lease }) => (lease.prefixLength !== undefined) === (args.type === 'IA_PD'))
         : [store.get(readAddress(written, call.service.family, 'ip-address'))];
-    const binding = candidates.find((each) => each && !isReleased(each));
+    const binding = candidates.find((each) => each && isListed(call, relationship, each));
     if (binding) return { relationship, binding };
   }
   return undefined;
@@ -84,7 +88,8 @@ export async function readLeases(
 ): Promise<Binding[]> {
   const relationships = relationshipsOf(call);
   const found: Binding[] = [];
-  for (const { ledger } of relationships) {
+  for (const relationship of relationships) {
+    const { ledger } = relationship;
     await ledger.store.flush().catch(() => {});
     const enough = found.length + limit;
     let cursor = from;
@@ -92,7 +97,7 @@ export async function readLeases(
       read = 0;
       for (const binding of ledger.store.scan(cursor)) {
         cursor = binding.lease.address;
-        if (!isReleased(binding) && isWanted(binding)) found.push(binding);
+        if (isListed(call, relationship, binding) && isWanted(binding)) found.push(binding);
         if (++read === LEASES_PER_TURN || found.length === enough) break;
       }
       if (read === LEASES_PER_TURN) await new Promise(setImmediate);

@@ -23,8 +23,10 @@ function placeLease(call: Call, json: unknown): { lease: Lease; relationship: Re
   const isUnchecked = subnets.all.length === 0 && call.caller.listener === 'peer';
   const nowSeconds = Math.floor(node.runtime.clock.wallMs() / 1000);
   const lease = readKeaLease(json, { family: service.family, nowSeconds, subnets: isUnchecked ? undefined : subnets });
-  const relationship = service.laneFor(subnets.withId(lease.subnetId))?.relationship;
-  if (relationship && relationshipsOf(call).includes(relationship)) return { lease, relationship };
+  const admitted = relationshipsOf(call);
+  const relationship =
+    isUnchecked && admitted.length === 1 ? admitted[0] : service.laneFor(subnets.withId(lease.subnetId))?.relationship;
+  if (relationship && admitted.includes(relationship)) return { lease, relationship };
   throw new SubnetMismatch(`Subnet ${lease.subnetId} belongs to no relationship here. Check its 'ha-server-name'.`);
 }
 

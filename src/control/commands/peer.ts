@@ -8,7 +8,7 @@ import { FETCH_COMMAND, fetchShape, UPDATE_COMMAND, updateShape } from '../../pe
 import { answerFetch, answerUpdate } from '../../peer/responder.js';
 import { Result } from '../../peer/transport.js';
 import { UserError } from '../../runtime/errors.js';
-import { command, done, inRelationship, relationshipOf } from '../command.js';
+import { type Call, command, done, inRelationship, relationshipOf, relationshipsOf } from '../command.js';
 
 const holdShape = z.object({
   origin: z.union([z.enum(['user', 'ha-partner']), z.int()]).optional(),
@@ -18,6 +18,9 @@ const holdShape = z.object({
 function holdOf({ origin, 'origin-id': id }: z.output<typeof holdShape>): number {
   return id ?? (typeof origin === 'number' ? origin : origin === 'ha-partner' ? PARTNER_HOLD : USER_HOLD);
 }
+
+/** On a hub, a spoke holds only its own relationship. */
+const holdsOf = (call: Call) => relationshipsOf(call).map(({ local }) => local.holds);
 
 /** Cursors count in one store, so nobody but the partner may move them. */
 function requirePartner({ partner }: Relationship, name: string): void {
@@ -75,15 +78,15 @@ export const peerCommands = [
     forPeers: true,
     shape: holdShape.extend({ 'max-period': z.int().positive().optional() }),
     run(args, call) {
-      const { holds, family } = call.service;
+      const { family } = call.service;
       const hold = holdOf(args);
-      if (!holds.has(hold) && holds.origins.length >= MAX_HOLDS) {
+      if (holdsOf(call).some((holds) => !holds.has(hold) && holds.origins.length >= MAX_HOLDS)) {
         throw new UserError(`There are ${MAX_HOLDS} holds already. Lift some with dhcp-enable.`);
       }
       // A partner renews its hold before each page, and may die without lifting it.
       const pageSeconds = Math.ceil(relationshipOf(call, {}).settings.syncTimeoutMs / 1000);
       const period = args['max-period'] ?? (args.origin === 'ha-partner' ? pageSeconds : undefined);
-      holds.disable(hold, period);
+      for (const holds of holdsOf(call)) holds.disable(hold, period);
       return done(`DHCPv${family} service disabled${period ? ` for ${period} seconds` : ''}`);
     },
   }),
@@ -92,8 +95,8 @@ export const peerCommands = [
     summary: 'Lifts the hold that dhcp-disable set with the same origin.',
     forPeers: true,
     shape: holdShape,
-    run(args, { service }) {
-      service.holds.enable(holdOf(args));
+    run(args, call) {
+      for (const holds of holdsOf(call)) holds.enable(holdOf(args));
       return done('DHCP service successfully enabled');
     },
   }),
@@ -104,7 +107,7 @@ export const peerCommands = [
     shape: inRelationship.extend(holdShape.shape),
     run(args, call) {
       // Kea 2.2 and 2.4 name no hold here, and mean the one that they set.
-      void liftAfterSync(relationshipOf(call, args), call.service.holds, holdOf({ origin: 'ha-partner', ...args }));
+      void liftAfterSync(relationshipOf(call, args), holdOf({ origin: 'ha-partner', ...args }));
       return done('Server successfully notified about the synchronization completion.');
     },
   }),

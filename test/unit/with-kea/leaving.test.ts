@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { incompatibility } from '../../../src/ha/peers.js';
+import { QUIET_MS } from '../../../src/ha/with-kea.js';
 import { FETCH_COMMAND } from '../../../src/peer/messages.js';
 import { hasLogged } from '../../simulation/story.js';
 import { withScriptedPartner } from './scripted-partner.js';
@@ -22,6 +23,23 @@ test.for([
   expect(one.scopes).toEqual(['server1']);
   expect((await hear('ha-heartbeat')).arguments.state).toBe('in-maintenance');
   expect(one.scopes).toEqual([]);
+});
+
+test('Kea is left to finish its queries before maintenance, and a lease that slips through is fetched', async () => {
+  const { partner, one, start, tell, until, sent, lease } = withScriptedPartner();
+  await start();
+  const answer = tell(one, 'ha-maintenance-start');
+  partner.answers = {
+    get 'ha-maintenance-notify'() {
+      Object.assign(partner, { state: 'in-maintenance', unsent: 1, leases: [lease(5)] });
+      return { result: 0 };
+    },
+  };
+  expect(await answer).toMatchObject({ result: 0 });
+  const [notice] = sent('ha-maintenance-notify');
+  expect(notice.atMs - sent('dhcp-disable').at(-1).atMs).toBeGreaterThanOrEqual(QUIET_MS);
+  expect(sent('dhcp-enable')).toHaveLength(1);
+  await until(() => one.relationship.ledger.store.catalog.bound === 1, 100);
 });
 
 test('a stopping node gives up on a partner that never asks', async () => {

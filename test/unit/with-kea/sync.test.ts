@@ -106,7 +106,7 @@ test("a partner's hold without max-period lapses after sync-timeout, and an oper
   await hear('dhcp-disable', { origin: 'ha-partner', 'origin-id': 2001 });
   await hear('dhcp-disable');
   await hear('ha-sync-complete-notify');
-  expect(one.service.holds.origins).toEqual([2001, 1]);
+  expect(one.relationship.local.holds.origins).toEqual([2001, 1]);
   await wait(3000);
-  expect(one.service.holds.origins).toEqual([1]);
+  expect(one.relationship.local.holds.origins).toEqual([1]);
 });
