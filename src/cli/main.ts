@@ -3,7 +3,7 @@ import { UserError } from '../runtime/errors.js';
 import { buildProgram } from './program.js';
 
 try {
-  await (await buildProgram(process.argv[2])).parseAsync();
+  await (await buildProgram(...process.argv.slice(2, 4))).parseAsync();
 } catch (error) {
   if (!(error instanceof UserError)) throw error;
   console.error(error.message);

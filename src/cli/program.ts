@@ -3,23 +3,21 @@ import { VERSION } from '../node/version.js';
 
 type Add = (program: Command) => void;
 
-async function loadLeaseCommands(): Promise<Add> {
-  const [{ addLeaseQuestions }, { addLeaseFileCommands }] = await Promise.all([
-    import('./operate/leases.js'),
-    import('./leases-file.js'),
-  ]);
+async function loadLeaseCommands(subcommand: string): Promise<Add> {
+  const { addLeaseQuestions } = await import('./operate/leases.js');
+  const files = /^(import|export|help|-h|--help|)$/.test(subcommand) ? await import('./leases-file.js') : undefined;
   return (program) => {
     const leases = program
       .command('leases')
       .description('find, trace, import and export leases')
       .enablePositionalOptions();
     addLeaseQuestions(leases);
-    addLeaseFileCommands(leases);
+    files?.addLeaseFileCommands(leases);
   };
 }
 
 /** In the order of `--help`. Only the module of the command that is asked for is loaded, so that it starts quickly. */
-const MODULES: [heading: string, names: string[], load: () => Promise<Add>][] = [
+const MODULES: [heading: string, names: string[], load: (subcommand: string) => Promise<Add>][] = [
   ['Setting up:', ['demo'], async () => (await import('./demo.js')).addDemoCommand],
   ['Setting up:', ['init'], async () => (await import('./init.js')).addInitCommand],
   ['Setting up:', ['check'], async () => (await import('./check.js')).addCheckCommand],
@@ -40,7 +38,7 @@ const MODULES: [heading: string, names: string[], load: () => Promise<Add>][] = 
 ];
 
 /** With the command `wanted` alone, or with all if there is none of that name. */
-export async function buildProgram(wanted = ''): Promise<Command> {
+export async function buildProgram(wanted = '', subcommand = ''): Promise<Command> {
   const program = new Command('tandem')
     .description('Turns two DHCP servers into one highly available service.')
     .version(VERSION)
@@ -48,6 +46,7 @@ export async function buildProgram(wanted = ''): Promise<Command> {
     .enablePositionalOptions()
     .showHelpAfterError('Add --help to see the options.');
   const needed = MODULES.filter(([, names]) => names.includes(wanted));
-  for (const [heading, , load] of needed.length > 0 ? needed : MODULES) (await load())(program.commandsGroup(heading));
+  for (const [heading, , load] of needed.length > 0 ? needed : MODULES)
+    (await load(needed.length > 0 ? subcommand : ''))(program.commandsGroup(heading));
   return program.commandsGroup('Help:').helpCommand('help [command]', 'describe a command');
 }

@@ -13,6 +13,9 @@ import {
 } from './connection.js';
 import { print } from './terminal.js';
 
+const CALL_TIMEOUT_SECONDS = 120;
+const SLOW_COMMANDS = ['ha-sync', 'tandem-verify', 'tandem-lease-holders'];
+
 /** In Kea's dialect, comments and all. Like kea-shell, it takes a map without its outer braces too. */
 function readMap(source: string, text: string): object {
   const { value } = new Document(source, /^\s*("|$)/.test(text) ? `{${text}\n}` : text);
@@ -53,9 +56,10 @@ export function addCallCommand(program: Command): void {
       .addOption(serviceOption()),
   ).action(async (name: string, words: string[], options: ConnectionOptions) => {
     const args = await readArguments(words);
+    const timeoutSeconds = SLOW_COMMANDS.includes(name) ? LONG_TIMEOUT_SECONDS : CALL_TIMEOUT_SECONDS;
     const answer = await new Connection(options).send(name, args, {
       keepBytes: true,
-      timeoutSeconds: LONG_TIMEOUT_SECONDS,
+      timeoutSeconds,
     });
     // As on the wire: each byte beyond ASCII is an escape.
     const escaped = (byte: string): string => `\\u${byte.charCodeAt(0).toString(16).padStart(4, '0')}`;

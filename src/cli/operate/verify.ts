@@ -18,6 +18,8 @@ function comparisonLines(label: string, own: string, other: string, comparison: 
   if (skipped !== null) return wrapped(`${label}Not compared with ${other}. ${skipped}`);
   const inFlight =
     comparison['in-flight'] > 0 ? ` Left out: ${counted(comparison['in-flight'], 'lease')} still on the way.` : '';
+  if (differing === 0 && truncated)
+    return wrapped(`${label}Too many leases are changing to compare with ${other}. Try again later.`);
   if (differing === 0) return wrapped(`${label}${own} and ${other} agree on ${counted(leases, 'lease')}.${inFlight}`);
   const rows = differences.map((each) => [each['ip-address'], each.here, each.there]);
   const outcome = !repair

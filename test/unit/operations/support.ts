@@ -24,7 +24,7 @@ export async function tandem(...args) {
     vi.spyOn(console, name).mockImplementation((text) => lines[name].push(text)),
   );
   try {
-    await (await buildProgram(args[0])).parseAsync(args, { from: 'user' });
+    await (await buildProgram(...args.slice(0, 2))).parseAsync(args, { from: 'user' });
   } catch (error) {
     if (!(error instanceof UserError)) throw error;
     lines.error.push(error.message);

@@ -91,6 +91,16 @@ test('every kind of difference is found from either side, at the edges of slices
   expect([await resultFor(one, first), await resultFor(two, edge), await resultFor(one, ended)]).toEqual([0, 0, 3]);
 });
 
+test('a whole stretch that one store has lost is repaired', async () => {
+  const lost = Array.from({ length: 1.2 * BINDINGS_PER_TURN }, (_, index) => nth(500 + index));
+  await Promise.all(lost.map((address) => damage(two, address)));
+  const { out, code } = await one.cli('verify', '--repair');
+  expect([out, code]).toEqual([
+    expect.stringMatching(/differ on 1,200 leases[\s\S]*and 1,150 more\nRepaired 1,200/),
+    0,
+  ]);
+});
+
 test('the peer commands refuse a stranger and the wrong family', async () => {
   expect((await one.send('tandem-digest', { 'server-name': 'server1', after: null })).text).toContain(
     "not this server's partner",
