@@ -9,7 +9,7 @@ import { UserError } from '../../runtime/errors.js';
 import { type Call, type Command, command } from '../command.js';
 import { readLeases } from '../commands/lease-reads.js';
 import { searchSharedDatabase } from '../commands/shared-database.js';
-import { counted } from './words.js';
+import { counted, isoTime } from './words.js';
 
 export const MAX_SEARCH_RESULTS = 1000;
 /** Each reads the whole store, a slice at a time. */
@@ -41,7 +41,7 @@ export function describeLease(lease: Lease, nowMs: number): FoundLease {
   return {
     service: `dhcp${familyOf(lease.address)}`,
     status: lease.state === 'assigned' && endMs <= nowMs ? 'expired' : lease.state,
-    expires: endMs === Infinity ? null : new Date(endMs).toISOString(),
+    expires: endMs === Infinity ? null : isoTime(endMs),
     ...toPageForm(lease),
   } as FoundLease;
 }

@@ -26,5 +26,14 @@ export const printable = (text: string): string =>
       .join(''),
   );
 
+const LAST_PRINTABLE_MS = Date.UTC(9999, 11, 31);
+
+/** Never throws, whatever time a lease claims: the audit log calls it in the middle of a write to the store. */
+export const isoTime = (ms: number): string =>
+  new Date(Math.min(Math.max(ms || 0, 0), LAST_PRINTABLE_MS)).toISOString();
+
 /** `2026-01-31 09:30:00`, in UTC. */
-export const utcTime = (time: number | string): string => new Date(time).toISOString().slice(0, 19).replace('T', ' ');
+export const utcTime = (time: number | string): string =>
+  isoTime(typeof time === 'number' ? time : Date.parse(time))
+    .slice(0, 19)
+    .replace('T', ' ');

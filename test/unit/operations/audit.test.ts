@@ -5,6 +5,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { entriesFor, readEntry, stamped } from '../../../src/control/operations/audit/entries.js';
 import { AuditFiles, MAX_WAITING_BYTES } from '../../../src/control/operations/audit/files.js';
 import { heldAt, holdingsOf } from '../../../src/control/operations/audit/holders.js';
+import { describeLease } from '../../../src/control/operations/search.js';
 import { leaseAt, stillRuntime } from './support.js';
 
 const NOON = Date.UTC(2026, 0, 31, 12) / 1000;
@@ -55,6 +56,14 @@ test('a host name cannot forge an entry', () => {
   expect(readEntry(line, '192.0.2.70')).toBeUndefined();
   expect(readEntry(line, '192.0.2.7')).toMatchObject({ by: 'client', time: at(0), holder: { hostname } });
   expect(readEntry(line.slice(0, 190), '192.0.2.7')).toBeUndefined();
+});
+
+test.for([-(2 ** 53), 2 ** 53])('a lease with the absurd time %d can still be logged and shown', (cltt) => {
+  const next = bound({ cltt });
+  expect(readEntry(stamped(entriesFor({ next, cause: 'operator' })[0], 0), '192.0.2.7')).toMatchObject({
+    by: 'operator',
+  });
+  expect(describeLease(next.lease, 0).expires).toMatch(/^(1970|9999)-/);
 });
 
 test('the two logs make one story, whichever is read first', () => {

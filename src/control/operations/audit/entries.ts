@@ -4,11 +4,11 @@ import { isReleased } from '../../../leases/binding.js';
 import { expiresAt, INFINITE_LIFETIME, type Lease } from '../../../leases/lease.js';
 import type { Cause, StoreChange } from '../../../leases/store.js';
 import { toWireJson } from '../../../runtime/wire-json.js';
-import { utcTime } from '../words.js';
+import { isoTime, utcTime } from '../words.js';
 
 const ETHERNET_LENGTH = 'aa:bb:cc:dd:ee:ff'.length;
 
-const isoTime = (seconds: number): string => `${new Date(seconds * 1000).toISOString().slice(0, -5)}Z`;
+const toSecond = (seconds: number): string => `${isoTime(seconds * 1000).slice(0, -5)}Z`;
 
 function lasting(seconds: number): string {
   if (seconds === INFINITE_LIFETIME) return 'infinite duration';
@@ -33,8 +33,8 @@ const capitalised = (text: string): string => text.charAt(0).toUpperCase() + tex
 
 /** The context has the lease's own times, because the partner's news may come long after the event. */
 export function grantEntry(lease: Lease, cause: Cause, isUpdate: boolean): string {
-  const until = lease.validLifetime === INFINITE_LIFETIME ? null : isoTime(expiresAt(lease));
-  const context = toWireJson({ from: isoTime(lease.cltt), until, hostname: lease.hostname || undefined });
+  const until = lease.validLifetime === INFINITE_LIFETIME ? null : toSecond(expiresAt(lease));
+  const context = toWireJson({ from: toSecond(lease.cltt), until, hostname: lease.hostname || undefined });
   const [duration, holder] = [lasting(lease.validLifetime), `a device with ${device(lease, cause)}`];
   const sentence =
     cause === 'client'
