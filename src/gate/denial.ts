@@ -1,40 +1,46 @@
-/** When a client may be told that an address is not its own. A lone node stays silent where the partner may know better. */
+/** When a client may be told that an address is not its own. Where the partner may know better, it is not told. */
 import type { Query } from '../dhcp/exchange.js';
 import type { Allocator } from '../leases/allocator.js';
 import { isProposal } from '../leases/binding.js';
-import type { Lease } from '../leases/lease.js';
+import { type Lease, sameClient } from '../leases/lease.js';
 import type { Ledger } from '../leases/ledger.js';
-import type { Orders } from './orders.js';
+import type { Recorder } from '../leases/recorder.js';
 
-const knowsAll = (ledger: Ledger, orders: Orders): boolean =>
-  orders.inContact || ledger.authority === 'whole-pool' || ledger.authority === 'unchecked';
+interface DenialParts {
+  ledger: Ledger;
+  allocator: Allocator;
+  recorder: Recorder;
+}
 
 /** The holder of an address, unless the partner may have given the address to someone else. */
-export function certainHolder(address: string, ledger: Ledger, orders: Orders): Lease | undefined {
+export function certainHolder(address: string, ledger: Ledger): Lease | undefined {
   const binding = ledger.store.get(address);
   if (!binding || !ledger.isHeld(binding) || isProposal(binding)) return undefined;
   // The partner may have missed a DECLINE.
-  return binding.lease.state === 'assigned' || knowsAll(ledger, orders) ? binding.lease : undefined;
+  return binding.lease.state === 'assigned' ? binding.lease : undefined;
 }
 
-/** Whether the local server's NAK may leave. */
-export function mayDeny<Message>(
-  query: Query<Message>,
-  { ledger, allocator: { subnets } }: { ledger: Ledger; allocator: Allocator },
-  orders: Orders,
-): boolean {
-  if (query.selecting) return true;
-  const link = subnets.forLink(query.link);
-  return query.addresses.every((address) => {
-    const subnet = subnets.containing(address);
-    const isOnLink =
-      subnet === link || (link?.sharedNetwork !== undefined && subnet?.sharedNetwork === link.sharedNetwork);
-    if (!isOnLink || certainHolder(address, ledger, orders)) return true;
+function isKnownHere(address: string, linkAddress: string, { ledger, allocator: { subnets } }: DenialParts): boolean {
+  const [subnet, link] = [subnets.containing(address), subnets.forLink(linkAddress)];
+  const isOnLink =
+    subnet === link || (link?.sharedNetwork !== undefined && subnet?.sharedNetwork === link.sharedNetwork);
+  if (!isOnLink || certainHolder(address, ledger)) return true;
+  const prefixLength = subnets.poolOf(address)?.delegatedLength;
+  const isOurs = ledger.authority === 'own-half' && ledger.owns({ address, prefixLength });
+  // The partner extends what it has on record, even after our own copy has run out.
+  const record = ledger.store.get(address);
+  return isOurs && (record === undefined || ledger.isReusable(record));
+}
+
+/** Whether the local server's NAK may leave. Even in contact, the lease may still be on its way from the partner. */
+export async function mayDeny<Message>(query: Query<Message>, parts: DenialParts): Promise<boolean> {
+  const { ledger, recorder } = parts;
+  if (query.selecting || ledger.authority === 'whole-pool' || ledger.authority === 'unchecked') return true;
+  const doubtful = query.addresses.filter((address) => !isKnownHere(address, query.link, parts));
+  if (doubtful.length === 0) return true;
+  if (!(await recorder.hearPartnerOut())) return false;
+  return doubtful.every((address) => {
     const record = ledger.store.get(address);
-    if (record && isProposal(record) && ledger.isHeld(record)) return false;
-    const prefixLength = subnets.poolOf(address)?.delegatedLength;
-    const isOurs = ledger.authority === 'own-half' && ledger.owns({ address, prefixLength });
-    // The partner extends what it has on record, even after our own copy has run out.
-    return knowsAll(ledger, orders) || (isOurs && (record === undefined || ledger.isReusable(record)));
+    return !record || !ledger.isHeld(record) || !(isProposal(record) || sameClient(record.lease, query.client));
   });
 }

@@ -107,7 +107,7 @@ export class Gate<Message> {
     }
     if (!reply) return this.#count('unanswered');
     if (reply.kind === 'ack') return this.#commit(query, reply);
-    if (reply.kind === 'nak' && !mayDeny(query, this.parts, this.orders)) return this.#count('withheld');
+    if (reply.kind === 'nak' && !(await mayDeny(query, this.parts))) return this.#count('withheld');
     port.send(query, reply.message);
   }
 
@@ -136,7 +136,7 @@ export class Gate<Message> {
 
     this.#count('withheld');
     const isOthers = (lease: Lease): boolean => {
-      const holder = certainHolder(lease.address, ledger, this.orders);
+      const holder = certainHolder(lease.address, ledger);
       return holder !== undefined && !sameClient(holder, lease);
     };
     // With a Kea partner a failed update leaves the lease on record, and the client's next try may get it.

@@ -9,7 +9,7 @@ export interface Orders {
   /** Clients that the partner leaves waiting may be served: `auto-failover`. */
   mayRescue: boolean;
   maxAckDelayMs: number;
-  /** Both stores are current, so a lease unknown here is unknown to the partner too. */
+  /** The two stores have caught up, and updates are answered in time. */
   inContact: boolean;
   /** The partner is offering addresses to its own clients. */
   partnerOffers: boolean;

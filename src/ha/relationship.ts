@@ -70,9 +70,11 @@ export class Relationship {
   acceptsUpdates = false;
   #stopTimers: (() => void)[] = [];
   #summary = '';
+  readonly #service: string;
 
   constructor({ settings, family, store, local, connect, runtime }: RelationshipParts) {
     this.settings = settings;
+    this.#service = `dhcp${family}`;
     this.local = local;
     this.runtime = runtime;
     this.ledger = new Ledger(store, runtime.clock);
@@ -98,6 +100,7 @@ export class Relationship {
     this.recorder = new Recorder(this.ledger, {
       confirm: (lease) =>
         partner?.link.confirm(lease) ?? (settings.waitBackupAck ? this.backups.confirm() : Promise.resolve(true)),
+      hearOut: () => partner?.link.hearOut?.() ?? Promise.resolve(false),
       claim: (lease, lastsMs) => partner?.link.claim(lease, lastsMs) ?? Promise.resolve(false),
     });
     const effects = {
@@ -168,7 +171,7 @@ export class Relationship {
     const { store } = this.ledger;
     for (const move of moves) {
       const { from, to, reason } = move;
-      this.runtime.log.info({ server: this.name, from, to }, `${from} -> ${to}: ${reason}`);
+      this.runtime.log.info({ service: this.#service, server: this.name, from, to }, `${from} -> ${to}: ${reason}`);
       this.operatorScopes = undefined;
       const serves = dutyIn(to, true) !== 'nobody';
       if (to === 'syncing') this.acceptsUpdates = false;

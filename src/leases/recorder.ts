@@ -1,15 +1,17 @@
 import { Signal } from '../runtime/signal.js';
-import { type Binding, isEnded, isReleased, leaseOf } from './binding.js';
+import { type Binding, covers, isEnded, isReleased, leaseOf } from './binding.js';
 import { type Lease, sameClient } from './lease.js';
 import type { Ledger } from './ledger.js';
 import type { Cause } from './store.js';
 
-/** What the recorder needs of the partner. Neither call rejects, and both have a time limit. */
+/** What the recorder needs of the partner. No call rejects, and each has a time limit. */
 export interface Replication {
   /** Sends a change that is already in the store. Resolves to whether the client's reply may leave. */
   confirm(lease: Lease): Promise<boolean>;
   /** Asks the owner of an address to bind it. If it does, its record is in the store before this resolves. */
   claim(lease: Lease, lastsMs: number): Promise<boolean>;
+  /** Only a Tandem can say how far its changes go. */
+  hearOut?(): Promise<boolean>;
 }
 
 /** `proposed`: stored, but the owner is out of reach and has the last word. */
@@ -30,16 +32,23 @@ export class Recorder {
 
   /** Resolves to whether the client may be told that it has the lease. */
   async record(lease: Lease, reserved: boolean, cause: Cause, lastsMs = lease.validLifetime * 1000): Promise<boolean> {
-    const verdict = this.ledger.judge(lease, reserved);
+    const { ledger } = this;
+    const verdict = ledger.judge(lease, reserved);
     if (verdict === 'refuse') return false;
-    if (verdict !== 'ask') {
-      this.ledger.grant(lease, verdict, cause, lastsMs);
-      return this.secure(lease);
-    }
-    if (!(await this.partner.claim(lease, lastsMs))) return false;
-    this.borrowed.emit(lease, cause);
-    await this.ledger.store.flush();
-    return true;
+    if (verdict !== 'ask') ledger.grant(lease, verdict, cause, lastsMs);
+    else if (await this.partner.claim(lease, lastsMs)) this.borrowed.emit(lease, cause);
+    else return false;
+    const granted = ledger.store.get(lease.address);
+    const isSecure = verdict === 'ask' ? await ledger.store.flush().then(() => true) : await this.secure(lease);
+    // If a release has followed, whatever revived the binding since may not be on disk yet.
+    const current = ledger.store.get(lease.address);
+    const isUndone = granted && current?.generation === granted.generation && covers(current.released, granted.grants);
+    return isSecure && !isUndone;
+  }
+
+  /** Resolves to whether everything that the partner had granted when this was called is now known here. */
+  hearPartnerOut(): Promise<boolean> {
+    return this.partner.hearOut?.() ?? Promise.resolve(false);
   }
 
   release(binding: Binding, cause: Cause): Promise<boolean> {

@@ -7,7 +7,7 @@ export const UPDATE_COMMAND = 'tandem-update';
 export const FETCH_COMMAND = 'tandem-fetch';
 
 /** A larger page would hold up packets and heartbeats on both sides. */
-export const MAX_PAGE_LEASES = 4000;
+export const MAX_PAGE_LEASES = 2000;
 export const MAX_CLAIMS = 4000;
 
 const count = z.int().nonnegative();
@@ -87,6 +87,8 @@ export type Update = z.infer<typeof updateShape>;
 export const updateAnswerShape = z.object({
   'store-id': z.string(),
   received: count,
+  /** The last change that the sender of the update needs. */
+  change: count,
   /** For each claim: whether it was granted, and the owner's record of the address. */
   claims: z.array(z.tuple([z.boolean(), reportRow.nullable()])),
 });

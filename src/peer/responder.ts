@@ -15,7 +15,8 @@ export async function answerUpdate(feed: ChangeFeed, { page, claims }: Update): 
     const binding = store.get(lease.address);
     return [isGranted, binding ? feed.row(binding) : null];
   });
-  const answer = { 'store-id': store.facts.storeId, received: store.facts.received, claims: decisions };
+  const { storeId, received } = store.facts;
+  const answer = { 'store-id': storeId, received, change: feed.lastNeeded, claims: decisions };
   await feed.secure();
   return answer;
 }

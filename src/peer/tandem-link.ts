@@ -1,4 +1,5 @@
 import type { Lease } from '../leases/lease.js';
+import { sleep } from '../runtime/clock.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { readShape } from '../runtime/shape.js';
 import { Signal } from '../runtime/signal.js';
@@ -8,6 +9,10 @@ import type { FetchPage, LinkProgress, LinkSettings, PartnerLink, SyncRequest } 
 import { FETCH_COMMAND, type Fetch, pageShape } from './messages.js';
 import { argumentsOf, type PeerTransport } from './transport.js';
 import { UpdateStream } from './update-stream.js';
+
+/** How long a NAK waits for the partner's latest changes. */
+const HEAR_OUT_MS = 200;
+const HEAR_OUT_STEP_MS = 10;
 
 /** Replication with another Tandem. */
 export class TandemLink implements PartnerLink {
@@ -58,6 +63,18 @@ export class TandemLink implements PartnerLink {
 
   claim(lease: Lease, lastsMs: number): Promise<boolean> {
     return this.#stream.claim(lease, lastsMs);
+  }
+
+  async hearOut(): Promise<boolean> {
+    if (!this.isPrompt) return false;
+    await this.#stream.delivered();
+    const { partnerChange } = this.#stream;
+    const { store } = this.feed.ledger;
+    for (let waitedMs = 0; this.isPrompt && waitedMs < HEAR_OUT_MS; waitedMs += HEAR_OUT_STEP_MS) {
+      if (store.facts.received >= partnerChange) return true;
+      await sleep(this.runtime.clock, HEAR_OUT_STEP_MS);
+    }
+    return false;
   }
 
   expectHeartbeat(): void {

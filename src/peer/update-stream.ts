@@ -48,6 +48,8 @@ class Waiters {
  * When a batch fails or is slow, nobody waits for the partner until one succeeds.
  */
 export class UpdateStream {
+  /** How far the partner's own changes went when it last answered. */
+  partnerChange = 0;
   /** Set while the partner takes updates. Aborting it cancels the batch in flight. */
   #session: AbortController | undefined;
   #isSending = false;
@@ -170,6 +172,7 @@ export class UpdateStream {
     this.runtime.counters.add('ha-updates-sent', update.page.bindings.length);
 
     feed.meet(answer['store-id']);
+    this.partnerChange = answer.change;
     for (const [index, [isGranted, row]] of answer.claims.entries()) {
       if (row) feed.merge(row);
       claims[index]?.decide(isGranted);

@@ -229,3 +229,18 @@ test('a declined address stays out of use for as long as a client that got it el
     'declined',
   ]);
 });
+
+test("a NAK about the partner's half waits for the partner's word, and a lone server stays silent", async () => {
+  const { one, startBoth, arrive, served, cut, wait } = story({ mode: 'hot-standby' });
+  await startBoth();
+  const clients = arrive(2, [one]);
+  await served(clients);
+  const askForUnknown = async (client) => {
+    Object.assign(client, { holdsUntil: 0, grants: [{ address: '10.0.1.101' }] }).reboot();
+    await wait(100);
+    return client.addresses.length > 0 ? 'refused, and started again' : 'no answer';
+  };
+  expect(await askForUnknown(clients[0])).toBe('refused, and started again');
+  cut();
+  expect(await askForUnknown(clients[1])).toBe('no answer');
+});
