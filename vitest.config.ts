@@ -10,6 +10,7 @@ export default defineConfig({
     projects: [
       project('unit', { testTimeout: 60_000, hookTimeout: 60_000 }),
       project('simulation', { testTimeout: 180_000 }),
+      project('fuzz', { testTimeout: 120_000 }),
       project('lab', { testTimeout: 180_000, hookTimeout: 120_000, fileParallelism: false, maxConcurrency: 2 }),
       project('containers', { testTimeout: 300_000, hookTimeout: 900_000, fileParallelism: false }),
     ],

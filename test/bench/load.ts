@@ -38,3 +38,6 @@ export async function highestRate({ pair, offer }, seconds) {
   for (let step = 0; step < NARROWING_STEPS; step++) await trial(Math.round((passed + failed) / 2));
   return best;
 }
+
+export const takeoversIn = (pair) =>
+  pair.flatMap((server) => server.transitions()).filter(({ to }) => to === 'partner-down').length;

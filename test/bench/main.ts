@@ -2,15 +2,17 @@ import { availableParallelism, cpus, loadavg } from 'node:os';
 import { Argument, InvalidArgumentError, Option, program } from 'commander';
 import { MODES } from '../lab/harness/index.js';
 import { CONTENDERS, DEFAULT_CONTENDERS } from './contenders.js';
+import { overload } from './overload.js';
 import { partition } from './partition.js';
 import { planned } from './planned.js';
 import { rejoin } from './rejoin.js';
 import { format, table } from './report.js';
+import { scale } from './scale.js';
 import { latency, throughput } from './speed.js';
 import { steady } from './steady.js';
 import { takeover } from './takeover.js';
 
-const BENCHMARKS = { takeover, planned, rejoin, partition, latency, throughput, steady };
+const BENCHMARKS = { takeover, planned, rejoin, partition, latency, throughput, steady, overload, scale };
 const DEFAULT_REPEATS = 3;
 
 function count(text) {
@@ -52,8 +54,8 @@ await program
   .addOption(new Option('--mode <mode>', "in place of the benchmark's own").choices(MODES))
   .option('--repeats <count>', `runs of each (default: ${DEFAULT_REPEATS}; steady: 1)`, count)
   .option('--seconds <count>', 'the length of a load or a cut', count)
-  .option('--leases <count>', 'the size of the store in rejoin', count, 100_000)
-  .option('--rate <count>', 'clients a second in steady', count)
+  .option('--leases <count>', 'the size of the store in rejoin, and the smaller one in scale', count, 100_000)
+  .option('--rate <count>', 'the highest rate, in place of a search, in steady and overload', count)
   .addHelpText('after', `\nBenchmarks:\n${list.join('\n')}`)
   .action(async (chosen, options) => {
     const load = loadavg()[0].toFixed(1);

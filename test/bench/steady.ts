@@ -1,5 +1,5 @@
 import { inLab } from '../lab/harness/index.js';
-import { highestRate, pairUnderLoad } from './load.js';
+import { highestRate, pairUnderLoad, takeoversIn } from './load.js';
 
 const TRIAL_SECONDS = 2;
 const CLIENTS = 500_000;
@@ -15,12 +15,10 @@ export const steady = {
   run: (contender, { mode, seconds, rate: chosenRate }, note) =>
     inLab(async (lab) => {
       const loaded = await pairUnderLoad(lab, contender, mode);
-      const takeovers = () =>
-        loaded.pair.flatMap((server) => server.transitions()).filter(({ to }) => to === 'partner-down').length;
       const rate = chosenRate ?? Math.round(await highestRate(loaded, TRIAL_SECONDS));
-      const before = takeovers();
+      const before = takeoversIn(loaded.pair);
       const { offers, acks } = await loaded.offer({ rate, seconds, clients: CLIENTS });
-      note('false takeovers', takeovers() - before);
+      note('false takeovers', takeoversIn(loaded.pair) - before);
       note(OFFERED, offers.sent / seconds);
       note(SERVED, acks.received / seconds);
     }),

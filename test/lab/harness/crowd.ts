@@ -1,9 +1,5 @@
-import { createRequire } from 'node:module';
-import { fileURLToPath, pathToFileURL } from 'node:url';
 import { holdingsOf } from './checks.js';
-
-const MAIN = fileURLToPath(new URL('./crowd/main.ts', import.meta.url));
-const TYPESCRIPT_LOADER = pathToFileURL(createRequire(import.meta.url).resolve('tsx')).href;
+import { scriptCommand } from './program.js';
 
 /**
  * Many clients that retry until they are served. Each ACK leaves a record:
@@ -47,12 +43,14 @@ class Crowd {
   }
 
   /** Waits until `count` more exchanges have ended in an ACK. */
-  async untilServed(count) {
-    const goal = (await this.refresh()).records.length + count;
-    await this.program.until(
-      `${count} more clients are served`,
-      async () => (await this.refresh()).records.length >= goal,
-    );
+  async untilServed(count, options = {}) {
+    const known = (await this.refresh()).records.length;
+    const served = async () => {
+      const { records, waiting } = await this.refresh();
+      if (records.length >= known + count) return true;
+      throw new Error(`${records.length - known} are; ${waiting.length} wait, such as ${JSON.stringify(waiting[0])}`);
+    };
+    await this.program.until(`${count} more clients are served`, served, options);
   }
 
   /** Waits until `count` clients have each retried that often in vain: the proof that nobody serves them. */
@@ -181,7 +179,7 @@ export async function startCrowd(lab, servers, options = {}) {
     retryMs,
     macPrefix: `0e:${host.number.toString(16).padStart(2, '0')}`,
   };
-  const argv = [process.execPath, '--import', TYPESCRIPT_LOADER, MAIN, JSON.stringify(settings)];
+  const argv = scriptCommand(new URL('./crowd/main.ts', import.meta.url), settings);
   const program = host.program('clients', argv, { ipc: true }).start();
   await program.until('the crowd listens', () => program.log().includes('listening'));
   return new Crowd(host, program, { direct, family });

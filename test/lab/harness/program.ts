@@ -1,9 +1,19 @@
 import { spawn } from 'node:child_process';
 import { appendFileSync, closeSync, existsSync, openSync, readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { fileURLToPath, pathToFileURL } from 'node:url';
 import { Hopeless, PATIENCE_MS, until } from './wait.js';
+
+const MS_PER_TICK = 10;
 
 /** The kernel ends the child if the test process dies, however it dies. */
 const spawnTied = (argv, options) => spawn('setpriv', ['--pdeathsig', 'KILL', ...argv.map(String)], options);
+
+/** The command line that runs the TypeScript file at this URL, with `settings` as JSON in its one argument. */
+export function scriptCommand(url, settings) {
+  const loader = pathToFileURL(createRequire(import.meta.url).resolve('tsx')).href;
+  return [process.execPath, '--import', loader, fileURLToPath(url), JSON.stringify(settings)];
+}
 
 /** Runs a command to its end. An exit code other than 0 throws, unless `mayFail` is set. */
 export function run(argv, { input = '', env = {}, timeoutMs = PATIENCE_MS, mayFail = false } = {}) {
@@ -95,6 +105,15 @@ export class Program {
       return probe();
     };
     return until(what, probeWhileAlive, options);
+  }
+
+  /** The processor time of this run so far, and its resident memory: all of it, and the part that maps no file. */
+  usage() {
+    const [userTicks, systemTicks] = readFileSync(`/proc/${this.pid}/stat`, 'utf8').split(') ')[1].split(' ').slice(11);
+    const status = readFileSync(`/proc/${this.pid}/status`, 'utf8');
+    const megabytes = (key) => (status.match(new RegExp(`${key}:\\s+(\\d+)`))[1] * 1024) / 1e6;
+    const cpuMs = (Number(userTicks) + Number(systemTicks)) * MS_PER_TICK;
+    return { cpuMs, residentMb: megabytes('VmRSS'), anonymousMb: megabytes('RssAnon') };
   }
 
   log() {

@@ -1,12 +1,16 @@
 import { ACK, DISCOVER, NAK, OFFER, REQUEST } from './types.js';
 
-/** After this many unanswered REQUESTs for one offer, the client starts over. */
+/**
+ * After this many unanswered REQUESTs for one offer, the client starts over. It gives each further offer twice as
+ * many, or a server that is merely slow would never get an ACK through.
+ */
 const REQUEST_TRIES = 2;
 
 /** One client's effort to get (`join`), extend (`renew`) or confirm (`reboot`) a lease, until an ACK ends it. */
 export class Exchange {
   #query;
   #tries = 0;
+  #allowedTries = REQUEST_TRIES;
   #timer;
   #began = performance.now();
 
@@ -64,7 +68,8 @@ export class Exchange {
 
   #retry() {
     this.record.retries++;
-    if (this.#query.server && this.#tries >= REQUEST_TRIES) this.#ask({ type: DISCOVER });
-    else this.#transmit();
+    if (!this.#query.server || this.#tries < this.#allowedTries) return this.#transmit();
+    this.#allowedTries *= 2;
+    this.#ask({ type: DISCOVER });
   }
 }
