@@ -14,6 +14,7 @@ import { linksFor } from '../relay/links.js';
 import { isReplyDue, relayedOptions, restoreReply } from '../relay/message4.js';
 import type { DnsmasqSettings } from '../settings.js';
 import { DnsmasqChannel } from './channel.js';
+import type { DnsmasqConf } from './conf.js';
 import { DHCP_MESSAGE, DnsmasqLeaseCopy } from './lease-copy.js';
 import { DnsmasqNetworks } from './networks.js';
 import { namingServer } from './replay.js';
@@ -60,6 +61,11 @@ export class DnsmasqServer4 implements LocalServer<Message4> {
 
   get subnets(): SubnetTable {
     return this.#networks.subnets;
+  }
+
+  /** Undefined while it cannot be read. */
+  get conf(): DnsmasqConf | undefined {
+    return this.#networks.conf;
   }
 
   async start(events: ServerEvents): Promise<void> {
