@@ -17,8 +17,8 @@ const socket = createSocket({ type: 'udp4', recvBufferSize: 4 * 1024 * 1024 });
 const listeners = new Map();
 /** The last client of each address. */
 const holders = new Map();
-const tally = { clients: 0, leases: 0, renewals: 0, releases: 0, reuses: 0, unserved: 0, longestWaitMs: 0 };
-const faults = { duplicates: [], lost: [], lapsed: [] };
+const tally = { clients: 0, leases: 0, renewals: 0, releases: 0, reuses: 0, unserved: 0, lapsed: 0, longestWaitMs: 0 };
+const faults = { duplicates: [], lost: [] };
 let nextXid = 1;
 let isOpen = true;
 
@@ -76,7 +76,7 @@ async function live() {
   for (let renewals = random.between(0, MOST_RENEWALS); renewals > 0 || !isOpen; renewals--) {
     await halfTime();
     const renewal = await ask(client, 'renew', client.until);
-    if (!renewal) return noteFault('lapsed', { address: client.address, mac: client.mac });
+    if (!renewal) return tally.lapsed++;
     if (renewal.address !== client.address) {
       if (believes(client)) noteFault('lost', { address: client.address, mac: client.mac, answer: renewal });
       client.until = 0;

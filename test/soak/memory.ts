@@ -7,11 +7,20 @@ export const REPORTING_MEMORY = { NODE_OPTIONS: `--expose-gc --import ${new URL(
 
 export const sampleMemory = (node) => node.program.signal('SIGUSR2');
 
+const samplesOf = (node) => [...node.program.logSinceStart().matchAll(/^memory: (\d+) (\d+)$/gm)];
+
+/** The bytes that a node keeps right now. */
+export async function heapOf(node) {
+  const known = samplesOf(node).length;
+  sampleMemory(node);
+  return Number((await node.program.until('it reports its memory', () => samplesOf(node)[known]))[2]);
+}
+
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 /** The medians of each quarter of the process's life, in MB. The last is judged against the second. */
 export function judgeMemory(node, minutes) {
-  const samples = [...node.program.logSinceStart().matchAll(/^memory: (\d+) (\d+)$/gm)];
+  const samples = samplesOf(node);
   const figures = {};
   const failures = [];
   for (const [index, name] of ['resident', 'heap'].entries()) {
