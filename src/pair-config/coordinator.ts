@@ -36,6 +36,8 @@ export interface Conflict {
   keys: string[];
   /** One sentence. */
   reason: string;
+  /** False if a server refused the two sides' changes together. */
+  fits: boolean;
   theirs: Journal;
   /** The merge is tried again only when this has changed. */
   circumstances: string;
@@ -76,8 +78,9 @@ export class Coordinator {
     const deadline = clock.monotonicMs() + TURN_LIMIT_MS;
     return this.#queue.run(async () => {
       try {
+        // The primary keeps its claim between attempts. The other claims only once it has seen the primary idle.
+        this.replica.isChanging = this.#isPrimary;
         do {
-          this.replica.isChanging = true;
           const answer = await this.#attempt(planner);
           if (answer) return answer;
           this.replica.isChanging = this.#isPrimary;
@@ -107,7 +110,9 @@ export class Coordinator {
   async #attempt(planner: Planner): Promise<Answer | undefined> {
     const { local, store } = this.replica;
     const state = await this.partner?.link.state();
-    if (state && (state.changing || !(await this.#catchUp(state)))) return undefined;
+    if (state?.changing) return undefined;
+    this.replica.isChanging = true;
+    if (state && !(await this.#catchUp(state))) return undefined;
     const ours = store.journal;
     const { answer, base = ours, ...change } = planner(await local.read(), ours, state && this.conflict);
     if (!change.edits && !change.forget) return answer;
@@ -160,7 +165,7 @@ export class Coordinator {
     }
     if (reason !== this.conflict?.reason) this.runtime.log.error({ keys: clashes.slice(0, MAX_KEYS_SHOWN) }, reason);
     const keys = clashes.length > 0 ? clashes : differingKeys(this.family, ours, theirs);
-    this.conflict = { keys, reason, theirs, circumstances };
+    this.conflict = { keys, reason, fits: clashes.length > 0, theirs, circumstances };
     return true;
   }
 

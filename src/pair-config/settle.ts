@@ -4,13 +4,14 @@ import type { Planner } from './coordinator.js';
 import { differingKeys, type Edit, entriesByKey, merge } from './journal.js';
 import { type Json, unmarked } from './layout.js';
 import { Refused } from './overlay.js';
-import { HOW_TO_SETTLE } from './summary.js';
+import { howToSettle } from './summary.js';
 
 /** A change on top of a conflict would have to decide it. */
 export const unlessInConflict =
   (planner: Planner): Planner =>
   (layout, journal, conflict) => {
-    if (conflict) throw new Refused(`Nothing was changed. ${conflict.reason} ${HOW_TO_SETTLE}`, Result.conflict);
+    if (conflict)
+      throw new Refused(`Nothing was changed. ${conflict.reason} ${howToSettle(conflict)}`, Result.conflict);
     return planner(layout, journal, conflict);
   };
 

@@ -1,14 +1,15 @@
+import type { Conflict } from './coordinator.js';
 import type { Unapplied } from './status.js';
 
-export const HOW_TO_SETTLE =
-  'Run tandem diff, then tandem changes --keep-mine on the server whose version is to stand.';
+export const howToSettle = ({ fits }: Conflict): string =>
+  `Run tandem diff, then tandem changes --keep-mine${fits ? '' : ' --discard-theirs'} on the server whose version is to stand.`;
 
 interface Standing {
   peer: string | undefined;
   isKea: boolean;
   /** Those that differ; undefined if nothing was compared. */
   keys: string[] | undefined;
-  conflict: { reason: string } | undefined;
+  conflict: Conflict | undefined;
   unapplied: Unapplied[];
   mergedAtMs: number | undefined;
 }
@@ -17,7 +18,7 @@ const andMore = (count: number): string => (count > 1 ? ` and ${count - 1} more`
 
 /** The gravest thing first. */
 export function summaryOf({ peer, isKea, keys, conflict, unapplied, mergedAtMs }: Standing): string {
-  if (conflict) return `${conflict.reason} Each keeps its own for now. ${HOW_TO_SETTLE}`;
+  if (conflict) return `${conflict.reason} Each keeps its own for now. ${howToSettle(conflict)}`;
   const [refused] = unapplied;
   if (refused) {
     return (
