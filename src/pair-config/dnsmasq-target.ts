@@ -1,6 +1,6 @@
 import type { SubnetTable } from '../leases/subnets.js';
 import { Result } from '../peer/transport.js';
-import { UserError } from '../runtime/errors.js';
+import type { DnsmasqConf } from '../servers/dnsmasq/conf.js';
 import type { LocalServer } from '../servers/local-server.js';
 import { type Json, Layout } from './layout.js';
 import { Refused } from './overlay.js';
@@ -21,21 +21,38 @@ const subnetsOf = (table: SubnetTable): Json[] =>
     })),
   }));
 
+type Dnsmasq = Pick<LocalServer<unknown>, 'health' | 'subnets'> & { conf?: DnsmasqConf | undefined };
+
+const OPTION_LINES = ['dhcp-option', 'dhcp-option-force', 'dhcp-boot'];
+
+/** Each line is named by its tags and its option. */
+function optionsOf(conf: DnsmasqConf | undefined): Json[] {
+  const lines = conf?.entries.filter(({ name }) => OPTION_LINES.includes(name)) ?? [];
+  return lines.map(({ name, fields }) => {
+    const tags = fields.findIndex((field) => !/^(?:tag|net|encap|vi-encap|vendor):/.test(field));
+    const dataAt = name === 'dhcp-boot' ? tags : tags + 1;
+    return { name: [name, ...fields.slice(0, dataAt)].join(' '), data: fields.slice(dataAt).join(',') };
+  });
+}
+
 /** Can be compared with its partner, but not changed. */
 export class DnsmasqTarget implements Target {
   readonly type = 'dnsmasq';
-  #last: { table: SubnetTable; layout: Layout } | undefined;
+  #last: { table: SubnetTable; conf: Dnsmasq['conf']; layout: Layout } | undefined;
 
-  constructor(private readonly server: Pick<LocalServer<unknown>, 'health' | 'subnets'>) {}
+  constructor(private readonly server: Dnsmasq) {}
 
   objection(): string {
     return OBJECTION;
   }
 
   async read(): Promise<Layout> {
-    const { health, subnets: table } = this.server;
-    if (!health.healthy) throw new UserError(health.reason);
-    if (table !== this.#last?.table) this.#last = { table, layout: Layout.of(4, { subnet4: subnetsOf(table) }) };
+    const { health, subnets: table, conf } = this.server;
+    // Not "away", or a partner would count on it to take a change later.
+    if (!health.healthy) throw new Refused(OBJECTION, Result.unknownCommand);
+    if (table !== this.#last?.table || conf !== this.#last.conf) {
+      this.#last = { table, conf, layout: Layout.of(4, { subnet4: subnetsOf(table), 'option-data': optionsOf(conf) }) };
+    }
     return this.#last.layout;
   }
 

@@ -152,7 +152,20 @@ export function haServerNameOf(layout: Layout, prefix: string): unknown {
     .find((name) => name !== undefined);
 }
 
-export function serverFacts(layout: Layout, takesSubnet: (prefix: string) => boolean = () => true): Facts {
+/** `hostFacts` carries the work on hosts over from one call to the next, as a change leaves nearly all as they were. */
+export function serverFacts(
+  layout: Layout,
+  takesSubnet: (prefix: string) => boolean = () => true,
+  hostFacts = new Map<string, string>(),
+): Facts {
+  const earlier = new Map(hostFacts);
+  hostFacts.clear();
+  const factOfHost = (host: Json): string => {
+    const text = JSON.stringify(host);
+    const fact = earlier.get(text) ?? hostFact(layout.family, host);
+    hostFacts.set(text, fact);
+    return fact;
+  };
   const { family, rest } = layout;
   const all = new Collector(family);
   all.inherited('', [rest]);
@@ -163,7 +176,7 @@ export function serverFacts(layout: Layout, takesSubnet: (prefix: string) => boo
     const key = keyOf(family, item);
     const prefix = kind === 'subnet' || kind === 'member' ? name : item.subnet;
     if ((prefix !== undefined && !takesSubnet(prefix)) || (kind === 'class' && isScopeClass(item))) continue;
-    all.facts.set(key, kind === 'host' ? hostFact(family, value) : kind === 'member' ? String(value.name) : PRESENT);
+    all.facts.set(key, kind === 'host' ? factOfHost(value) : kind === 'member' ? String(value.name) : PRESENT);
     if (kind === 'class') all.own(key, value);
     if (kind === 'network') all.link(key, value);
     if (kind !== 'subnet') continue;

@@ -40,6 +40,8 @@ export class KeaTarget implements Target {
   constructor(
     private readonly family: Family,
     private readonly kea: KeaCommands,
+    /** Called after each config-set, which empties a lease table that Kea keeps only in memory. */
+    private readonly reconfigured: () => void,
   ) {}
 
   readonly own = {
@@ -112,6 +114,7 @@ export class KeaTarget implements Target {
 
   async #demand(command: string, layout: Layout): Promise<void> {
     const answer = await this.kea.command(command, { [`Dhcp${this.family}`]: layout.toConfig() });
+    if (command === 'config-set') this.reconfigured();
     if (answer.result !== Result.ok) throw new Refused(reasonIn(answer));
   }
 }

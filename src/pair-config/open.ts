@@ -23,9 +23,14 @@ export interface ServiceConfig {
   close(): void;
 }
 
-function targetOf({ server, family }: Service, { settings, embedded }: LoadedSettings): Target {
+function refill({ lanes }: Service): void {
+  for (const { mirror } of lanes) void mirror.refill();
+}
+
+function targetOf(service: Service, { settings, embedded }: LoadedSettings): Target {
+  const { server, family } = service;
   const own = settings[`server${family}`];
-  if (server instanceof KeaServer) return new KeaTarget(family, server);
+  if (server instanceof KeaServer) return new KeaTarget(family, server, () => refill(service));
   if (server instanceof EmbeddedServer && embedded && own?.type === 'embedded') {
     return new EmbeddedTarget(family, server, embedded, own);
   }
@@ -52,9 +57,7 @@ export async function openServiceConfig(
   if (server instanceof KeaServer) server.onLoad = layOver;
   else await layOver();
   // Kea has refused the partner's leases in any subnet that it did not have then.
-  local.subnetsChanged.listen(() => {
-    for (const { mirror } of service.lanes) void mirror.refill();
-  });
+  local.subnetsChanged.listen(() => refill(service));
 
   const configs = parts.map(({ relationship, store }): [Relationship, PairConfig] => {
     const { settings, partner, moved } = relationship;
@@ -65,7 +68,7 @@ export async function openServiceConfig(
       store,
       isHub,
       runtime,
-      partnerKind: () => partner?.kind,
+      partnerKind: () => partner?.kind ?? relationship.backups.status.find(({ role }) => role === 'primary')?.kind,
       connect: (peer) => connect(peer, settings.self),
     });
     // A node that is back should have the changes that it missed before it serves.

@@ -17,6 +17,7 @@ export class Replica {
   mergedAtMs: number | undefined;
   /** The journal before one that may yet be taken back. */
   #settled: Journal | undefined;
+  readonly #hostFacts = new Map<string, string>();
   #report: { layout: Layout; ha: string; report: Report; digest: string } | undefined;
 
   constructor(
@@ -43,7 +44,7 @@ export class Replica {
     if (!layout) return undefined;
     const ha = [...haFacts(this.settings)];
     if (layout !== this.#report?.layout || ha.join() !== this.#report.ha) {
-      const facts = serverFacts(layout, (prefix) => this.hasSubnet(layout, prefix));
+      const facts = serverFacts(layout, (prefix) => this.hasSubnet(layout, prefix), this.#hostFacts);
       const report = reportOf(target.type, this.isHub, new Map([...facts, ...ha]));
       this.#report = { layout, ha: ha.join(), report, digest: digestOf(report) };
     }

@@ -37,6 +37,8 @@ test.concurrent('changes made through kea-shell serve a client after a failover 
   const pair = await createTrustingPair(lab, { kind: 'kea', second: { dhcp: { subnet4: [subnet4({ id: 41 })] } } });
   const [first, second] = pair;
   first.server.config['user-context'] = { password: 'kea-secret' };
+  // This Kea forgets its leases at every config-set.
+  second.server.config['lease-database'].persist = false;
   await startAll(pair);
   await startRelay(lab, pair);
   const crowd = await startCrowd(lab, pair);
@@ -219,4 +221,13 @@ test.concurrent('embedded servers take changes and reloads under load, and lose 
   const lifetimes = new Set((await first.leases()).map((lease) => lease['valid-lft']));
   expect(lifetimes).toEqual(new Set([3600, 1800]));
   expect(crowd.duplicates).toEqual([]);
+});
+
+test.concurrent('dnsmasq takes no changes, but its drift shows', async ({ lab }) => {
+  const router = (address) => ({ dnsmasq: [`dhcp-option=option:router,${address}`] });
+  const sides = { first: router('10.0.0.98'), second: router('10.0.0.99') };
+  const pair = await startAll(await createTrustingPair(lab, { kind: 'dnsmasq', ...sides }));
+  const refusal = { result: 2, text: expect.stringContaining("Edit dnsmasq's file on both servers") };
+  expect(await pair[0].send('subnet4-add', spare(5))).toEqual(refusal);
+  await untilConfig(pair, { state: 'drift', drift: ['option-data[dhcp-option option:router]'] });
 });

@@ -6,7 +6,8 @@ import { passedCommands } from './config-pass-through.js';
 
 export function serviceStatus(call: Call) {
   const { node, service } = call;
-  const { holds, server } = service;
+  const { server } = service;
+  const origins = [...new Set(relationshipsOf(call).flatMap(({ local }) => local.holds.origins))];
   const uptime = Math.floor((node.runtime.clock.monotonicMs() - node.startedAtMs) / 1000);
   return {
     pid: process.pid,
@@ -16,10 +17,10 @@ export function serviceStatus(call: Call) {
     sockets:
       service.socketErrors.length === 0 ? { status: 'ready' } : { status: 'retrying', errors: service.socketErrors },
     'dhcp-state': {
-      'globally-disabled': holds.isDisabled,
-      'disabled-by-user': holds.origins.includes(USER_HOLD),
+      'globally-disabled': origins.length > 0,
+      'disabled-by-user': origins.includes(USER_HOLD),
       'disabled-by-local-command': [],
-      'disabled-by-remote-command': holds.origins.filter((origin) => origin !== USER_HOLD),
+      'disabled-by-remote-command': origins.filter((origin) => origin !== USER_HOLD),
       'disabled-by-db-connection': [],
     },
     'high-availability': relationshipsOf(call).map((each) => ({

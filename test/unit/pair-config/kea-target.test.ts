@@ -1,0 +1,33 @@
+import { expect, test } from 'vitest';
+import { KeaTarget } from '../../../src/pair-config/kea-target.js';
+import { Layout } from '../../../src/pair-config/layout.js';
+import { lay } from '../../../src/pair-config/overlay.js';
+
+const entry = { kind: 'class', name: 'a', value: { name: 'a' }, change: 'x.1' };
+
+/** Only what Tandem sends is checked here; the lab shows what a real Kea makes of it. */
+function recording(answers) {
+  const sent = [];
+  const command = async (name, args) => {
+    sent.push([name, args]);
+    return answers[name]?.shift() ?? { result: 0 };
+  };
+  return { sent, target: new KeaTarget(4, { command, refresh: async () => {} }, () => {}) };
+}
+
+test('a config-set that fails is followed by the old configuration, and its reason loses any password', async () => {
+  const text = "Unable to open database 'name=kea password=hunter2 user=kea' (<wire>:0:17)";
+  const { sent, target } = recording({ 'config-set': [{ result: 1, text }] });
+  const before = Layout.of(4, {});
+  await expect(target.write(before, lay(before, [entry]))).rejects.toThrow(
+    "Unable to open database 'name=kea password=***** user=kea'.",
+  );
+  expect(sent.at(-1)).toEqual(['config-set', { Dhcp4: before.toConfig() }]);
+});
+
+test('a Kea with a configuration database is sent no configuration', async () => {
+  const { sent, target } = recording({});
+  const before = Layout.of(4, { 'config-control': { 'config-databases': [{ type: 'mysql' }] } });
+  await expect(target.check(before, lay(before, [entry]))).rejects.toMatchObject({ result: 2 });
+  expect(sent.map(([name]) => name)).toEqual(['list-commands']);
+});
