@@ -32,10 +32,18 @@ function isKnownHere(address: string, linkAddress: string, { ledger, allocator: 
   return isOurs && (record === undefined || ledger.isReusable(record));
 }
 
-/** Whether the local server's NAK may leave. Even in contact, the lease may still be on its way from the partner. */
-export async function mayDeny<Message>(query: Query<Message>, parts: DenialParts): Promise<boolean> {
+/**
+ * Whether the local server's NAK may leave. Even in contact, the lease may still be on its way from the partner.
+ * `askedAfter` is the store's last change when the server was asked.
+ */
+export async function mayDeny<Message>(
+  query: Query<Message>,
+  askedAfter: number,
+  parts: DenialParts,
+): Promise<boolean> {
   const { ledger, recorder } = parts;
   if (query.selecting || ledger.authority === 'whole-pool' || ledger.authority === 'unchecked') return true;
+  if (query.addresses.some((address) => (ledger.store.get(address)?.change ?? 0) > askedAfter)) return false;
   const doubtful = query.addresses.filter((address) => !isKnownHere(address, query.link, parts));
   if (doubtful.length === 0) return true;
   if (!(await recorder.hearPartnerOut())) return false;

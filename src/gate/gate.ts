@@ -92,6 +92,7 @@ export class Gate<Message> {
     const advice: Advice = { scope: scopeOf(this.orders, query.bucket), suggestions: [], addresses: allocator };
     if (this.parts.passesThrough) return this.#pass(query, advice);
     if (query.kind === 'release' || query.kind === 'decline') return this.#end(query, advice);
+    const askedAfter = this.parts.ledger.store.facts.lastChange;
     if (mirror.isBehind)
       await mirror.settled([...query.addresses, ...allocator.leasesOf(query.client).map((lease) => lease.address)]);
 
@@ -107,7 +108,7 @@ export class Gate<Message> {
     }
     if (!reply) return this.#count('unanswered');
     if (reply.kind === 'ack') return this.#commit(query, reply);
-    if (reply.kind === 'nak' && !(await mayDeny(query, this.parts))) return this.#count('withheld');
+    if (reply.kind === 'nak' && !(await mayDeny(query, askedAfter, this.parts))) return this.#count('withheld');
     port.send(query, reply.message);
   }
 

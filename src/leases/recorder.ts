@@ -87,13 +87,14 @@ export class Recorder {
       await this.secure(lease);
       return 'done';
     }
-    if (before && ledger.isHeld(before) && !sameClient(before.lease, lease)) await this.release(before, 'operator');
+    const evicts = before !== undefined && ledger.isHeld(before) && !sameClient(before.lease, lease);
+    if (evicts) await this.release(before, 'operator');
+    // The partner's acknowledgement of the last ending may be on its way.
+    if (ledger.judge(lease, reserved) === 'refuse') await this.hearPartnerOut();
     const verdict = ledger.judge(lease, reserved);
     if (verdict === 'ask') return this.#editInPartnersHalf(lease, lastsMs);
     const current = ledger.store.get(lease.address);
-    if (verdict === 'refuse' && !(current && isReleased(current) && current.generation === before?.generation)) {
-      return 'refused';
-    }
+    if (verdict === 'refuse' && !(evicts && current && isReleased(current))) return 'refused';
     ledger.grant(lease, verdict === 'refuse' ? 'bind' : verdict, 'operator', lastsMs);
     await this.secure(lease);
     return 'done';

@@ -1,5 +1,7 @@
+import type { HaState } from '../../statecharts/states.js';
 import type { Lease } from '../leases/lease.js';
 import { sleep } from '../runtime/clock.js';
+import { messageOf } from '../runtime/errors.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { readShape } from '../runtime/shape.js';
 import { Signal } from '../runtime/signal.js';
@@ -22,6 +24,8 @@ export class TandemLink implements PartnerLink {
   #goal: { ours: number; theirs: number } | undefined;
   #beforeHeartbeat = { received: 0, acknowledged: 0, partnerStoreId: null as string | null };
   #lastSeen = '';
+  #isAlone = false;
+  #firstSync: AbortController | undefined;
   readonly #stopListening: () => void;
 
   constructor(
@@ -94,11 +98,14 @@ export class TandemLink implements PartnerLink {
       this.#goal = undefined;
       this.#stream.close();
       if (!heartbeat) this.feed.ledger.seclude();
+      else if (this.#isAlone && !this.feed.ledger.store.facts.established) void this.#finishFirstSync();
     }
     this.#review();
   }
 
-  enter(): void {}
+  enter(state: HaState): void {
+    this.#isAlone = state === 'partner-down';
+  }
 
   beginSync({ everything }: SyncRequest): FetchPage {
     const { feed, settings } = this;
@@ -129,6 +136,23 @@ export class TandemLink implements PartnerLink {
   stop(): void {
     this.#stopListening();
     this.#stream.stop();
+    this.#firstSync?.abort();
+  }
+
+  /** A new store that had to take over early binds nobody until it has the leases of a partner that sends none. */
+  async #finishFirstSync(): Promise<void> {
+    if (this.#firstSync) return;
+    this.#firstSync = new AbortController();
+    const { signal } = this.#firstSync;
+    try {
+      for (const fetchPage = this.beginSync({ everything: false }); !(await fetchPage(signal)).isLast; );
+      this.feed.ledger.store.note({ established: true });
+      this.changed.emit();
+    } catch (error) {
+      this.runtime.log.debug({ cause: messageOf(error) }, 'The first sync failed; the next heartbeat tries again.');
+    } finally {
+      this.#firstSync = undefined;
+    }
   }
 
   #compareCursors(report: TandemHeartbeat): void {

@@ -244,3 +244,31 @@ test("a NAK about the partner's half waits for the partner's word, and a lone se
   cut();
   expect(await askForUnknown(clients[1])).toBe('no answer');
 });
+
+test('a new store that took over in mid-sync finishes it from a partner that is stuck in waiting', async () => {
+  const { one, two, startBoth, arrive, served, until } = story({ ha: { syncPageLimit: 1 } });
+  await startBoth();
+  await served(arrive(30));
+  two.crash();
+  two.wipe();
+  two.start();
+  await until(() => two.disk.bindings.size > 2);
+  one.crash();
+  await until(() => two.state === 'partner-down');
+  one.settings.pauses = { waiting: 'always' };
+  one.start();
+  await served(arrive(5));
+  expect([one.state, two.disk.bindings.size]).toEqual(['waiting', 35]);
+});
+
+test('alone, lease4-add is refused for a released address that the partner may have given again', async () => {
+  const { one, startBoth, arrive, served, cut, wait, tell } = story({ mode: 'hot-standby' });
+  await startBoth();
+  const [client] = arrive(1);
+  await served([client]);
+  const [address] = client.addresses;
+  cut();
+  client.giveUp('release');
+  await wait(2000);
+  expect((await tell(one, 'lease4-add', { 'ip-address': address, 'hw-address': '0a:00:00:00:00:01' })).result).toBe(4);
+});
