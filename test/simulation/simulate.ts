@@ -2,7 +2,7 @@ import { CLIENT_WHIMS, FAULTS } from './faults.js';
 import { Random } from './world/random.js';
 import { FAIR_WEATHER, Violation, World } from './world/world.js';
 
-const STORM_MS = 30_000;
+const STORM_MS = 20_000;
 const RECOVERY_LIMIT_MS = 90_000;
 
 function drawPlan(random) {
@@ -12,7 +12,7 @@ function drawPlan(random) {
     family,
     mode: random.oneOf(['load-balancing', 'load-balancing', 'hot-standby']),
     poolSize: random.between(7, 11),
-    lifetime: random.oneOf([3, 5, 10]),
+    lifetime: random.oneOf([3, 4, 8]),
     hasOutsideServer: family === 4 && random.chance(0.4),
     retryMs: random.oneOf([400, 900]),
     reservations: random.oneOf([0, 0, 2]),
@@ -40,7 +40,7 @@ const drawWeather = (random) => ({
 async function storm(world) {
   const { random, time, hosts, clients } = world;
   const faults = Object.entries(FAULTS).filter(() => random.chance(0.55));
-  const faultChance = random.oneOf([0.03, 0.08, 0.2]);
+  const faultChance = random.oneOf([0.05, 0.12, 0.25]);
   Object.assign(world, { isStormy: true, hostWithBadClock: random.oneOf(hosts) });
   Object.assign(world.weather, drawWeather(random));
   for (const host of hosts) {
