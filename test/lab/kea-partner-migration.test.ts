@@ -29,10 +29,11 @@ async function createServers(lab, { version, mode }) {
   const dhcp = { subnet4: [subnet4(mode === 'load-balancing' ? { splitBetween: NAMES } : {})] };
   const create = (kind, options) =>
     hosts.map((host) => Object.assign(createServer(host, kind, { version, ...options }), { mode }));
+  const ha = { mode, peers, 'heartbeat-delay': 500, ...SLOW_TAKEOVER };
   return {
-    keas: create('stock-kea', { dhcp, ha: { mode, peers, 'heartbeat-delay': 500, ...SLOW_TAKEOVER } }),
-    // As `tandem init` leaves it: without timers.
-    tandems: create('kea', { dhcp: { ...dhcp, 'client-classes': NAMES.map(scopeClass) }, ha: { mode, peers } }),
+    keas: create('stock-kea', { dhcp, ha }),
+    // As the guide advises, the pair keeps its timers during the move.
+    tandems: create('kea', { dhcp: { ...dhcp, 'client-classes': NAMES.map(scopeClass) }, ha }),
   };
 }
 
