@@ -63,7 +63,7 @@ export async function startNode(loaded: LoadedSettings, log: Log, reread = () =>
           connect: connectFor(side.family),
           relationships: settings.relationships.map((relationship) => ({
             settings: relationship,
-            store: closeLater(openStore(settings, side.family, relationship, clock)),
+            store: closeLater(openStore(settings, side.family, relationship, runtime)),
           })),
         }),
     );

@@ -1,8 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { existsSync, mkdirSync, readdirSync, renameSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import type { Settings } from '../config/settings.js';
 import type { Family } from '../dhcp/address.js';
+import { partnerOf } from '../ha/peers.js';
 import type { RelationshipSettings } from '../ha/settings.js';
 import { isReleased, leaseOf } from '../leases/binding.js';
 import { lockDirectory } from '../leases/directory-lock.js';
@@ -10,8 +11,10 @@ import type { Lease } from '../leases/lease.js';
 import { Ledger } from '../leases/ledger.js';
 import { LmdbDisk } from '../leases/lmdb-disk.js';
 import { LeaseStore } from '../leases/store.js';
+import { DamagedStore } from '../leases/store-damage.js';
 import { type Clock, systemClock } from '../runtime/clock.js';
 import { messageOf, UserError } from '../runtime/errors.js';
+import type { Runtime } from '../runtime/runtime.js';
 
 /** `leases4/<this-server-name>`. A node with one relationship keeps its store when it is renamed. */
 function storeDirectory(settings: Settings, family: Family, relationship: RelationshipSettings): string {
@@ -25,23 +28,68 @@ function storeDirectory(settings: Settings, family: Family, relationship: Relati
   return directory;
 }
 
-/** The caller holds the data directory's lock. */
+function readStore(directory: string, { self }: RelationshipSettings, clock: Clock): LeaseStore {
+  const disk = new LmdbDisk(directory);
+  try {
+    return new LeaseStore(disk, clock, { side: self.role === 'primary' ? 0 : 1, newStoreId: randomUUID() });
+  } catch (error) {
+    void disk.close();
+    throw error;
+  }
+}
+
+function explained(error: unknown, dataDirectory: string, damageAdvice: string): UserError {
+  if (error instanceof UserError) return error;
+  return new UserError(
+    error instanceof DamagedStore
+      ? `A lease store in ${dataDirectory} is damaged (${error.message}). ${damageAdvice}`
+      : `Cannot open the lease store in ${dataDirectory} (${messageOf(error)}). Free some space, or give this user write access.`,
+  );
+}
+
+/**
+ * The caller holds the data directory's lock. With a partner to refill it, a damaged store is put aside and replaced.
+ * Throws `UserError`.
+ */
 export function openStore(
   settings: Settings,
   family: Family,
   relationship: RelationshipSettings,
-  clock: Clock,
+  { clock, log }: Pick<Runtime, 'clock' | 'log'>,
 ): LeaseStore {
-  const directory = storeDirectory(settings, family, relationship);
   try {
-    const side = relationship.self.role === 'primary' ? 0 : 1;
-    return new LeaseStore(new LmdbDisk(directory), clock, { side, newStoreId: randomUUID() });
+    const directory = storeDirectory(settings, family, relationship);
+    const damaged = join(settings.dataDirectory, `damaged-leases${family}`);
+    let store: LeaseStore;
+    try {
+      store = readStore(directory, relationship, clock);
+    } catch (error) {
+      if (!(error instanceof DamagedStore) || !partnerOf(relationship)) throw error;
+      const kept = join(damaged, `${basename(directory)}-${clock.wallMs()}`);
+      mkdirSync(damaged, { recursive: true });
+      renameSync(directory, kept);
+      log.error(
+        { server: relationship.self.name },
+        `The lease store in ${directory} is damaged (${error.message}). It has been moved to ${kept}, and this node ` +
+          'refills from its partner. Check the disk. If the partner has lost its leases too, give ha-partner-down.',
+      );
+      store = readStore(directory, relationship, clock);
+    }
+    // It has forgotten its own grants, so it must bind nobody before it has synced, even if it starts alone.
+    const { established, partnerStoreId } = store.facts;
+    if (!established && partnerStoreId === null && existsSync(damaged)) store.note({ partnerStoreId: 'forgotten' });
+    return store;
   } catch (error) {
-    if (error instanceof UserError) throw error;
-    throw new UserError(
-      `Cannot read the lease store in ${directory} (${messageOf(error)}). If it is damaged, move that folder out of ` +
-        'the data directory and start this node while its partner runs: it refills from there.',
-    );
+    const advice = `This node has no partner to refill it. Move the folder leases${family} away, and import leases from another server or a copy.`;
+    throw explained(error, settings.dataDirectory, advice);
+  }
+}
+
+function openAsItIs(settings: Settings, family: Family, relationship: RelationshipSettings): LeaseStore {
+  try {
+    return readStore(storeDirectory(settings, family, relationship), relationship, systemClock);
+  } catch (error) {
+    throw explained(error, settings.dataDirectory, 'Start this node while its partner runs: it refills from there.');
   }
 }
 
@@ -61,7 +109,7 @@ export async function withStoredLeases<Result>(
 ): Promise<Result> {
   const unlock = lockDirectory(settings.dataDirectory);
   try {
-    const store = openStore(settings, family, relationship, systemClock);
+    const store = openAsItIs(settings, family, relationship);
     const ledger = new Ledger(store, systemClock);
     try {
       return await work({
