@@ -18,7 +18,12 @@ export class SubnetMismatch extends UserError {}
 
 /** The DUID of a lease without a client, in the one form that every Kea accepts. */
 const EMPTY_DUID = '00:00:00';
-const MAX_UINT32 = 0xffffffff;
+export const MAX_UINT32 = 0xffffffff;
+/** Far enough for an infinite lease, and short of a time written in milliseconds. */
+export const MAX_UNIX_SECONDS = 3 * MAX_UINT32;
+/** A lease must fit, in size and in depth, in a message to the partner, or no later one could follow it. */
+const MAX_CONTEXT_BYTES = 8192;
+const MAX_CONTEXT_DEPTH = 32;
 const MAX_HOSTNAME_BYTES = 255;
 /** Kea's state 4: an address that a DHCPv6 client made for itself and registered. */
 const REGISTERED_STATE = 4;
@@ -131,8 +136,8 @@ function findSubnet(subnets: SubnetTable, id: number, address: string, isPrefix:
 }
 
 function readCltt(json: KeaLeaseJson, validLifetime: number, nowSeconds: number): number {
-  if (json.expire === undefined) return integer(json, 'cltt', 1, Number.MAX_SAFE_INTEGER, nowSeconds);
-  const expire = integer(json, 'expire', 1, Number.MAX_SAFE_INTEGER);
+  if (json.expire === undefined) return integer(json, 'cltt', 1, MAX_UNIX_SECONDS, nowSeconds);
+  const expire = integer(json, 'expire', 1, MAX_UNIX_SECONDS);
   return expire >= validLifetime ? expire - validLifetime : wrong(json, 'expire', "Unix seconds, 'valid-lft' or more");
 }
 
@@ -143,6 +148,20 @@ function readHostname(json: KeaLeaseJson): string {
   }
   // The name is bytes, so only ASCII letters have a lower case.
   return hostname.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
+}
+
+const nestsWithin = (value: unknown, depth: number): boolean =>
+  typeof value !== 'object' ||
+  value === null ||
+  (depth > 0 && Object.values(value).every((inner) => nestsWithin(inner, depth - 1)));
+
+function readUserContext(json: KeaLeaseJson): Record<string, unknown> {
+  const context = json['user-context'];
+  if (!nestsWithin(context, MAX_CONTEXT_DEPTH)) {
+    throw new UserError(`The lease's 'user-context' nests too deeply. Give at most ${MAX_CONTEXT_DEPTH} levels.`);
+  }
+  if (isJsonMap(context) && JSON.stringify(context).length <= MAX_CONTEXT_BYTES) return context;
+  return wrong(json, 'user-context', `a map of at most ${MAX_CONTEXT_BYTES} bytes`);
 }
 
 function readState(json: KeaLeaseJson, family: Family): Lease['state'] {
@@ -198,9 +217,7 @@ export function readKeaLease(json: unknown, { family, nowSeconds, subnets }: Lea
     if (json.cltt === undefined) wrong(json, 'hostname', "a name, or set 'fqdn-fwd' and 'fqdn-rev' to false");
     lease.fqdnForward = lease.fqdnReverse = false;
   }
-  const userContext = json['user-context'];
-  if (isJsonMap(userContext)) lease.userContext = userContext;
-  else if (userContext !== undefined) wrong(json, 'user-context', 'a map');
+  if (json['user-context'] !== undefined) lease.userContext = readUserContext(json);
   const poolId = integer(json, 'pool-id', 0, MAX_UINT32, 0);
   if (poolId !== 0) lease.poolId = poolId;
   return lease;

@@ -1,8 +1,9 @@
 import { familyOf } from '../../dhcp/address.js';
 import type { Client } from '../../dhcp/exchange.js';
+import { MAX_UNIX_SECONDS } from '../kea-json.js';
 import { expiresAt, INFINITE_LIFETIME, type Lease } from '../lease.js';
 import type { SubnetTable } from '../subnets.js';
-import { addressField, BadLine, identifierField, MAX_UNIX_SECONDS, numberField } from './fields.js';
+import { addressField, BadLine, identifierField, numberField } from './fields.js';
 import { forEachLine } from './lines.js';
 
 /** dnsmasq's lease time where a range names none. */

@@ -1,11 +1,9 @@
 import { type Family, familyOf, parseAddress } from '../../dhcp/address.js';
-import { parseIdentifier } from '../kea-json.js';
+import { MAX_UINT32, parseIdentifier } from '../kea-json.js';
 import { quoted } from './text.js';
 
 /** What is wrong with one line of a lease file. */
 export class BadLine extends Error {}
-
-export const MAX_UINT32 = 0xffffffff;
 
 /** Hex bytes in any usual spelling, that of switches (`aabb.ccdd.eeff`) too, or undefined if they are none. */
 export const parseHex = (text: string): string | undefined =>
@@ -44,6 +42,3 @@ export function numberField(name: string, text: string, most = MAX_UINT32): numb
   }
   return Number(text);
 }
-
-/** Far enough for an infinite lease, and short of a time written in milliseconds. */
-export const MAX_UNIX_SECONDS = 3 * MAX_UINT32;

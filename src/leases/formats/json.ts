@@ -61,9 +61,11 @@ function entriesOf(value: unknown, file: string, depth = 0): unknown[] {
   if (depth > 8) return [value];
   if (Array.isArray(value)) return value.flatMap((item) => entriesOf(item, file, depth + 1));
   if (!isJsonMap(value) || 'ip-address' in value) return [value];
-  if ('result' in value && Number(value.result) !== 0) {
+  if ('result' in value && value.result !== 0 && value.result !== '0') {
     if (value.result === NOTHING_FOUND) return [];
-    throw new UserError(`${file} holds a failed answer, ${quoted(String(value.text))}, and no leases. Ask again.`);
+    throw new UserError(
+      `${file} holds a failed answer, ${quoted(typeof value.text === 'string' ? value.text : '')}, and no leases. Ask again.`,
+    );
   }
   const inner = value.leases ?? value.arguments;
   return inner === undefined ? [value] : entriesOf(inner, file, depth + 1);
@@ -74,9 +76,9 @@ function leaseOf(entry: unknown, nowSeconds: number): Lease {
     throw new BadLine("a lease is a map with an 'ip-address'");
   const subnetId = entry['subnet-id'];
   // Other programs than Kea escape whole characters, not bytes.
-  const hostname = /[\u0100-\uffff]/.test(String(entry.hostname))
-    ? Buffer.from(String(entry.hostname)).toString('latin1')
-    : entry.hostname;
+  const name = entry.hostname;
+  const hostname =
+    typeof name === 'string' && /[\u0100-\uffff]/.test(name) ? Buffer.from(name).toString('latin1') : name;
   const family = familyOf(entry['ip-address']);
   const lease = readKeaLease({ ...entry, hostname, 'subnet-id': subnetId || 1 }, { family, nowSeconds });
   if (!subnetId) lease.subnetId = 0;

@@ -1,8 +1,8 @@
 import { type Family, familyOf } from '../../dhcp/address.js';
 import { toWireJson } from '../../runtime/wire-json.js';
-import { type KeaLeaseJson, readKeaLease, toPageForm } from '../kea-json.js';
+import { type KeaLeaseJson, MAX_UINT32, MAX_UNIX_SECONDS, readKeaLease, toPageForm } from '../kea-json.js';
 import { expiresAt, INFINITE_LIFETIME, type Lease } from '../lease.js';
-import { addressField, BadLine, identifierField, MAX_UINT32, MAX_UNIX_SECONDS, numberField } from './fields.js';
+import { addressField, BadLine, identifierField, numberField } from './fields.js';
 import { forEachLine } from './lines.js';
 import { quoted } from './text.js';
 

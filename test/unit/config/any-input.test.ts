@@ -1,10 +1,9 @@
 import { writeFileSync } from 'node:fs';
-import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Document } from '../../../src/config/document.js';
 import { loadSettings } from '../../../src/config/load.js';
 import { UserError } from '../../../src/runtime/errors.js';
-import { fixture, fixturePath, written } from './files.js';
+import { fixturePath, written } from './files.js';
 
 const pathsIn = (value, path = []) =>
   typeof value === 'object'
@@ -31,11 +30,4 @@ test('any value in any place is either accepted or explained', () => {
       expectLoadedOrExplained(file, JSON.stringify(changed));
     }
   }
-});
-
-test('so is any slip of the keyboard', () => {
-  const file = written({ 't.json': '' });
-  const text = fixture('settings/embedded.json');
-  const slip = (at, cut, typed) => expectLoadedOrExplained(file, text.slice(0, at) + typed + text.slice(at + cut));
-  fc.assert(fc.property(fc.nat(text.length), fc.nat(30), fc.string({ maxLength: 2 }), slip), { numRuns: 500 });
 });

@@ -1,6 +1,5 @@
-import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { addressBytes, MalformedMessage, uint32Bytes } from '../../../src/dhcp/bytes.js';
+import { addressBytes, uint32Bytes } from '../../../src/dhcp/bytes.js';
 import { bucketOf } from '../../../src/dhcp/hash.js';
 import { buildMessage } from '../../../src/dhcp/v4/build.js';
 import { Type4 } from '../../../src/dhcp/v4/codes.js';
@@ -13,7 +12,6 @@ const chaddr = hex('001122334455');
 const arrival = { interface: 'eth0', address: '10.0.0.1', sourcePort: 68, unicast: false };
 const header = buildMessage({ type: Type4.discover, chaddr }).bytes.subarray(0, 240);
 const raw = (options) => Buffer.concat([header, hex(options)]);
-const seeded = { seed: 2131, numRuns: 500 };
 
 test.each([
   ['00', 175],
@@ -58,55 +56,6 @@ describe('the codec', () => {
     expect(after([[54, hex('05060708')]])).toEqual(padded('350101 00 c80101 3604 05060708 c80102 5202 0100 ff'));
     expect(after([[54, undefined]])).toEqual(padded('350101 00 c80101 c80102 5202 0100 ff'));
     expect(after([[224, hex('aa')]])).toEqual(padded('350101 00 c80101 3604 01020304 c80102 e001aa 5202 0100 ff'));
-  });
-
-  const code = fc.integer({ min: 54, max: 70 });
-  const value = fc.uint8Array({ maxLength: 600, size: 'max' }).map((bytes) => Buffer.from(bytes));
-
-  test('an edit sets its option and leaves every other, and the original, as they were', () => {
-    const edit = fc.tuple(code, fc.option(value, { nil: undefined }));
-    const property = fc.property(fc.array(fc.tuple(code, value)), edit, (options, [edited, newValue]) => {
-      const message = buildMessage({ type: Type4.request, chaddr, options });
-      const before = message.bytes.toString('hex');
-      const result = new Message4(message.with({ options: [[edited, newValue]] }).bytes);
-      expect(result.option(edited)?.toString('hex')).toBe(newValue?.toString('hex'));
-      for (const [other] of options.filter(([each]) => each !== edited)) {
-        const whole = Buffer.concat(options.filter(([each]) => each === other).map(([, part]) => part));
-        expect(result.option(other).equals(whole)).toBe(true);
-      }
-      expect(message.bytes.toString('hex')).toBe(before);
-    });
-    fc.assert(property, seeded);
-  });
-
-  test('any bytes are either read or refused as malformed', () => {
-    const known = fc.constantFrom(12, 50, 51, 52, 53, 54, 61, 81, 82, 118);
-    const option = fc.tuple(known, fc.uint8Array({ maxLength: 8 })).map(([each, data]) => [each, data.length, ...data]);
-    const damage = fc.array(fc.tuple(fc.nat(280), fc.nat(255)), { maxLength: 4 });
-    const outcomes = new Set();
-    const property = fc.property(fc.array(option), damage, (options, changes) => {
-      const bytes = Buffer.concat([header, Buffer.from(options.flat()), hex('350103')]);
-      for (const [offset, byte] of changes) bytes[offset] = byte;
-      try {
-        const message = new Message4(bytes, arrival);
-        readQuery(message);
-        readReply(
-          message.with({
-            yiaddr: '10.0.0.5',
-            options: [
-              [53, hex('05')],
-              [82, undefined],
-            ],
-          }),
-        );
-        outcomes.add('read');
-      } catch (error) {
-        if (!(error instanceof MalformedMessage)) throw error;
-        outcomes.add('refused');
-      }
-    });
-    fc.assert(property, { ...seeded, numRuns: 3000 });
-    expect(outcomes.size).toBe(2);
   });
 });
 

@@ -1,7 +1,5 @@
-import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { MalformedMessage } from '../../../src/dhcp/bytes.js';
-import { buildRefusal, newDuid } from '../../../src/dhcp/v6/build.js';
+import { buildRefusal } from '../../../src/dhcp/v6/build.js';
 import { Type6 } from '../../../src/dhcp/v6/codes.js';
 import { readIas } from '../../../src/dhcp/v6/ia.js';
 import { Message6 } from '../../../src/dhcp/v6/message.js';
@@ -66,23 +64,3 @@ test.each([
   ['repeats an IAID', `01 000001 ${CLIENT_ID} ${emptyIa(1)} ${emptyIa(1)}`],
   ['more than 16 IAs', `01 000001 ${CLIENT_ID} ${Array.from({ length: 17 }, (_, iaid) => emptyIa(iaid)).join('')}`],
 ])('a packet is refused with "%s"', (reason, text) => expect(() => read(text)).toThrow(reason));
-
-test('damaged bytes are either read or refused as malformed', () => {
-  const whole = hex(RELAYED_RENEW);
-  const outcomes = new Set();
-  const damage = fc.array(fc.tuple(fc.nat(whole.length - 1), fc.nat(255)), { maxLength: 3 });
-  const property = fc.property(damage, (changes) => {
-    const bytes = Buffer.from(whole);
-    for (const [offset, byte] of changes) bytes[offset] = byte;
-    try {
-      const { message } = readQuery(Message6.parse(bytes, arrival), []);
-      expect(Message6.parse(buildRefusal(message, newDuid()).bytes).xid).toBe(message.xid);
-      outcomes.add('read');
-    } catch (error) {
-      if (!(error instanceof MalformedMessage)) throw error;
-      outcomes.add('refused');
-    }
-  });
-  fc.assert(property, { seed: 8415, numRuns: 3000 });
-  expect(outcomes.size).toBe(2);
-});

@@ -76,3 +76,13 @@ test.each([{ 'subnet-id': 9 }, { 'ip-address': '10.0.0.1' }, { 'ip-address': '10
   '%j fits no subnet',
   (change) => expect(() => readKeaLease({ ...least4, ...change }, v4)).toThrow(SubnetMismatch),
 );
+
+test.for([
+  [{ expire: Date.UTC(2030, 0) }, /'expire'/],
+  [{ cltt: Number.MAX_SAFE_INTEGER }, /'cltt'/],
+  [{ 'user-context': { note: 'x'.repeat(8192) } }, /at most 8192 bytes/],
+  [{ 'user-context': JSON.parse(`${'{"a":'.repeat(33)}1${'}'.repeat(33)}`) }, /at most 32 levels/],
+])('a lease that could not reach the partner is refused (%#)', ([fields, reason]) => {
+  const json = { 'ip-address': '192.0.2.1', 'hw-address': '02:00', 'subnet-id': 1, 'valid-lft': 60, ...fields };
+  expect(() => readKeaLease(json, { family: 4, nowSeconds: 1 })).toThrow(reason);
+});
