@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { writeFile } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
+import { pinNeighbours } from '../lab/abuse/neighbours.js';
 import { leaseKeepers, missingFrom, startPair, subnet4, until, untilNormal } from '../lab/harness/index.js';
 import { Random } from '../simulation/world/random.js';
 import { faultsOf } from './faults.js';
@@ -17,6 +18,7 @@ const CATCH_UP = { timeoutMs: 8000, pollMs: 500 };
 /** Gives a function that sends the clients a word and resolves to their report. */
 async function startClients(lab, pair, { rate, seed }) {
   const host = await lab.host('clients');
+  await pinNeighbours(host, pair);
   const servers = pair.map(({ address }) => address);
   const settings = JSON.stringify({ giaddr: host.address, servers, rate, seed, lifetimeMs: LIFETIME_SECONDS * 1000 });
   const program = host.program('clients', [process.execPath, ...process.execArgv, CLIENTS, settings], { ipc: true });
