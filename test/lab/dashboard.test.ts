@@ -1,7 +1,16 @@
 import { expect } from 'vitest';
 import { openDashboard, startBrowser } from './dashboard/browser.js';
 import { test } from './harness/fixture.js';
-import { createPair, leaseCsv, startCrowd, subnet4, subnet6, untilNormal } from './harness/index.js';
+import {
+  createPair,
+  createServer,
+  leaseCsv,
+  peerEntry,
+  startCrowd,
+  subnet4,
+  subnet6,
+  untilNormal,
+} from './harness/index.js';
 
 const MARKUP = '<img src=x onerror=alert(1)>';
 const LOGIN = { username: 'admin', password: 'correct horse' };
@@ -65,6 +74,16 @@ test('the dashboard follows a failover and a sync, and carries out what an opera
   await stranger.close();
   expect((await first.status()).local.paused).toBe(false);
 
+  // A hand edit on one side shows as drift, with its key.
+  const edit = async (lifetime) => {
+    second.config.server['valid-lifetime'] = lifetime;
+    second.host.write('tandem.json', { Tandem: second.config });
+    await second.command('config-reload');
+  };
+  await edit(1800);
+  await one.shows('#replication', /differs: .*valid-lifetime/);
+  await edit(3600);
+
   await one.act('Start maintenance');
   await one.lights('partner', 'in-maintenance');
   await one.shows('#outcome', /DHCPv6: This server now serves every client/);
@@ -119,4 +138,22 @@ test('the dashboard follows a failover and a sync, and carries out what an opera
   await one.shows('#history', /did not stop cleanly/);
   await one.shows('#verdict', /Healthy/);
   expect([...one.complaints, ...two.complaints]).toEqual([]);
+});
+
+test('a backup shows the server that feeds it, and can be promoted once that is off', async ({ lab }) => {
+  const hosts = [await lab.host('server1'), await lab.host('spare')];
+  const ha = { mode: 'passive-backup', peers: [peerEntry(hosts[0], 'primary'), peerEntry(hosts[1], 'backup')] };
+  const [primary, backup] = hosts.map((host) => createServer(host, 'embedded', { ha, dhcp: { subnet4: [subnet4()] } }));
+  const [browser] = await Promise.all([startBrowser(backup.host), primary.start(), backup.start()]);
+  const dashboard = await openDashboard(browser, OWN_URL);
+  await dashboard.lights('local', 'backup');
+  await dashboard.shows('#servers', /server1 primary, feeds this node\s+passive-backup/);
+  expect(await dashboard.page.getByRole('button', { name: 'Promote' }).isDisabled()).toBe(true);
+
+  await primary.kill();
+  await dashboard.act('Promote', (dialog) => dialog.getByRole('checkbox').check());
+  await dashboard.lights('local', 'partner-down');
+  await dashboard.shows('#replication', /served by spare/);
+  expect(await dashboard.overflow('promoted')).toBe(0);
+  expect(dashboard.complaints).toEqual([]);
 });

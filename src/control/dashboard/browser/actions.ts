@@ -93,8 +93,18 @@ function partnerActions({ local, partner, sync, 'partner-vouched-down': vouched 
   ];
 }
 
+const promotion = ({ local, backups, promoted }: RelationshipOverview): Action => ({
+  label: 'Promote',
+  command: 'ha-promote',
+  question: `Promote ${local.name}?`,
+  consequence:
+    'It serves every client from the whole pool until an active server returns. If one is only cut off and still serves, two clients can get the same address.',
+  oath: 'I have made sure that every active server is switched off.',
+  isPossible: !promoted && !backups.some(({ role, reachable }) => role !== 'backup' && reachable),
+});
+
 export const actionsOf = (relationship: RelationshipOverview): Action[] => [
   pauseAction(relationship),
-  ...scopeActions(relationship),
+  ...(relationship.local.role === 'backup' ? [promotion(relationship)] : scopeActions(relationship)),
   ...partnerActions(relationship),
 ];

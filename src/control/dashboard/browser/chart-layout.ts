@@ -27,7 +27,7 @@ const CELLS: Record<HaState, Point> = {
 
 /** The states that a server of this mode and role can be in. */
 export function statesOf(mode: string, role: string): HaState[] {
-  if (role === 'backup') return ['waiting', 'backup'];
+  if (role === 'backup') return ['waiting', 'backup', 'partner-down'];
   if (mode === 'passive-backup') return ['waiting', 'passive-backup'];
   const absent = ['backup', 'passive-backup', mode === 'hot-standby' ? 'load-balancing' : 'hot-standby'];
   return (Object.keys(CELLS) as HaState[]).filter((state) => !absent.includes(state));

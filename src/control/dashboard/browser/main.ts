@@ -7,7 +7,8 @@ import { showActions } from './confirmation.js';
 import { showHistory } from './history.js';
 import { offerLeaseSearch } from './leases.js';
 import { showPools } from './pools.js';
-import { showReplication, showServers } from './servers.js';
+import { showReplication } from './replication.js';
+import { showServers } from './servers.js';
 import { keyOf, showRelationships, showSilence, showVerdict } from './verdict.js';
 
 const POLL_MS = 1000;

@@ -12,6 +12,9 @@ const scarcest = ({ own, partner }: Pool): number => Math.min(freeShare(own), fr
 /** An IPv6 pool can have more addresses than there is room for digits. */
 const amount = (count: number): string => (count < 1e10 ? figure(count) : count.toExponential(1).replace('e+', 'e'));
 
+const kindOf = ({ subnet, 'delegated-len': length }: Pool): string =>
+  length === null ? subnet : `/${length} prefixes for ${subnet}`;
+
 function half(side: string, owner: string, addresses: Pool['own']): HTMLElement | false {
   const share = freeShare(addresses);
   const fill = html('div');
@@ -31,7 +34,7 @@ export function showPools({ pools, local, partner }: RelationshipOverview): void
       html(
         'div',
         'pool',
-        html('div', 'spread', html('span', {}, pool.pool), html('span', 'quiet', pool.subnet)),
+        html('div', 'spread', html('span', {}, pool.pool), html('span', 'quiet', kindOf(pool))),
         html(
           'div',
           'halves',
@@ -42,7 +45,7 @@ export function showPools({ pools, local, partner }: RelationshipOverview): void
     );
   show(
     'pools',
-    pools.length === 0 && quiet('No pool is known yet.'),
+    pools.length === 0 && quiet('This node keeps count of no pool.'),
     pools.length > rows.length && quiet(`The ${rows.length} fullest of ${figure(pools.length)} pools.`),
     ...rows,
   );
