@@ -30,6 +30,15 @@ x-tandem: &tandem
   read_only: true
   cap_drop: [ALL]
   cap_add: [NET_BIND_SERVICE, NET_RAW, SETUID, SETGID]
+  # The image has no curl, and starting Node each time would cost more than the sidecar itself.
+  healthcheck:
+    test:
+      - CMD
+      - bash
+      - -c
+      - exec 3<>/dev/tcp/127.0.0.1/8000 && printf 'GET /readyz HTTP/1.0\r\n\r\n' >&3 && grep -q '200 OK' <&3
+    interval: 2s
+    start_period: 60s
 
 services:
   machine1:

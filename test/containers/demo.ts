@@ -23,6 +23,8 @@ export async function startDemo(...overrides) {
     .withProjectName(project)
     .withEnvironment(ENVIRONMENT)
     .withDefaultWaitStrategy(Wait.forSuccessfulCommand('true'))
+    .withWaitStrategy('tandem1-1', Wait.forHealthCheck())
+    .withWaitStrategy('tandem2-1', Wait.forHealthCheck())
     .up();
   const compose = async (...args) =>
     (await run(['docker', 'compose', '--project-name', project, ...args], { env: ENVIRONMENT })).stdout;

@@ -47,6 +47,7 @@ stop_engine() {
   docker ps --all --quiet | xargs --no-run-if-empty docker rm --force --volumes >/dev/null || true
   docker network prune --force >/dev/null || true
   docker volume prune --force >/dev/null || true
+  docker image prune --force --filter until=24h >/dev/null || true
   kill "$engine"
   wait "$engine" || true
   rmdir /sys/fs/cgroup/tandem-lab /sys/fs/cgroup/*/tandem-lab 2>/dev/null || true
