@@ -14,6 +14,8 @@ import {
 
 const MARKUP = '<img src=x onerror=alert(1)>';
 const LOGIN = { username: 'admin', password: 'correct horse' };
+/** Long enough that a browser starting on a busy machine causes no takeover. */
+const TAKEOVER_MS = 2000;
 const OWN_URL = 'http://127.0.0.1:8000/';
 
 /** Both families. server1 has the default control port, and server2 one on the network, behind a password. */
@@ -21,7 +23,7 @@ async function startServers(lab) {
   const control = { host: '0.0.0.0', user: LOGIN.username, password: LOGIN.password };
   const pair = await createPair(lab, {
     dhcp: { subnet4: [subnet4({ size: 4000 })], subnet6: [subnet6()] },
-    ha: { 'sync-page-limit': 50 },
+    ha: { 'sync-page-limit': 50, 'max-response-delay': TAKEOVER_MS },
     second: { tandem: { control } },
   });
   const send = pair[1].send.bind(pair[1]);
@@ -75,14 +77,15 @@ test('the dashboard follows a failover and a sync, and carries out what an opera
   expect((await first.status()).local.paused).toBe(false);
 
   // A hand edit on one side shows as drift, with its key.
-  const edit = async (lifetime) => {
-    second.config.server['valid-lifetime'] = lifetime;
+  const reloadSecond = () => {
     second.host.write('tandem.json', { Tandem: second.config });
-    await second.command('config-reload');
+    return second.command('config-reload');
   };
-  await edit(1800);
+  second.config.server['valid-lifetime'] = 1800;
+  await reloadSecond();
   await one.shows('#replication', /differs: .*valid-lifetime/);
-  await edit(3600);
+  second.config.server['valid-lifetime'] = 3600;
+  await reloadSecond();
 
   await one.act('Start maintenance');
   await one.lights('partner', 'in-maintenance');
@@ -93,6 +96,7 @@ test('the dashboard follows a failover and a sync, and carries out what an opera
   await second.kill();
   await one.lights('local', 'partner-down');
   await one.shows('#verdict', /Needs attention\s+server1 serves all clients: server2 has not answered/);
+  await one.shows('#verdict ul', /^[^\n]*Check that it runs[^\n]*$/);
   await one.shows('#history li:first-child', /→ partner-down\s+The partner has been silent/);
   await one.page.locator('.taken[data-move$=" partner-down"]').waitFor();
   expect(await one.overflow('partner-down')).toBe(0);
@@ -118,6 +122,8 @@ test('the dashboard follows a failover and a sync, and carries out what an opera
   await second.reaches(({ sync }) => sync?.leases > 0);
   await second.command('ha-pause');
   await lab.heal();
+  second.config['high-availability'][0]['max-response-delay'] = TAKEOVER_MS;
+  await reloadSecond();
   const two = await openDashboard(browser, `http://${second.address}:8000/`, { httpCredentials: LOGIN });
   await two.lights('local', 'syncing');
   await two.lights('partner', 'partner-down');

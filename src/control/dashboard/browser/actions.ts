@@ -69,7 +69,8 @@ function partnerActions({ local, partner, sync, 'partner-vouched-down': vouched 
           command: 'ha-maintenance-start',
           question: `Put ${partner.name} into maintenance?`,
           consequence: `${local.name} takes over every client, so that ${partner.name} can be shut down.`,
-          isPossible: partner.reachable && local.state !== 'in-maintenance' && local.state !== 'terminated',
+          isPossible:
+            partner.reachable && !['waiting', 'syncing', 'in-maintenance', 'terminated'].includes(local.state),
         };
   return [
     maintenance,

@@ -71,7 +71,9 @@ export function showChart(allMoves: ChartMove[], relationship: RelationshipOverv
   const arrows = pairs.flatMap(({ from, to, moves }) => {
     const isCommanded = moves.every((move) => move.isCommanded);
     const isTaken = !chosen && last?.from === from && last.to === to;
-    const isShown = chosen ? from === chosen : isTaken || (!isCommanded && areNeighbours(from, to, states));
+    const isUsual =
+      areNeighbours(from, to, states) && (!isCommanded || [from, to].some((end) => end === relationship.mode));
+    const isShown = chosen ? from === chosen : isTaken || isUsual;
     const classes = [isCommanded && 'commanded', isTaken && 'taken', from === chosen && 'chosen'];
     return isShown ? [arrow(routeOf(from, to, states), classes, `${from} ${to}`)] : [];
   });
@@ -88,7 +90,9 @@ export function showChart(allMoves: ChartMove[], relationship: RelationshipOverv
   show(
     'moves',
     chosen
-      ? html('ul', {}, html('li', 'quiet', `Every move out of ${chosen}. A dashed one needs a command.`), ...ways)
-      : quiet('The blue arrow is the last move. Select a state to see every move out of it.'),
+      ? html('ul', {}, html('li', 'quiet', `Every move out of ${chosen}.`), ...ways)
+      : quiet(
+          'The blue arrow is the last move, and a dashed one needs a command. Select a state to see every move out of it.',
+        ),
   );
 }

@@ -1,5 +1,5 @@
 import type { RelationshipOverview } from '../../operations/overview.js';
-import { figure, html, quiet, show } from './dom.js';
+import { type Child, figure, html, quiet, show } from './dom.js';
 
 type Pool = RelationshipOverview['pools'][number];
 
@@ -25,7 +25,14 @@ function half(side: string, owner: string, addresses: Pool['own']): HTMLElement 
   return addresses.size > 0 && html('div', tone, html('div', 'bar', fill), label);
 }
 
-export function showPools({ pools, local, partner }: RelationshipOverview): void {
+function halvesOf({ own, partner: other }: Pool, { local, partner }: RelationshipOverview): Child[] {
+  if (partner) return [half('local', local.name, own), half('partner', partner.name, other)];
+  const whole = { size: own.size + other.size, free: own.free + other.free, bound: own.bound + other.bound };
+  return [half('local', 'whole pool', whole)];
+}
+
+export function showPools(relationship: RelationshipOverview): void {
+  const { pools, 'shared-database': isShared } = relationship;
   const fullest = new Set(pools.toSorted((a, b) => scarcest(a) - scarcest(b)).slice(0, MAX_POOLS_SHOWN));
   // In the order of the settings, so that rows do not jump about.
   const rows = pools
@@ -35,17 +42,12 @@ export function showPools({ pools, local, partner }: RelationshipOverview): void
         'div',
         'pool',
         html('div', 'spread', html('span', {}, pool.pool), html('span', 'quiet', kindOf(pool))),
-        html(
-          'div',
-          'halves',
-          half('local', partner ? local.name : 'first half', pool.own),
-          half(partner ? 'partner' : 'local', partner?.name ?? 'second half', pool.partner),
-        ),
+        html('div', 'halves', ...halvesOf(pool, relationship)),
       ),
     );
   show(
     'pools',
-    pools.length === 0 && quiet('This node keeps count of no pool.'),
+    pools.length === 0 && quiet(isShared ? 'The shared lease database keeps this count.' : 'No pool is known yet.'),
     pools.length > rows.length && quiet(`The ${rows.length} fullest of ${figure(pools.length)} pools.`),
     ...rows,
   );

@@ -15,11 +15,12 @@ function syncProgress({ leases, left, failure }: NonNullable<RelationshipOvervie
   );
 }
 
-function lagOf({ replication }: RelationshipOverview): Child {
-  if (!replication.enabled) return 'send-lease-updates is off';
+function lagOf({ replication, partner, 'shared-database': isShared }: RelationshipOverview): Child {
+  if (!replication.enabled) return isShared ? 'none: the lease database is shared' : 'send-lease-updates is off';
   const unsent = replication['unsent-changes'];
   const waiting = `${counted(unsent, 'change')} to send`;
-  if (!replication['in-contact']) return toned('warning', `not in contact; ${waiting}`);
+  if (!replication['in-contact'])
+    return toned('warning', `${partner?.reachable ? 'catching up' : 'out of reach'}; ${waiting}`);
   return unsent === 0 ? 'none: it has every change' : waiting;
 }
 

@@ -3,6 +3,8 @@ import type { Health } from '../../operations/verdict.js';
 import { duration, serviceTitle } from '../../operations/words.js';
 import { button, type Child, html, moment, quiet, show } from './dom.js';
 
+type Finding = Overview['findings'][number];
+
 const LEVELS: Record<Health | 'unknown', string> = {
   ok: 'Healthy',
   warning: 'Needs attention',
@@ -21,11 +23,27 @@ function showBanner(level: keyof typeof LEVELS, name: string, sentence: string, 
   show('verdict', html('section', `verdict ${level}`, ...heading, ...details));
 }
 
+/** What both families have in common is said once, without the family's name. */
+function distinctFindings({ findings, relationships }: Overview): Finding[] {
+  const plain = relationships.flatMap((each) => each.findings);
+  const twinsOf = ({ code, advice }: Finding, among: Finding[]): Finding[] =>
+    among.filter((other) => other.code === code && other.advice === advice);
+  const isOnePair = new Set(relationships.map(({ local }) => local.name)).size === 1;
+  return findings.flatMap((finding) => {
+    const twins = twinsOf(finding, findings);
+    const own = twinsOf(finding, plain);
+    const isShared = isOnePair && own.length > 1 && own.every(({ summary }) => summary === own[0]?.summary);
+    if (!isShared) return [finding];
+    return finding === twins[0] ? own.slice(0, 1) : [];
+  });
+}
+
 export function showVerdict(overview: Overview): void {
-  const { health, verdict, findings } = overview;
-  const items = findings.slice(0, MAX_FINDINGS_SHOWN).map(({ health, summary, advice }) =>
-    // The verdict has just named a lone finding.
-    html('li', health, findings.length > 1 && html('span', 'toned', `${summary}. `), advice),
+  const { health, verdict } = overview;
+  const findings = distinctFindings(overview);
+  const items = findings.slice(0, MAX_FINDINGS_SHOWN).map(({ health, summary, advice }, index) =>
+    // The verdict has just named the first.
+    html('li', health, index > 0 && html('span', 'toned', `Also, ${summary}. `), advice),
   );
   const hidden = findings.length - items.length;
   const rest = hidden > 0 && html('li', 'quiet', `"tandem status" lists ${hidden} more.`);
