@@ -133,10 +133,6 @@ export function peerApp(node: Node, relationships: Group): FastifyInstance {
   const app = commandApp(node, admit, identity && { ...identity.options, ...secure });
   if (door) door.watch(app.server);
   else watchPlainPort(app.server, say);
-  // A certificate is judged once for each connection, and may be valid by the next.
-  app.addHook('onError', async (request, reply) => {
-    if (door?.objectionTo(request.raw.socket)) reply.header('connection', 'close');
-  });
   const stopWatching = watchExpiry(relationships, node.runtime);
   app.addHook('onClose', async () => stopWatching());
   return app;

@@ -63,7 +63,7 @@ test('a Tandem and a stock Kea backup catch up, and a promoted one serves until 
   expect((await vault.send('ha-promote')).text).toMatch(/one still answers/);
   await Promise.all([one.kill(), two.kill()]);
   await untilInReach(vault, []);
-  await vault.cli(['promote', '--force']);
+  await vault.cli(['promote', '--yes']);
   await vault.restart();
   const before = addressesOf(crowd.clients);
   expect(addressesOf(await crowd.renew())).toEqual(before);

@@ -64,6 +64,8 @@ test('two Keas on one PostgreSQL fail over, and the database alone decides about
     database.query(`SELECT hostname FROM lease4 WHERE address = inet '${address}' - inet '0.0.0.0'`);
   expect((await one.command('lease4-get', { 'ip-address': address }))['hw-address']).toBe(mac);
   expect((await one.command('tandem-lease-search', { text: mac })).leases).toMatchObject([{ 'ip-address': address }]);
+  expect((await one.cli(['leases', mac])).stdout).toContain(address);
+  expect((await one.cli(['why', address])).stdout).toContain(mac);
   await one.command('lease4-update', { 'ip-address': address, 'hw-address': mac, hostname: 'printer' });
   expect(await inDatabase()).toBe('printer');
   await one.command('lease4-del', { 'ip-address': address });

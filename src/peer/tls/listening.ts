@@ -10,6 +10,8 @@ import type { Identity } from './identity.js';
 
 /** A caller may also leave because it has given up waiting, but not this often in a row. */
 const DEPARTURES_THAT_TELL = 3;
+/** A certificate is judged once a connection, and may turn valid. Closing at once would hide the reason from Kea. */
+const REFUSED_CONNECTION_MS = 60_000;
 const MAX_CALLERS_REMEMBERED = 256;
 const CALLER_MEMORY_MS = 60_000;
 const TLS_HANDSHAKE_RECORD = 0x16;
@@ -32,7 +34,7 @@ export class TlsDoor {
   constructor(
     private readonly identity: Identity,
     private readonly requiresCertificate: boolean,
-    clock: Clock,
+    private readonly clock: Clock,
     private readonly say: (sentence: string) => void,
   ) {
     this.#departures = new RecentMap(clock, MAX_CALLERS_REMEMBERED, CALLER_MEMORY_MS);
@@ -57,7 +59,9 @@ export class TlsDoor {
       : undefined;
     this.#verdicts.set(socket, { distrust });
     if (distrust) this.say(`Refused ${address}: ${distrust}`);
+    const timer = distrust ? this.clock.setTimeout(() => socket.destroy(), REFUSED_CONNECTION_MS) : undefined;
     socket.once('close', () => {
+      this.clock.clearTimeout(timer);
       const departures = socket.bytesRead > 0 ? 0 : (this.#departures.get(address) ?? 0) + 1;
       this.#departures.set(address, departures);
       if (departures >= DEPARTURES_THAT_TELL) this.#sayRefused(`${address} keeps hanging up on`);
