@@ -52,7 +52,6 @@ function sharesDatabase<Message>({ server, relationships }: ServiceParts<Message
 export class Service<Message = unknown> {
   readonly family: Family;
   readonly server: LocalServer<Message>;
-  readonly holds: Holds;
   readonly lanes: Lane<Message>[];
   /** Tandem does scopes and failover only: it neither records leases nor writes any into the server. */
   readonly sharesDatabase: boolean;
@@ -62,11 +61,15 @@ export class Service<Message = unknown> {
   #stopPortCheck = (): void => {};
 
   constructor(private readonly parts: ServiceParts<Message>) {
+    if (parts.server.type === 'dnsmasq' && parts.relationships.length > 1) {
+      throw new UserError(
+        'dnsmasq cannot tie a subnet to one of several relationships. Put Kea or the embedded server behind a hub.',
+      );
+    }
     this.family = parts.family;
     this.server = parts.server;
     this.sharesDatabase = sharesDatabase(parts);
     this.#warn = distinct(parts.runtime.clock, (sentence) => parts.runtime.log.warn({}, sentence));
-    this.holds = new Holds(parts.runtime.clock);
     this.lanes = parts.relationships.map(({ settings, store }) => this.#newLane(settings, store));
   }
 
@@ -125,8 +128,8 @@ export class Service<Message = unknown> {
 
   async stop(): Promise<void> {
     this.#stopPortCheck();
-    this.holds.stop();
     for (const { relationship, mirror } of this.lanes) {
+      relationship.local.holds.stop();
       relationship.stop();
       mirror.stop();
     }
@@ -184,7 +187,8 @@ export class Service<Message = unknown> {
       runtime,
       connect: (peer) => connect(peer, settings.self),
       local: {
-        holds: this.holds,
+        // Its own, so that one spoke's sync does not silence the hub for the others.
+        holds: new Holds(runtime.clock),
         fault: () => this.#fault ?? (mirror.isReady ? undefined : "The local server's leases are being adopted."),
         serverIds: () => port.serverIds(),
       },
@@ -192,10 +196,10 @@ export class Service<Message = unknown> {
     const { ledger, allocator, recorder, partner } = relationship;
     const isOurs = (address: string): boolean =>
       this.laneFor(server.subnets.containing(address))?.relationship === relationship;
-    const copy =
-      server.copy && !this.sharesDatabase
-        ? confinedTo(server.copy, (address) => this.isForeignTo(relationship, address))
-        : undefined;
+    // Until a hub knows its subnets any address may be another's. The refill at first contact makes up for it.
+    const isForeign = (address: string): boolean =>
+      this.isForeignTo(relationship, address) || (this.lanes.length > 1 && server.subnets.all.length === 0);
+    const copy = server.copy && !this.sharesDatabase ? confinedTo(server.copy, isForeign) : undefined;
     const mirror: Mirror = new Mirror(copy, ledger, (lease) => isOurs(lease.address), runtime);
     const passesThrough = this.sharesDatabase;
     const parts = { family, port, server, mirror, ledger, allocator, recorder, runtime, passesThrough };

@@ -42,7 +42,7 @@ export class SubnetShares {
 /** The server's lease table as one relationship may change it. A partner can send any address, even another's. */
 export function confinedTo(copy: LeaseCopy, isForeign: (address: string) => boolean): LeaseCopy {
   return {
-    ...('keepsOneLeasePerClient' in copy && { keepsOneLeasePerClient: copy.keepsOneLeasePerClient === true }),
+    keepsOneLeasePerClient: copy.keepsOneLeasePerClient === true,
     concurrency: copy.concurrency,
     list: () => copy.list(),
     write: (lease) => (isForeign(lease.address) ? Promise.resolve() : copy.write(lease)),

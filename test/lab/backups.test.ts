@@ -53,7 +53,7 @@ test('a Tandem and a stock Kea backup catch up, and a promoted one serves until 
   await crowd.join(20);
   await untilInReach(one, []);
   for (const { behind } of await othersOf(one)) expect(behind).toBeGreaterThanOrEqual(20);
-  expect((await one.cli(['status'], { mayFail: true })).stdout).toMatch(/vault does not answer/);
+  expect((await one.cli(['status'], { mayFail: true })).stdout).toMatch(/vault +backup +unavailable +\d+ behind/);
   await startAll([vault, stock]);
   await untilAllHold(servers, crowd.clients);
   for (const keeper of [vault, vault.server, stock]) await untilForgotten(keeper, leaver);

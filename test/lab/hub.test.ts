@@ -56,6 +56,13 @@ async function expectKeptApart(hub, intruder, victim) {
   const { leases } = (await send('lease4-get-page', { from: 'start', limit: 1000 })).arguments;
   expect(leases.map((each) => each['subnet-id'])).toEqual(intruder.crowd.clients.map(() => intruder.subnet.id));
 
+  await send('dhcp-disable', { 'max-period': 60 });
+  const { relationships } = await hub.command('tandem-overview');
+  expect(relationships.filter(({ local }) => local.disabled).map(({ partner }) => partner.name)).toEqual([
+    intruder.name,
+  ]);
+  await hub.command('dhcp-enable');
+
   // A spoke that has been given another's subnet by mistake replicates leases in it.
   await intruder.spoke.stop();
   intruder.spoke.config.server.subnet4.push({ id: victim.subnet.id, subnet: victim.subnet.subnet });

@@ -5,6 +5,8 @@ import { sendToKea } from './page-senders.js';
 
 /** Kea is serving while its pages are read, so they are short. */
 const KEA_PAGE_LEASES = 1000;
+/** Kea neither repeats nor reports an update that did not reach its backup. */
+export const REREAD_PERIOD_MS = 10 * 60 * 1000;
 
 /**
  * An active server, as a backup sees it. A Tandem sends what the backup lacks by itself. Kea only sends what happens
@@ -13,7 +15,8 @@ const KEA_PAGE_LEASES = 1000;
 export class SourcePeer extends OtherPeer {
   readonly behind = undefined;
   #contact = new AbortController();
-  #isCurrent = false;
+  /** Undefined until Kea's leases have been read in this spell of contact. */
+  #readAtMs: number | undefined;
 
   constructor(
     parts: OtherPeerParts,
@@ -23,10 +26,13 @@ export class SourcePeer extends OtherPeer {
   }
 
   protected async follow({ tandem }: Heartbeat): Promise<void> {
-    if (tandem || this.#isCurrent) return;
     const { feed, settings, runtime } = this.parts;
+    const isReturn = this.#readAtMs === undefined;
+    if (tandem || runtime.clock.monotonicMs() - (this.#readAtMs ?? -Infinity) < REREAD_PERIOD_MS) return;
     const { signal } = this.#contact;
     this.standDown(this.name);
+    // First, because Kea may be serving already and would give these addresses to others.
+    await this.#handBack();
     const source = { ...this.parts, ledger: feed.ledger, settings: { ...settings, ownName: settings.self.name } };
     const limit = Math.min(settings.syncPageLimit, KEA_PAGE_LEASES);
     let count = 0;
@@ -35,13 +41,14 @@ export class SourcePeer extends OtherPeer {
       count += page.leases.length;
       from = page.next;
     }
-    await this.#handBack();
-    this.#isCurrent = !signal.aborted;
-    runtime.log.info({ peer: this.name, leases: count }, `Caught up with the ${count} leases of ${this.name}.`);
+    if (signal.aborted) return;
+    this.#readAtMs = runtime.clock.monotonicMs();
+    if (isReturn)
+      runtime.log.info({ peer: this.name, leases: count }, `Caught up with the ${count} leases of ${this.name}.`);
   }
 
   protected lost(): void {
-    this.#isCurrent = false;
+    this.#readAtMs = undefined;
     this.#contact.abort();
     this.#contact = new AbortController();
   }

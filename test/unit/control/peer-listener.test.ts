@@ -79,3 +79,46 @@ test.for([
   expect(counters.get('commands-refused')).toBe(1);
   expect((await post(HEARTBEAT)).json()[0].result).toBe(0);
 });
+
+/** A hub's listener. `entries` holds what each relationship's own peer entry adds. */
+function hubListener(entries) {
+  const { one } = story();
+  one.start();
+  const [spoke, hub] = one.settings.peers;
+  const relationships = entries.map((entry, index) => {
+    const self = { ...hub, name: `hub${index + 1}`, url: 'http://192.0.2.100:8001/', ...entry };
+    return { ...one.settings, self, peers: [self, { ...spoke, url: `http://192.0.2.${index + 1}:8001/` }] };
+  });
+  const whoAmI = {
+    name: 'who',
+    forPeers: true,
+    run: (_, { caller }) => ({ result: 0, text: `${caller.relationships}` }),
+  };
+  const app = peerApp({ ...one.node, commands: [whoAmI] }, relationships);
+  return async (remoteAddress, password) => {
+    const headers = password ? basic(`ha:${password}`) : {};
+    const response = await app.inject({
+      method: 'POST',
+      url: '/',
+      payload: { command: 'who' },
+      remoteAddress,
+      headers,
+    });
+    return response.statusCode === 200 ? response.json()[0].text : response.statusCode;
+  };
+}
+
+test('a hub knows a spoke by its password, and by its address where that does not tell', async () => {
+  const having = (password) => ({ credentials: { user: 'ha', password } });
+  const reaches = hubListener([having('shared'), having('shared'), having('own'), {}]);
+  expect(await reaches('192.0.2.2', 'shared')).toBe('hub2');
+  expect(await reaches('198.51.100.7', 'shared')).toBe('hub1,hub2');
+  expect(await reaches('192.0.2.1', 'own')).toBe('hub3');
+  expect(await reaches('192.0.2.4')).toBe('hub4');
+  expect(await reaches('192.0.2.3')).toBe(401);
+});
+
+test('relationships cannot share a port unless they share their TLS settings', () => {
+  const tls = { trustAnchor: 'ca.pem', certFile: 'hub.pem', keyFile: 'hub.key' };
+  expect(() => hubListener([{}, { tls }])).toThrow(/hub1 and hub2 share port 8001 but not their TLS settings/);
+});
