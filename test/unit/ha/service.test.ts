@@ -21,17 +21,19 @@ test('an embedded server without lease updates is warned of', async () => {
 });
 
 test("once a database is no longer shared, the server's leases are taken in again", async () => {
-  const { one, until, arrive, served } = story({ hasOutsideServer: true });
+  const { one, until, wait } = story({ hasOutsideServer: true });
   const restartWith = async (sendLeaseUpdates) => {
     one.crash();
     Object.assign(one.settings, { sendLeaseUpdates });
     one.start();
     await until(() => one.state === 'partner-down');
   };
-  await restartWith(true);
-  await restartWith(false);
-  await served(arrive(1, [one]));
-  expect(one.disk.bindings.size).toBe(0);
-  await restartWith(true);
-  await until(() => one.disk.bindings.size === 1);
+  const adoptions = () => one.logged.filter(({ sentence }) => /^Adopted/.test(sentence)).length;
+  const seen = [];
+  for (const sendLeaseUpdates of [true, true, false, true]) {
+    await restartWith(sendLeaseUpdates);
+    await wait(100);
+    seen.push(adoptions());
+  }
+  expect(seen).toEqual([1, 1, 1, 2]);
 });
