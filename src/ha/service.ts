@@ -77,11 +77,6 @@ export class Service<Message = unknown> {
     return this.lanes.map(({ relationship }) => relationship);
   }
 
-  /** Those of the first relationship. */
-  get holds(): Holds {
-    return (this.relationships[0] as Relationship).local.holds;
-  }
-
   get socketErrors(): readonly string[] {
     return this.parts.port.problems;
   }
