@@ -48,7 +48,14 @@ export function commandApp(
   https?: ServerOptions,
 ): FastifyInstance {
   const options = { bodyLimit: MAX_BODY_BYTES, requestTimeout: REQUEST_TIMEOUT_MS, forceCloseConnections: true };
-  const app = https ? (Fastify({ ...options, https }) as unknown as FastifyInstance) : Fastify(options);
+  // Node looks for late requests only every 30 s, and goes by the longer of its two limits.
+  const timing = { connectionsCheckingInterval: 1000, headersTimeout: REQUEST_TIMEOUT_MS };
+  const app = https
+    ? (Fastify({
+        ...options,
+        https: { ...https, ...timing, handshakeTimeout: REQUEST_TIMEOUT_MS },
+      }) as unknown as FastifyInstance)
+    : Fastify({ ...options, http: timing });
   // Kea never retries a request, so a connection that we closed while it was idle would fail one.
   app.server.keepAliveTimeout = 0;
   app.server.maxConnections = MAX_CONNECTIONS;
@@ -65,6 +72,8 @@ export function commandApp(
   app.setErrorHandler((error: FastifyError, _, reply) => {
     const result = statusOf(error);
     node.runtime.counters.add('commands-refused');
+    // Or else any host could use up the connections, which are never closed for being idle.
+    if (error instanceof Refusal) reply.header('connection', 'close');
     if (result === 401) reply.header('www-authenticate', 'Basic realm="Tandem"');
     return sendJson(reply.code(result), { result, text: explain(error) });
   });

@@ -92,6 +92,11 @@ describe('with a password', () => {
     expect(await post({ ...headers, origin: 'https://dhcp1.example' })).toEqual({ statusCode: 200, runs: 1 });
   });
 
+  test('a caller without it loses its connection', async () => {
+    const { statusCode, headers } = await listener(credentials()).get('/');
+    expect([statusCode, headers.connection]).toEqual([401, 'close']);
+  });
+
   test('a changed password counts at once', async () => {
     const current = credentials();
     const { post } = listener(current);
