@@ -26,6 +26,9 @@ function sourceAddress(self: PeerSettings | undefined, peer: PeerSettings): { lo
   return isIP(own) !== 0 && isIP(own) === isIP(hostOf(peer.url)) ? { localAddress: own } : {};
 }
 
+/** Without our source port, which differs each time and would make a lasting cause look new. */
+const causeOf = (error: unknown): string => messageOf(error).replace(/ - Local \(.*\)$/, '');
+
 function readAnswer(status: number, body: Buffer): Answer {
   if (status === 401) {
     throw new Error(
@@ -91,7 +94,7 @@ export class HttpTransport implements PeerTransport {
           this.#wasAnswered = true;
           resolve(answer);
         },
-        async (error: unknown) => fail((await this.#explain(error)) ?? messageOf(error)),
+        async (error: unknown) => fail((await this.#explain(error)) ?? causeOf(error)),
       );
     });
   }
