@@ -1,0 +1,11 @@
+// Runs inside a namespace, and puts one frame on the lab's LAN with any addresses in it.
+
+import { survey } from '../../../dist/src/gate/sockets/interfaces.js';
+import { FrameSender } from '../../../dist/src/gate/v4/frames.js';
+
+const { packet, from, to } = JSON.parse(process.argv[2]);
+const [attachment] = survey(['eth0'], 4).attachments;
+const hwAddress = Buffer.from(to.mac.replaceAll(':', ''), 'hex');
+const source = { ...attachment, address: from.address };
+const isSent = new FrameSender(console).trySend(Buffer.from(packet, 'hex'), source, from.port, { ...to, hwAddress });
+process.exit(isSent ? 0 : 1);
