@@ -2,7 +2,11 @@ import type { Binding } from '../leases/binding.js';
 import type { Ledger } from '../leases/ledger.js';
 import type { Merger } from '../leases/merger.js';
 import { Signal } from '../runtime/signal.js';
+import { toWireJson } from '../runtime/wire-json.js';
 import { type ChangePage, fromReportRow, MAX_PAGE_LEASES, type ReportRow, toReportRow } from './messages.js';
+
+/** Only `user-context` can make a lease large, and a page over the body limit would be refused for ever. */
+const MAX_PAGE_CONTEXT_BYTES = 4 * 1024 * 1024;
 
 /**
  * The store's numbered changes as pages, out and in. Sync and the live stream both move the same two cursors,
@@ -37,8 +41,14 @@ export class ChangeFeed {
   page(to: string | null, after: number, limit: number): ChangePage {
     const { store } = this.ledger;
     const echoesThrough = to === null ? Number.POSITIVE_INFINITY : store.facts.resendThrough;
-    const { addresses, left } = store.catalog.changedAfter(after, Math.min(limit, MAX_PAGE_LEASES), echoesThrough);
-    const bindings = addresses.map((address) => store.get(address) as Binding);
+    const changed = store.catalog.changedAfter(after, Math.min(limit, MAX_PAGE_LEASES), echoesThrough);
+    const bindings: Binding[] = [];
+    for (let contextBytes = 0; bindings.length < changed.addresses.length && contextBytes < MAX_PAGE_CONTEXT_BYTES; ) {
+      const binding = store.get(changed.addresses[bindings.length] as string) as Binding;
+      bindings.push(binding);
+      if (binding.lease.userContext) contextBytes += toWireJson(binding.lease.userContext).length;
+    }
+    const left = changed.left + changed.addresses.length - bindings.length;
     const through = left === 0 ? store.facts.lastChange : (bindings.at(-1) as Binding).change;
     return {
       from: store.facts.storeId,

@@ -1,0 +1,19 @@
+import { expect, test } from 'vitest';
+import { MAX_BODY_BYTES } from '../../../src/control/command-route.js';
+import { MAX_PAGE_LEASES } from '../../../src/peer/messages.js';
+import { story } from '../../simulation/story.js';
+import { leaseAt } from '../leases/support.js';
+
+test('pages of leases with large contexts stay under the body limit, and leave none out', () => {
+  const { one, world } = story();
+  one.start();
+  const { ledger, feed } = one.relationship;
+  const userContext = { note: 'x'.repeat(9000) };
+  for (let index = 0; index < MAX_PAGE_LEASES; index++) {
+    ledger.grant(leaseAt(world.dialect.addressAt(index), { userContext }), 'bind', 'operator');
+  }
+  const pages = [feed.page(null, 0, MAX_PAGE_LEASES)];
+  while (pages.at(-1).left > 0) pages.push(feed.page(null, pages.at(-1).through, MAX_PAGE_LEASES));
+  expect(Math.max(...pages.map((page) => JSON.stringify(page).length))).toBeLessThan(MAX_BODY_BYTES / 2);
+  expect(new Set(pages.flatMap(({ bindings }) => bindings.map(([[address]]) => address))).size).toBe(MAX_PAGE_LEASES);
+});
