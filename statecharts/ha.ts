@@ -14,7 +14,7 @@ export type HaEvent =
   | { type: 'reset' }
   /** The partner's notice, and this server's own command once the partner has answered it or not. */
   | { type: 'maintenance.enter' }
-  | { type: 'maintenance.cover'; partnerAnswered: boolean }
+  | { type: 'maintenance.cover'; partner: PartnerView }
   | { type: 'maintenance.cancel'; partner: PartnerView }
   | { type: 'partner.vouched-down' };
 
@@ -49,7 +49,7 @@ const parts = setup({
     }),
   },
   guards: {
-    partnerAnswered: ({ event }) => event.type === 'maintenance.cover' && event.partnerAnswered,
+    partnerAnswered: ({ event }) => event.type === 'maintenance.cover' && event.partner.state === 'in-maintenance',
     /** `waiting` comes last, and takes whatever is left. */
     returnsTo: ({ context }, state: HaState) => state === context.beforeMaintenance || state === 'waiting',
   },
@@ -101,10 +101,13 @@ const RETURNS_FROM_MAINTENANCE = [
 function commandedMoves(from: HaState) {
   const isActiveState = from !== 'backup' && from !== 'passive-backup';
   const mayStartMaintenance = isActiveState && !isMaintenance(from) && from !== 'terminated';
-  const takeOver = (reason: string) => {
-    const { actions, ...rest } = move(from, 'partner-down', reason);
-    return { ...rest, actions: ['orderTakeover', actions] } as const;
+  const moveAfter = <Action>(action: Action, to: HaState, reason: string) => {
+    const { actions, ...rest } = move(from, to, reason);
+    return { ...rest, actions: [action, actions] } as const;
   };
+  const takeOver = (reason: string) => moveAfter('orderTakeover' as const, 'partner-down', reason);
+  // With the old view of the partner, the automatic moves would undo the command.
+  const withNews = (to: HaState, reason: string) => moveAfter('notePartner' as const, to, reason);
   const onlyIf = <Move>(isAllowed: boolean, moves: Move[]): Move[] | undefined => (isAllowed ? moves : undefined);
   return parts.createStateConfig({
     on: {
@@ -115,16 +118,19 @@ function commandedMoves(from: HaState) {
       'maintenance.cover': onlyIf(mayStartMaintenance, [
         {
           guard: 'partnerAnswered',
-          ...move(from, 'partner-in-maintenance', 'An operator has put the partner into maintenance.'),
+          ...withNews('partner-in-maintenance', 'An operator has put the partner into maintenance.'),
         } as const,
         takeOver('An operator started maintenance, and the partner does not answer.'),
       ]),
       'maintenance.cancel': onlyIf(
         isMaintenance(from),
-        RETURNS_FROM_MAINTENANCE.map((to) => {
-          const { actions, ...rest } = move(from, to, 'An operator has cancelled the maintenance.');
-          return { ...rest, guard: { type: 'returnsTo', params: to }, actions: ['notePartner', actions] } as const;
-        }),
+        RETURNS_FROM_MAINTENANCE.map(
+          (to) =>
+            ({
+              guard: { type: 'returnsTo', params: to },
+              ...withNews(to, 'An operator has cancelled the maintenance.'),
+            }) as const,
+        ),
       ),
       'partner.vouched-down':
         isActiveState && from !== 'partner-down'

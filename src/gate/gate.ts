@@ -106,7 +106,12 @@ export class Gate<Message> {
       reply = await vetOffer(this.#offerParts, query, reply, advice, this.orders);
       if (!reply) return this.#count('no-address');
     }
-    if (!reply) return this.#count('unanswered');
+    if (!reply) {
+      // Kea is silent about a client that it has no lease for. With the lease back, the client's next try is answered.
+      if (query.kind === 'request')
+        await mirror.restore(query.addresses.filter((address) => allocator.holderOf(address)));
+      return this.#count('unanswered');
+    }
     if (reply.kind === 'ack') return this.#commit(query, reply);
     if (reply.kind === 'nak' && !(await mayDeny(query, askedAfter, this.parts))) return this.#count('withheld');
     port.send(query, reply.message);

@@ -39,7 +39,7 @@ export async function startMaintenance(relationship: Relationship): Promise<Answ
   );
   if (answer.result === Result.ok) {
     partner.assume('in-maintenance');
-    chart.send({ type: 'maintenance.cover', partnerAnswered: true });
+    chart.send({ type: 'maintenance.cover', partner: partner.view });
     // Kea's answer shows whether it has granted a lease without sending it.
     partner.heartbeats.hurry();
     return { result: Result.ok, text: 'This server now serves every client. The partner can be shut down.' };
@@ -48,7 +48,7 @@ export async function startMaintenance(relationship: Relationship): Promise<Answ
     return { result: Result.error, text: `The partner refused to enter maintenance: ${answer.text ?? answer.result}` };
   }
   partner.markUnavailable(answer.text ?? 'it refused the maintenance notice');
-  chart.send({ type: 'maintenance.cover', partnerAnswered: false });
+  chart.send({ type: 'maintenance.cover', partner: partner.view });
   return { result: Result.ok, text: 'The partner does not answer, so this server is now in the partner-down state.' };
 }
 

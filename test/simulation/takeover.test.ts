@@ -58,6 +58,7 @@ test.for(['load-balancing', 'hot-standby'])(
     expect([one.state, two.state]).toEqual(['in-maintenance', 'partner-in-maintenance']);
     expect(serversOf(world.clients.slice(-50))).toEqual(['server2']);
     await trafficAround(told, () => two.send('ha-maintenance-cancel'), 800);
+    expect(statesOf(two, 3)).toEqual(['partner-down', mode, 'partner-in-maintenance', mode]);
     expect(world.isNormal).toBe(true);
     expect(world.clients.filter(({ retries }) => retries > 0).map(({ name }) => name)).toEqual([]);
   },
