@@ -1,6 +1,9 @@
 import { holdingsOf } from './checks.js';
 import { scriptCommand } from './program.js';
 
+/** For `arrive` in tests. Without it, the retries of a growing queue can swamp a machine that is already busy. */
+export const UNLESS_SWAMPED = { maxWaiting: 60 };
+
 /**
  * Many clients that retry until they are served. Each ACK leaves a record:
  * `{ mac, kind, address, server, retries, naks, startedAt, waitMs }`, where `server` is the server's address.
@@ -37,9 +40,9 @@ class Crowd {
     return this.#call('join', typeof who === 'number' ? Array.from({ length: who }, () => ({})) : who);
   }
 
-  /** A steady stream of new clients, until `settle`. */
-  arrive(perSecond) {
-    return this.#call('arrive', perSecond);
+  /** A steady stream of new clients, until `settle`. None arrives while `maxWaiting` are waiting. */
+  arrive(perSecond, { maxWaiting = null } = {}) {
+    return this.#call('arrive', perSecond, maxWaiting);
   }
 
   /** Waits until `count` more exchanges have ended in an ACK. */

@@ -5,6 +5,7 @@ import {
   serversOf,
   startCrowd,
   startPair,
+  UNLESS_SWAMPED,
   untilAllHold,
   untilNormal,
   untilServedBy,
@@ -23,7 +24,7 @@ export async function freezeScenario(lab, options) {
   const crowd = await startCrowd(lab, pair);
 
   for (const victim of [first, first.server].filter(Boolean)) {
-    await crowd.arrive(50);
+    await crowd.arrive(50, UNLESS_SWAMPED);
     await crowd.untilServed(20);
     victim.freeze();
     await crowd.untilServed(CLIENTS_WHILE_FROZEN);

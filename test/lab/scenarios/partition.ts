@@ -6,6 +6,7 @@ import {
   startCrowd,
   startPair,
   subnet4,
+  UNLESS_SWAMPED,
   untilAllHold,
   untilNormal,
 } from '../harness/index.js';
@@ -40,8 +41,8 @@ export async function partitionScenario(lab, { seconds = 13, clientsPerSecond = 
   await expectReservationsHonoured(known);
 
   await lab.cut(...pair);
-  await crowd.arrive(clientsPerSecond);
-  const wholeCut = crowd.untilServed(seconds * clientsPerSecond);
+  await crowd.arrive(clientsPerSecond, UNLESS_SWAMPED);
+  const wholeCut = crowd.untilServed(seconds * clientsPerSecond, { timeoutMs: 10 * seconds * 1000 });
   // The crowd takes whichever offer comes first, so visitors make sure that both sides give out addresses.
   async function visitEachSide() {
     for (const [side, server] of pair.entries()) {

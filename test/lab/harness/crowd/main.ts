@@ -61,13 +61,15 @@ const calls = {
       transmit(client, { xid: nextXid++, secs: 0, server, serverId, prefix, ...query }, everyServer());
     }
   },
-  arrive: (perSecond) => {
+  arrive: (perSecond, maxWaiting) => {
     clearInterval(arrivals);
     if (perSecond === 0) return;
     const began = performance.now();
     let arrived = 0;
     const admitThoseDue = () => {
-      for (; arrived < ((performance.now() - began) * perSecond) / 1000; arrived++) join();
+      for (; arrived < ((performance.now() - began) * perSecond) / 1000; arrived++) {
+        if (maxWaiting === null || pending.size < maxWaiting) join();
+      }
     };
     arrivals = setInterval(admitThoseDue, 1000 / perSecond);
   },
