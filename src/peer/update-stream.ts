@@ -3,6 +3,7 @@ import { toLeaseRow } from '../leases/lease-row.js';
 import { messageOf } from '../runtime/errors.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { readShape } from '../runtime/shape.js';
+import { throttled } from '../runtime/throttled.js';
 import type { ChangeFeed } from './change-feed.js';
 import type { LinkSettings } from './link.js';
 import { MAX_CLAIMS, UPDATE_COMMAND, type Update, updateAnswerShape } from './messages.js';
@@ -56,6 +57,7 @@ export class UpdateStream {
   #isLagging = false;
   #next: Waiters | undefined;
   #inFlight: Waiters[] = [];
+  readonly #warnOfDelay: (holdMs: number) => void;
   readonly #stopListening: () => void;
 
   constructor(
@@ -65,6 +67,12 @@ export class UpdateStream {
     private readonly runtime: Runtime,
     private readonly progressed: () => void,
   ) {
+    this.#warnOfDelay = throttled(runtime.clock, 60_000, (holdMs: number) =>
+      runtime.log.warn(
+        {},
+        `A lease update took over ${holdMs} ms. Replies do not wait for the partner until it keeps up.`,
+      ),
+    );
     this.#stopListening = feed.ledger.store.changed.listen(({ next }) => {
       if (next && !next.echo) this.#wake();
     });
@@ -110,6 +118,7 @@ export class UpdateStream {
     const holdMs = Math.min(this.settings.maxResponseDelayMs / 2, MAX_HOLD_MS);
     this.#next ??= new Waiters(this.runtime, holdMs, () => {
       this.runtime.counters.add('ha-updates-slow');
+      this.#warnOfDelay(holdMs);
       this.#lag();
     });
     this.#wake();
