@@ -111,6 +111,9 @@ export class Relationship {
     this.orders = ordersFor(this);
     this.ledger.authority = authorityFor(this);
 
+    store.healthChanged.listen(() => {
+      if (store.failure) runtime.log.error({}, store.failure);
+    });
     this.chart.stepped.listen((moves) => this.#follow(moves));
     partner?.seenAlive.listen(() => this.vouch.partnerIsAlive());
     if (partner) this.allocator.starved.listen(() => this.vouch.starved());
