@@ -91,8 +91,12 @@ export function reloader({ node, loaded, reread, serviceConfigs, operations }: R
     try {
       const next = reread();
       operations.reconfigure(next.settings);
-      for (const config of serviceConfigs) await config.useFile(next);
-      return next;
+      const keys = (await Promise.all(serviceConfigs.map((config) => config.useFile(next)))).flat();
+      if (keys.length === 0) return next;
+      const warning =
+        `Pair-wide changes override what the file says of ${keys[0]}${keys.length > 1 ? ` and ${keys.length - 1} more` : ''}. ` +
+        'To let the file count, run tandem changes --forget.';
+      return { ...next, warnings: [...next.warnings, warning] };
     } catch (error) {
       const text = `The settings were not reloaded, and the old ones stay in force. ${messageOf(error)}`;
       counters.add('config-reloads-failed');

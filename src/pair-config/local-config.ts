@@ -78,9 +78,9 @@ export class LocalConfig {
     });
   }
 
-  /** Starts again from `base`, with no moment in which the server lacks the journals' entries. */
-  rebase(base: () => Layout): Promise<void> {
-    return this.#queue.run(() => this.#layOver(base(), true));
+  /** Starts again from a file, with no moment in which the server lacks the entries. Gives the keys that they override. */
+  rebase(file: () => Layout): Promise<string[]> {
+    return this.#queue.run(() => this.#layOver(file(), true));
   }
 
   /** Rejects with `Refused` if the server would not take what is new in `next`. */
@@ -163,7 +163,7 @@ export class LocalConfig {
     }
   }
 
-  async #layOver(base: Layout, mustWrite: boolean): Promise<void> {
+  async #layOver(base: Layout, mustWrite: boolean): Promise<string[]> {
     const missing = this.#missing(base);
     const reasons = new Map<string, string>();
     let after = await this.#fit(base, missing, reasons);
@@ -174,15 +174,16 @@ export class LocalConfig {
       for (const entry of missing) reasons.set(keyOf(base.family, entry), error.message);
       after = base;
     }
+    const applied = missing.filter((entry) => !reasons.has(keyOf(base.family, entry)));
+    const overridden = applied.filter((entry) => base.get(entry)).map((entry) => keyOf(base.family, entry));
     if (after !== base) {
-      const applied = missing.filter((entry) => !reasons.has(keyOf(base.family, entry)));
-      const overridden = applied.filter((entry) => base.get(entry)).map((entry) => keyOf(base.family, entry));
       this.runtime.log.info(
         { changes: applied.length, overridden: overridden.slice(0, MAX_KEYS_SHOWN) },
         "The pair-wide changes were laid over the local server's configuration.",
       );
     }
     await this.#settle(reasons, mustWrite || missing.length > 0 ? undefined : base);
+    return overridden;
   }
 
   /** `base` with as many of the entries as the server accepts, found by halving. */

@@ -17,8 +17,8 @@ import type { Target } from './target.js';
 
 export interface ServiceConfig {
   configs: [Relationship, PairConfig][];
-  /** Gives the embedded server the subnets of a new settings file, with the pair-wide changes over them. */
-  useFile(loaded: LoadedSettings): Promise<void>;
+  /** Has the embedded server run a new settings file. Gives the keys of it that pair-wide changes override. */
+  useFile(loaded: LoadedSettings): Promise<string[]>;
   start(): void;
   close(): void;
 }
@@ -81,8 +81,9 @@ export async function openServiceConfig(
     async useFile({ settings, embedded }) {
       const own = settings[`server${family}`];
       if (target instanceof EmbeddedTarget && embedded && own?.type === 'embedded') {
-        await local.rebase(() => target.useFile(embedded, own));
+        return local.rebase(() => target.useFile(embedded, own));
       }
+      return [];
     },
     start() {
       stopWatching = local.watch();

@@ -55,6 +55,9 @@ test('two running nodes gain credentials, share a change, reload and restart', a
   });
   expect((await second.send('subnet4-get', { id: 2 })).arguments.subnet4[0].subnet).toBe('203.0.113.0/24');
 
+  edit(first, ({ server }) => server.subnet4.push({ ...added.subnet4[0], 'valid-lifetime': 5 }));
+  expect((await first.cli('reload')).out).toContain('override what the file says of subnet4[198.51.100.0/24]');
+
   await first.stop();
   await first.start();
   expect(await first.send('subnet4-get', { id: 2 })).toMatchObject({ arguments: added });
