@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { EmbeddedSource } from '../config/load.js';
 import { type Family, prefixBounds } from '../dhcp/address.js';
 import { UserError } from '../runtime/errors.js';
@@ -20,9 +21,9 @@ export class EmbeddedTarget implements Target {
     private readonly family: Family,
     private readonly server: { reconfigure(settings: EmbeddedSettings): void },
     private source: EmbeddedSource,
-    settings: EmbeddedSettings,
+    private running: EmbeddedSettings,
   ) {
-    this.#layout = this.useFile(source, settings);
+    this.#layout = this.useFile(source, running);
   }
 
   /** Gives the layout of a settings file. The server runs on as it is until the next `write`. */
@@ -55,7 +56,10 @@ export class EmbeddedTarget implements Target {
   }
 
   async restore(layout: Layout): Promise<void> {
-    this.server.reconfigure(this.#build(layout));
+    const settings = this.#build(layout);
+    // New subnets have every lease sorted into their pools again, which a large store makes clients wait for.
+    if (!isDeepStrictEqual(settings, this.running)) this.server.reconfigure(settings);
+    this.running = settings;
     this.#layout = layout;
   }
 
