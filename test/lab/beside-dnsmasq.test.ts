@@ -28,7 +28,7 @@ test.concurrent.for(inBothModes('dnsmasq'))(
 
 test.concurrent.for(inBothModes('dnsmasq'))(
   'a partition beside dnsmasq gives no address twice: $mode',
-  (options, { lab }) => partitionScenario(lab, { ...options, ...NO_PING, seconds: 5 }),
+  (options, { lab }) => partitionScenario(lab, { ...options, ...NO_PING, seconds: 5, clientsPerSecond: 15 }),
 );
 
 test('names resolve on both nodes: adopted, new, after a failover, and after an empty restart', async ({ lab }) => {

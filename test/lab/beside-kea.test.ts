@@ -20,11 +20,7 @@ const HTTP_PORT = 8010;
 /** Kea 3.0 speaks HTTP itself; earlier ones do through the Control Agent. */
 function serveHttp(node) {
   const { host, server: kea } = node;
-  const files = {
-    'user-file': host.write('user', LOGIN.user),
-    'password-file': host.write('password', LOGIN.password),
-  };
-  const authentication = { type: 'basic', clients: [files] };
+  const authentication = { type: 'basic', clients: [LOGIN] };
   node.config.server = { type: 'kea', 'control-socket': `http://127.0.0.1:${HTTP_PORT}/`, ...LOGIN };
   if (KEA_VERSION === '3.0') {
     const http = { 'socket-type': 'http', 'socket-address': '127.0.0.1', 'socket-port': HTTP_PORT, authentication };
@@ -68,6 +64,11 @@ test('a pair adopts the leases of a Kea, waits for a late one, and refills one t
   await untilAllHold(pair, held);
 
   const before = addressesOf(crowd.clients);
+  // Kea ignores a rebooting client whose lease has been deleted behind Tandem's back.
+  const [forgotten] = crowd.clients;
+  for (const { server } of pair) await server.command('lease4-del', { 'ip-address': forgotten.address });
+  expect(await crowd.reboot([forgotten])).toMatchObject([{ address: forgotten.address, naks: 0 }]);
+
   for (const { server } of pair) {
     await server.kill();
     server.wipe();

@@ -5,7 +5,7 @@ import { NO_ADDRESS, Option4, RelayInfo, Type4 } from '../../dhcp/v4/codes.js';
 import type { OptionEntry } from '../../dhcp/v4/layout.js';
 import { Message4 } from '../../dhcp/v4/message.js';
 import { relayInfoBytes, relaySubOptions } from '../../dhcp/v4/relay-info.js';
-import { sameClient } from '../../leases/lease.js';
+import { type Lease, sameClient } from '../../leases/lease.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import type { AddressSource, Advice } from '../local-server.js';
 import { answers, isReplyDue, relayedOptions, restoreReply } from '../relay/message4.js';
@@ -58,7 +58,14 @@ export class KeaServer4 extends KeaServer<Message4> {
     const reply = await this.channel.exchange(message.xid, build, (reply) => answers(message, reply));
     if (reply?.type === Type4.nak) await this.#removeOtherLeases(query, advice.addresses);
     if (reply?.type === Type4.ack && query.kind === 'request') this.#keepOtherLeases(query, advice.addresses);
+    const [wanted] = query.addresses;
+    if (!reply && query.kind === 'request' && wanted) this.#writeBack(advice.addresses.holderOf(wanted));
     return reply && restoreReply(message, reply);
+  }
+
+  /** Kea ignores a rebooting client whose lease it lacks. Should this write fail, the client's next try repeats it. */
+  #writeBack(lease: Lease | undefined): void {
+    if (lease) this.copy.write(lease).catch(() => {});
   }
 
   /**
@@ -76,9 +83,7 @@ export class KeaServer4 extends KeaServer<Message4> {
   /** Kea deletes a client's other lease as it grants one, but this ACK may never reach the client. */
   #keepOtherLeases({ client, addresses: [wanted = ''] }: Query<Message4>, store: AddressSource): void {
     for (const { address } of store.leasesOf(client)) {
-      const lease = this.#isOtherOnLink(address, wanted) ? store.holderOf(address) : undefined;
-      // If this fails, the gate writes the lease when its client next asks for it.
-      if (lease) this.copy.write(lease).catch(() => {});
+      if (this.#isOtherOnLink(address, wanted)) this.#writeBack(store.holderOf(address));
     }
   }
 
