@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
 
 const project = (name, options = {}) => ({ test: { name, include: [`test/${name}/**/*.test.ts`], ...options } });
@@ -7,6 +8,8 @@ if (!process.stdout.isTTY) process.env.NO_COLOR ??= '1';
 
 export default defineConfig({
   test: {
+    // Vitest would leave one of two cores idle.
+    maxWorkers: Math.max(2, availableParallelism() - 1),
     projects: [
       project('unit', { testTimeout: 60_000, hookTimeout: 60_000 }),
       project('simulation', { testTimeout: 180_000 }),

@@ -85,7 +85,9 @@ export class ChangeFeed {
     for (const row of page.bindings) this.merge(row);
     const { received, storeId } = store.facts;
     const isForUs = page.to === null || page.to === storeId;
-    if (isForUs && page.after <= received && page.through > received) store.note({ received: page.through });
+    if (!isForUs || page.after > received) return;
+    if (page.through > received) store.note({ received: page.through });
+    if (page.left === 0 && !store.facts.established) store.note({ established: true });
   }
 
   merge(row: ReportRow): void {

@@ -3,13 +3,12 @@ import type { Lease } from '../leases/lease.js';
 import { sleep } from '../runtime/clock.js';
 import { messageOf } from '../runtime/errors.js';
 import type { Runtime } from '../runtime/runtime.js';
-import { readShape } from '../runtime/shape.js';
 import { Signal } from '../runtime/signal.js';
 import type { ChangeFeed } from './change-feed.js';
 import type { Heartbeat, TandemHeartbeat } from './heartbeat.js';
 import type { FetchPage, LinkProgress, LinkSettings, PartnerLink, SyncRequest } from './link.js';
-import { FETCH_COMMAND, type Fetch, pageShape } from './messages.js';
-import { argumentsOf, type PeerTransport } from './transport.js';
+import { syncFromTandem } from './tandem-sync.js';
+import type { PeerTransport } from './transport.js';
 import { UpdateStream } from './update-stream.js';
 
 /** How long a NAK waits for the partner's latest changes. */
@@ -108,29 +107,10 @@ export class TandemLink implements PartnerLink {
   }
 
   beginSync({ everything }: SyncRequest): FetchPage {
-    const { feed, settings } = this;
-    const { store } = feed.ledger;
-    let position: Pick<Fetch, 'from' | 'after'> = { from: null, after: 0 };
-    return async (signal) => {
-      if (!everything) position = { from: store.facts.partnerStoreId, after: store.facts.received };
-      const fetch: Fetch = {
-        'server-name': settings.ownName,
-        'store-id': everything ? null : store.facts.storeId,
-        limit: settings.syncPageLimit,
-        ...position,
-      };
-      // The last page reaches the disk while this one is on its way.
-      const [answer] = await Promise.all([
-        this.transport.send(FETCH_COMMAND, fetch, { timeoutMs: settings.syncTimeoutMs, signal }),
-        store.flush(),
-      ]);
-      const page = readShape(pageShape, argumentsOf(FETCH_COMMAND, answer), "the partner's page");
-      feed.take(page);
-      position = { from: page.from, after: page.through };
-      this.runtime.counters.add('ha-sync-leases-received', page.bindings.length);
-      if (page.left === 0) await store.flush();
-      return { leases: page.bindings.length, left: page.left, isLast: page.left === 0 };
-    };
+    return syncFromTandem(
+      { feed: this.feed, transport: this.transport, settings: this.settings, runtime: this.runtime },
+      everything,
+    );
   }
 
   stop(): void {
@@ -146,7 +126,6 @@ export class TandemLink implements PartnerLink {
     const { signal } = this.#firstSync;
     try {
       for (const fetchPage = this.beginSync({ everything: false }); !(await fetchPage(signal)).isLast; );
-      this.feed.ledger.store.note({ established: true });
       this.changed.emit();
     } catch (error) {
       this.runtime.log.debug({ cause: messageOf(error) }, 'The first sync failed; the next heartbeat tries again.');

@@ -35,6 +35,20 @@ export const FAULTS = {
       );
     });
   },
+  /** The worst moment: a write is on its way to a slow disk, and the node comes back alone without it. */
+  crashBeforeFlush(world, host) {
+    const stopListening = host.relationship?.ledger.store.changed.listen(({ previous, next }) => {
+      if (next?.generation === previous?.generation) return;
+      stopListening();
+      host.disk.stall(1000);
+      world.time.after(500, () => {
+        if (!world.isStormy) return;
+        FAULTS.cut(world, host);
+        host.crash();
+        later(world, 100, () => host.start());
+      });
+    });
+  },
   async plannedStop(world, host) {
     await host.stop();
     later(world, 5000, () => host.start());

@@ -272,3 +272,14 @@ test('alone, lease4-add is refused for a released address that the partner may h
   await wait(2000);
   expect((await tell(one, 'lease4-add', { 'ip-address': address, 'hw-address': '0a:00:00:00:00:01' })).result).toBe(4);
 });
+
+test('a new store that can only listen is complete once the partner has sent it everything', async () => {
+  const { one, two, arrive, served, until } = story({ ha: { timers: { maxAckDelayMs: 500 } } });
+  one.start();
+  one.relationship.partner.parts.transport.send = () => Promise.reject(new Error('refused'));
+  two.start();
+  await until(() => one.state === 'partner-down' && two.state === 'load-balancing');
+  for (let count = 0; count < 30; count++) await served(arrive(1, [two]));
+  await served(arrive(5, [one]));
+  expect(one.relationship.ledger.authority).toBe('own-half');
+});

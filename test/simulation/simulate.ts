@@ -65,7 +65,7 @@ async function recover(world) {
   Object.assign(world.weather, FAIR_WEATHER);
   world.network.heal();
   for (const client of clients) Object.assign(client, { reach: hosts }).reboot();
-  for (const host of hosts) host.wallOffsetMs = 0;
+  world.hostWithBadClock.wallOffsetMs = hosts.find((host) => host !== world.hostWithBadClock).wallOffsetMs;
   const end = time.now + RECOVERY_LIMIT_MS;
   const isWell = () =>
     world.isNormal && clients.every(({ addresses }) => addresses.length > 0) && world.checker.storesAgree();

@@ -9,6 +9,7 @@ export class SimulatedDisk {
   /** Addresses written since the checker last looked. */
   touched = new Set();
   #underWay = undefined;
+  #stalledUntil = 0;
 
   constructor(world) {
     this.world = world;
@@ -30,14 +31,21 @@ export class SimulatedDisk {
         new Promise((resolve, reject) => {
           const commit = { bindings: new Map(bindings), facts: { ...facts } };
           this.#underWay = commit;
-          const delayMs = random.between(1, random.chance(weather.slowDisk) ? 600 : weather.diskMs);
+          const delayMs =
+            Math.max(0, this.#stalledUntil - this.world.time.now) +
+            random.between(1, random.chance(weather.slowDisk) ? 600 : weather.diskMs);
           clock.setTimeout(() => (this.#apply(commit) ? resolve() : reject(new Error('is full'))), delayMs);
         }),
       close: async () => {},
     };
   }
 
+  stall(durationMs) {
+    this.#stalledUntil = this.world.time.now + durationMs;
+  }
+
   losePower() {
+    this.#stalledUntil = 0;
     if (this.#underWay && this.world.random.chance(0.3)) this.#apply(this.#underWay);
     this.#underWay = undefined;
   }

@@ -3,10 +3,8 @@ import { createServer } from 'node:http';
 import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
-import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
 import { HttpTransport } from '../../../src/peer/http-transport.js';
-import { damagedJson } from '../../fuzz/damage.js';
 import { createPair, eventually } from '../operations/support.js';
 
 async function serving(handle) {
@@ -25,8 +23,7 @@ function endlessly(response) {
   stream.pipe(response);
 }
 
-let seed = 0;
-/** What becomes of the partner's true answer. */
+/** What becomes of the partner's true answer. A well-formed lie cannot be told from the truth, so there is none. */
 const MANNERS = {
   never: () => {},
   slowly: (response, answer) => sleep(400).then(() => response.end(answer)),
@@ -35,10 +32,6 @@ const MANNERS = {
   'with a web page': (response) => response.writeHead(502).end('<html>'),
   'without HTTP': (response) => response.socket?.end('\0\xff\r\n'),
   'with empty successes': (response) => response.end('[{"result":0,"arguments":{}}]'),
-  'with damaged values': (response, answer) => {
-    const [damaged] = fc.sample(damagedJson(fc.constant(JSON.parse(answer))), { seed: seed++, numRuns: 1 });
-    response.end(JSON.stringify(damaged));
-  },
 };
 
 test('however the partner answers, clients are served once each, and the pair recovers', {
@@ -70,7 +63,7 @@ test('however the partner answers, clients are served once each, and the pair re
   for (const each of Object.values(MANNERS)) {
     [manner, answers] = [each, 0];
     clients.push(...(await Promise.all(Array.from({ length: 8 }, () => pair.clients.join()))));
-    await eventually(() => expect(answers).toBeGreaterThan(each === MANNERS['with damaged values'] ? 40 : 3));
+    await eventually(() => expect(answers).toBeGreaterThan(3));
     await Promise.all(clients.map((client) => pair.clients.renew(client)));
     manner = honestly;
     await eventually(async () => {

@@ -1,0 +1,51 @@
+import { sleep } from '../runtime/clock.js';
+import type { Runtime } from '../runtime/runtime.js';
+import { readShape } from '../runtime/shape.js';
+import type { ChangeFeed } from './change-feed.js';
+import type { FetchPage, LinkSettings } from './link.js';
+import { type ChangePage, FETCH_COMMAND, type Fetch, pageShape } from './messages.js';
+import { argumentsOf, type PeerTransport } from './transport.js';
+
+interface SyncParts {
+  feed: ChangeFeed;
+  transport: PeerTransport;
+  settings: LinkSettings;
+  runtime: Runtime;
+}
+
+type Position = Pick<Fetch, 'from' | 'after'>;
+
+/**
+ * Fetches a Tandem's changes after the stored cursor, or everything. It asks for one page ahead, so that the source
+ * reads it while this node stores the one before.
+ */
+export function syncFromTandem({ feed, transport, settings, runtime }: SyncParts, everything: boolean): FetchPage {
+  const { store } = feed.ledger;
+  let position: Position = { from: null, after: 0 };
+  let ahead: Promise<ChangePage | undefined> | undefined;
+
+  async function request(at: Position, signal: AbortSignal): Promise<ChangePage> {
+    const asker = everything ? null : store.facts.storeId;
+    const fetch: Fetch = { 'server-name': settings.ownName, 'store-id': asker, limit: settings.syncPageLimit, ...at };
+    const answer = await transport.send(FETCH_COMMAND, fetch, { timeoutMs: settings.syncTimeoutMs, signal });
+    return readShape(pageShape, argumentsOf(FETCH_COMMAND, answer), "the partner's page");
+  }
+
+  return async (signal) => {
+    const early = await ahead;
+    ahead = undefined;
+    signal.throwIfAborted();
+    if (!everything) position = { from: store.facts.partnerStoreId, after: store.facts.received };
+    // After a pause an early page is old, so the last one is always asked for anew.
+    const page = early && early.left > 0 ? early : await request(position, signal);
+    const next = { from: page.from, after: page.through };
+    if (page.left > page.bindings.length) ahead = request(next, signal).catch(() => undefined);
+    // Bounds what waits for the disk, and lets the request leave.
+    await Promise.all([store.flush(), sleep(runtime.clock, 0)]);
+    feed.take(page);
+    position = next;
+    runtime.counters.add('ha-sync-leases-received', page.bindings.length);
+    if (page.left === 0) await store.flush();
+    return { leases: page.bindings.length, left: page.left, isLast: page.left === 0 };
+  };
+}
