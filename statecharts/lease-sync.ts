@@ -21,7 +21,7 @@ export interface SyncProgress {
   failure: string | undefined;
 }
 
-export const RETRY_PAGE_MS = 250;
+const RETRY_PAGE_MS = 250;
 
 /** Fetches the partner's leases page by page. `fetchPage` keeps the cursor, so a pause or a failure loses nothing. */
 export const leaseSync = setup({

@@ -20,6 +20,8 @@ export const rule = (when: Condition, to: RuleState, reason: string): Rule => ({
 export const provided = (condition: Condition, rules: Rule[]): Rule[] =>
   rules.map((each) => ({ ...each, when: all(condition, each.when) }));
 
+export const SILENT = 'The partner has been silent for longer than max-response-delay.';
+
 export const stopIfUnfit = rule(not(isFit), 'waiting', 'The local DHCP server or the disk has failed.');
 
 export const terminateOnSkew = rule(clocksDisagree, 'terminated', 'The two clocks differ by more than 60 seconds.');

@@ -19,9 +19,7 @@ import {
   syncsLeases,
   waitedLongEnough,
 } from './conditions.js';
-import { provided, type Rules, rule, stopIfUnfit, terminateOnSkew } from './rule.js';
-
-const SILENT = 'The partner has been silent for longer than max-response-delay.';
+import { provided, type Rules, rule, SILENT, stopIfUnfit, terminateOnSkew } from './rule.js';
 
 const takeOverOnSilence = rule(isInterrupted, 'partner-down', SILENT);
 const takeOverOnFailure = rule(partnerHasFailed, 'partner-down', SILENT);

@@ -7,7 +7,7 @@ import type { Caller, Node } from './command.js';
 import { dispatch, Forbidden } from './dispatch.js';
 
 export const MAX_BODY_BYTES = 16 * 1024 * 1024;
-export const REQUEST_TIMEOUT_MS = 10_000;
+const REQUEST_TIMEOUT_MS = 10_000;
 export const MAX_CONNECTIONS = 512;
 
 /** A request that is turned away before any command runs. */
@@ -47,7 +47,15 @@ export function commandApp(
   admit: (request: FastifyRequest) => Caller | Promise<Caller>,
   https?: ServerOptions,
 ): FastifyInstance {
-  const options = { bodyLimit: MAX_BODY_BYTES, requestTimeout: REQUEST_TIMEOUT_MS, forceCloseConnections: true };
+  const options = {
+    bodyLimit: MAX_BODY_BYTES,
+    requestTimeout: REQUEST_TIMEOUT_MS,
+    forceCloseConnections: true,
+    // This answer, like the one to `Expect`, goes out before `admit` has run, so it must not keep its connection.
+    frameworkErrors: (_error: FastifyError, _request: FastifyRequest, reply: FastifyReply): void => {
+      sendJson(reply.code(400).header('connection', 'close'), { result: 400, text: 'The path is not a valid URL.' });
+    },
+  };
   // Node looks for late requests only every 30 s, and goes by the longer of its two limits.
   const timing = { connectionsCheckingInterval: 1000, headersTimeout: REQUEST_TIMEOUT_MS };
   const app = https
@@ -60,6 +68,7 @@ export function commandApp(
   app.server.keepAliveTimeout = 0;
   app.server.maxConnections = MAX_CONNECTIONS;
   app.server.on('connection', (socket) => socket.setKeepAlive(true, 30_000));
+  app.server.on('checkExpectation', (_, response) => response.writeHead(417, { connection: 'close' }).end());
 
   const callers = new WeakMap<FastifyRequest, Caller>();
   app.addHook('onRequest', async (request) => {

@@ -62,8 +62,10 @@ export function controlApp(node: Node, credentials: { user: string; password: st
     }
     return { listener: 'control', isAuthenticated: credentials !== undefined, isRestricted: false };
   });
-  app.addHook('onSend', async (_, reply) => {
+  app.addHook('onSend', async (request, reply) => {
     reply.headers(ANSWER_HEADERS);
+    // A caller without the password may not hold on to a connection.
+    if (OPEN_ROUTES.includes(request.routeOptions.url ?? '')) reply.header('connection', 'close');
   });
   addDashboard(app);
   return app;

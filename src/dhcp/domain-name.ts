@@ -1,5 +1,5 @@
 const MAX_LABEL_BYTES = 63;
-export const MAX_NAME_BYTES = 255;
+const MAX_NAME_BYTES = 255;
 
 /** A host name as Kea stores it: one character per byte, ASCII in lower case, without the NULs that some clients add. */
 export function readHostname(bytes: Buffer): string {

@@ -11,7 +11,7 @@ export const MAX_WAITING_CLIENTS = 16_384;
 /** Longer than the 64 seconds to which RFC 2131 lets a client back off. */
 const RETRY_GAP_MS = 70_000;
 /** At a takeover, queries this recent are answered without waiting for their clients to ask again. */
-export const REPLAY_WINDOW_MS = 1500;
+const REPLAY_WINDOW_MS = 1500;
 
 /** `refuse`: the client is waiting for a server that is gone, and should start again. */
 export type Decision = 'serve' | 'refuse' | 'drop';

@@ -2,7 +2,7 @@ import { clientKey } from '../leases/lease.js';
 import type { Clash, Merger } from '../leases/merger.js';
 import type { Runtime } from '../runtime/runtime.js';
 
-export const MAX_CLASHES_SHOWN = 20;
+const MAX_CLASHES_SHOWN = 20;
 
 export type DatedClash = Clash & { atMs: number };
 

@@ -4,9 +4,9 @@ import type { Relationship } from './relationship.js';
 import { heartbeatWaitMs, isKea, type KeaPartner, mayBeAskedToCover, surveyKea } from './with-kea.js';
 
 /** How long a stopping node waits for its partner to take over. */
-export const HANDOVER_LIMIT_MS = 2000;
+const HANDOVER_LIMIT_MS = 2000;
 /** Time for clients to take up the last offers. */
-export const DRAIN_MS = 300;
+const DRAIN_MS = 300;
 
 /** Kea acts on the command at once, but `restrict-commands` bars it, and on a hub it would stop every spoke. */
 async function askKeaToCover(partner: KeaPartner): Promise<void> {

@@ -121,5 +121,3 @@ export function statusOf(relationship: Relationship) {
     },
   };
 }
-
-export type RelationshipStatus = ReturnType<typeof statusOf>;

@@ -1,7 +1,7 @@
 import type { PartnerKind } from '../../statecharts/states.js';
 import type { Timers } from './settings.js';
 
-export const KEA_TIMERS: Timers = {
+const KEA_TIMERS: Timers = {
   heartbeatDelayMs: 10_000,
   maxResponseDelayMs: 60_000,
   maxAckDelayMs: 10_000,

@@ -10,11 +10,11 @@ import type { Relationship } from './relationship.js';
 import { heartbeatOf } from './status.js';
 
 /** Kea changes state right after its heartbeat is answered, so that is the time to ask it. */
-export const FOLLOW_UP_MS = 100;
+const FOLLOW_UP_MS = 100;
 /** How long a node in partner-down stays off for a Kea that has synced and has yet to say `ready`. */
 export const READY_WAIT_SECONDS = 2;
 /** The longest wait for Kea's next heartbeat, whatever `heartbeat-delay` is. */
-export const MAX_HEARTBEAT_WAIT_MS = 15_000;
+const MAX_HEARTBEAT_WAIT_MS = 15_000;
 const HEARTBEAT_SLACK_MS = 2000;
 /** Time for Kea to finish the queries that it has begun, and the limit of the hold that keeps it from new ones. */
 export const QUIET_MS = 300;

@@ -11,7 +11,7 @@ import { type Pool, SubnetTable } from './subnets.js';
 import { standingOf } from './summary.js';
 
 /** How long an offered address is kept from other clients. */
-export const OFFER_HOLD_MS = 2000;
+const OFFER_HOLD_MS = 2000;
 export const MAX_TRACKED_OFFERS = 65_536;
 
 /** When the partner's half is used: `evenly` keeps about as many addresses free in both halves. */

@@ -1,7 +1,7 @@
 import type { Ledger } from './ledger.js';
 
 /** How long a binding that both servers have ended is kept, so that its client can get the same address again. */
-export const KEEP_ENDED_MS = 24 * 60 * 60 * 1000;
+const KEEP_ENDED_MS = 24 * 60 * 60 * 1000;
 export const SWEEP_PERIOD_MS = 500;
 /** Keeps one sweep from holding up packets. */
 const MAX_CHANGES_PER_SWEEP = 2000;

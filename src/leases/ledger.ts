@@ -5,7 +5,7 @@ import { expiresAt, type Lease, sameClient } from './lease.js';
 import type { Cause, LeaseStore } from './store.js';
 
 /** A client may count its lease from the moment when the ACK arrives, which is later than our record. */
-export const EXPIRY_GRACE_MS = 2000;
+const EXPIRY_GRACE_MS = 2000;
 
 /**
  * Which addresses this node may bind unasked. `none` until a new store has caught up with its partner's;

@@ -1,4 +1,5 @@
 import { type Database, open, type RootDatabase } from 'lmdb';
+import { systemClock, within } from '../runtime/clock.js';
 import { messageOf, UserError } from '../runtime/errors.js';
 import type { Binding } from './binding.js';
 import { decodeBinding, decodeSummary, encodeBinding } from './binding-record.js';
@@ -8,7 +9,9 @@ import { checkStoreFile, DamagedStore } from './store-damage.js';
 import type { Summary } from './summary.js';
 
 /** Raise it, and migrate the older ones, whenever keys, rows or facts change meaning. */
-export const STORE_FORMAT = 1;
+const STORE_FORMAT = 1;
+
+const STUCK_AFTER_MS = 10_000;
 
 const FACT_NUMBERS = [
   'lastChange',
@@ -34,6 +37,7 @@ export class LmdbDisk implements Disk {
   readonly #root: RootDatabase;
   readonly #bindings: Database<Buffer, string>;
   readonly #meta: Database<unknown, string>;
+  #hasFailed = false;
 
   /** Throws `DamagedStore`, as does any read of a bad row. */
   constructor(readonly directory: string) {
@@ -77,20 +81,30 @@ export class LmdbDisk implements Disk {
 
   async commit(bindings: ReadonlyMap<string, Binding | undefined>, facts: StoreFacts): Promise<void> {
     try {
-      await this.#root.batch(() => {
-        for (const [address, binding] of bindings) {
-          if (binding) void this.#bindings.put(address, encodeBinding(binding));
-          else void this.#bindings.remove(address);
-        }
+      // lmdb would commit the first part of a batch that throws.
+      const rows = Array.from(bindings, ([address, binding]) => [address, binding && encodeBinding(binding)] as const);
+      const batch = this.#root.batch(() => {
+        for (const [address, row] of rows)
+          void (row ? this.#bindings.put(address, row) : this.#bindings.remove(address));
         void this.#meta.put('facts', facts);
       });
+      await this.#unlessStuck(batch);
+      this.#hasFailed = false;
     } catch (error) {
+      this.#hasFailed = true;
       throw new Error(`cannot write to ${this.directory}: ${messageOf(await causeOf(error))}`);
     }
   }
 
   close(): Promise<void> {
-    return this.#root.close();
+    return this.#unlessStuck(this.#root.close());
+  }
+
+  /** After a failed write of its meta page, LMDB never answers again. */
+  async #unlessStuck(work: Promise<unknown>): Promise<void> {
+    const finished = work.then(() => true);
+    if (await (this.#hasFailed ? within(systemClock, STUCK_AFTER_MS, finished) : finished)) return;
+    throw new Error('LMDB has given up after a disk error, and Tandem must be restarted');
   }
 
   #readMeta(key: string): unknown {

@@ -29,7 +29,7 @@ import type { Replica } from './replica.js';
 import { MAX_KEYS_SHOWN } from './status.js';
 
 /** How long a change waits for its turn while the partner is making others. */
-export const TURN_LIMIT_MS = 20_000;
+const TURN_LIMIT_MS = 20_000;
 const RETRY_MS = { primary: 40, other: 110 };
 
 export interface Conflict {

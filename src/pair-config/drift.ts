@@ -18,7 +18,7 @@ export interface Difference {
   partner: string | null;
 }
 
-export const WITHHELD = '(not shown: the peer link has no credentials)';
+const WITHHELD = '(not shown: the peer link has no credentials)';
 
 export const reportOf = (server: string, hub: boolean, facts: Facts): Report => ({
   server,

@@ -81,7 +81,7 @@ export function keyOf(family: Family, { kind, name, subnet }: Place): string {
 }
 
 /** A subnet's definition as items: itself, its hosts, and its place in `network`. */
-export function subnetItems(family: Family, definition: Json, network?: string): Item[] {
+function subnetItems(family: Family, definition: Json, network?: string): Item[] {
   const name = prefixName(definition.subnet, family) ?? String(definition.subnet);
   return [
     { kind: 'subnet', name, value: without(definition, 'reservations') },

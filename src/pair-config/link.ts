@@ -16,7 +16,7 @@ export const PeerCommand = {
 } as const;
 
 /** A partner that does not tell its state within this time counts as away. */
-export const STATE_TIMEOUT_MS = 3000;
+const STATE_TIMEOUT_MS = 3000;
 export const WORK_TIMEOUT_MS = 30_000;
 
 const stateShape = z.object({
@@ -31,7 +31,7 @@ const stateShape = z.object({
 export type PeerState = z.infer<typeof stateShape>;
 
 /** `busy`: it is making a change of its own, or has one that we lack. `server-away`: it has no server to ask. */
-export const VERDICTS = ['done', 'busy', 'server-away'] as const;
+const VERDICTS = ['done', 'busy', 'server-away'] as const;
 export type Verdict = (typeof VERDICTS)[number];
 
 export class ConfigLink {

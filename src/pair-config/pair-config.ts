@@ -18,7 +18,7 @@ import { Replica } from './replica.js';
 import { type ConfigStatus, MAX_KEYS_SHOWN } from './status.js';
 import { summaryOf } from './summary.js';
 
-export const POLL_PERIOD_MS = 1000;
+const POLL_PERIOD_MS = 1000;
 
 export interface PairConfigParts {
   family: Family;

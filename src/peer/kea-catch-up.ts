@@ -4,7 +4,7 @@ import { FIRST_PAGE, isGivenUp, type KeaLinkParts, pullPage } from './kea-pages.
 import type { KeaUpdates } from './kea-updates.js';
 
 /** Both servers are serving, so pages are kept short. */
-export const CATCH_UP_PAGE_LIMIT = 1000;
+const CATCH_UP_PAGE_LIMIT = 1000;
 
 function isNewerHere(ours: Binding, theirs: Lease): boolean {
   if (isReleased(ours)) return !isGivenUp(theirs);

@@ -20,7 +20,7 @@ const WARNING_PERIOD_MS = 60_000;
 
 const isShown = (binding: Binding | undefined): binding is Binding => binding !== undefined && !isEnded(binding);
 
-export function isSameLease(ours: Lease, theirs: Lease): boolean {
+function isSameLease(ours: Lease, theirs: Lease): boolean {
   const isSameHolder = ours.state === 'declined' ? theirs.state === 'declined' : sameClient(ours, theirs);
   return isSameHolder && Math.abs(expiresAt(ours) - expiresAt(theirs)) <= EXPIRY_TOLERANCE_SECONDS;
 }

@@ -5,11 +5,10 @@ import { ipv4ToNumber } from '../../dhcp/address.js';
 import type { Subnet } from '../../leases/subnets.js';
 import { UserError } from '../../runtime/errors.js';
 import { type ConfEntry, DnsmasqConf } from '../../servers/dnsmasq/conf.js';
+import { leaseMaxOf } from '../../servers/dnsmasq/findings.js';
 import { dnsmasqSubnets } from '../../servers/dnsmasq/ranges.js';
 import { ownAddresses } from '../../servers/relay/own-addresses.js';
 import { type Change, type InitOptions, interfacesIn, newRelationship, type Plan } from './plan.js';
-
-const DEFAULT_LEASE_MAX = 1000;
 
 const at = ({ file, line }: ConfEntry): string => `${file}:${line}`;
 
@@ -37,7 +36,7 @@ function addressCount(subnets: Subnet[]): number {
 }
 
 function changesTo(conf: DnsmasqConf, file: string, subnets: Subnet[]): Change[] {
-  const needsRoom = addressCount(subnets) > Number(conf.value('dhcp-lease-max') ?? DEFAULT_LEASE_MAX);
+  const needsRoom = addressCount(subnets) > leaseMaxOf(conf);
   const removed = [
     ...['bind-dynamic', 'leasefile-ro', ...(needsRoom ? ['dhcp-lease-max'] : [])].flatMap((name) => conf.all(name)),
     ...(conf.dhcpPort === SERVER_PORT ? [] : conf.all('dhcp-alternate-port')),

@@ -3,7 +3,7 @@ import type { Mode } from '../../../statecharts/states.js';
 import { UserError } from '../../runtime/errors.js';
 import { inPrefix, ownAddresses } from '../../servers/relay/own-addresses.js';
 
-export const PEER_PORT = 8001;
+const PEER_PORT = 8001;
 
 export type Json = Record<string, unknown>;
 

@@ -46,7 +46,7 @@ function renumbering(layout: Layout, from: string, to: Item): Edit[] {
   return [...subnetDeletion(layout, from), to, ...moved];
 }
 
-export const describeSubnet = (layout: Layout, { name, value }: Item): Json => ({
+const describeSubnet = (layout: Layout, { name, value }: Item): Json => ({
   ...value,
   'shared-network-name': layout.networkOf(name)?.name ?? null,
 });

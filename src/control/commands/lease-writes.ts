@@ -30,7 +30,7 @@ function placeLease(call: Call, json: unknown): { lease: Lease; relationship: Re
   throw new SubnetMismatch(`Subnet ${lease.subnetId} belongs to no relationship here. Check its 'ha-server-name'.`);
 }
 
-export async function writeLease(call: Call, json: unknown, must: 'be-new' | 'exist' | undefined): Promise<Answer> {
+async function writeLease(call: Call, json: unknown, must: 'be-new' | 'exist' | undefined): Promise<Answer> {
   let placed: ReturnType<typeof placeLease>;
   try {
     placed = placeLease(call, json);
@@ -68,7 +68,7 @@ export async function writeLease(call: Call, json: unknown, must: 'be-new' | 'ex
   );
 }
 
-export async function deleteLease(call: Call, args: z.output<typeof selectorShape>): Promise<Answer> {
+async function deleteLease(call: Call, args: z.output<typeof selectorShape>): Promise<Answer> {
   const { family } = call.service;
   const found = findLease(call, args);
   if (!found) return { result: Result.empty, text: `IPv${family} lease not found.` };

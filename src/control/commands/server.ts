@@ -4,7 +4,7 @@ import { Result } from '../../peer/transport.js';
 import { type Call, command, configStatusOf, done, noArguments, relationshipsOf } from '../command.js';
 import { passedCommands } from './config-pass-through.js';
 
-export function serviceStatus(call: Call) {
+function serviceStatus(call: Call) {
   const { node, service } = call;
   const { server } = service;
   const origins = [...new Set(relationshipsOf(call).flatMap(({ local }) => local.holds.origins))];
@@ -41,8 +41,6 @@ export function serviceStatus(call: Call) {
     },
   };
 }
-
-export type ServiceStatus = ReturnType<typeof serviceStatus>;
 
 export const serverCommands = [
   command({

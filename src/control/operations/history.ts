@@ -6,7 +6,7 @@ import { messageOf } from '../../runtime/errors.js';
 import type { Log } from '../../runtime/log.js';
 import { type Command, command } from '../command.js';
 
-export const HISTORY_FORMAT = 1;
+const HISTORY_FORMAT = 1;
 export const MAX_HISTORY_ENTRIES = 1000;
 
 const entryShape = z.looseObject({

@@ -11,7 +11,7 @@ import { command, configStatusOf, type Node, noArguments } from '../command.js';
 import { type Judgement, judge, judgeTogether } from './verdict.js';
 
 /** A clash is settled at once, so its warning lapses. */
-export const CLASH_SHOWN_MS = 24 * 60 * 60 * 1000;
+const CLASH_SHOWN_MS = 24 * 60 * 60 * 1000;
 
 export interface ServerView {
   name: string;
@@ -67,7 +67,7 @@ function partnerView({ partner, runtime }: Relationship) {
   };
 }
 
-export function factsOf(node: Node, service: Service, { relationship, mirror }: Lane<unknown>) {
+function factsOf(node: Node, service: Service, { relationship, mirror }: Lane<unknown>) {
   const { settings, chart, vouch } = relationship;
   const status = statusOf(relationship).tandem;
   const local = localView(relationship);

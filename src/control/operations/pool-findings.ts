@@ -4,7 +4,7 @@ import type { Facts } from './overview.js';
 import { counted } from './words.js';
 
 /** A subnet is worth a warning once no more than this share of its pools is free. */
-export const NEARLY_FULL_SHARE = 0.05;
+const NEARLY_FULL_SHARE = 0.05;
 
 type Pool = Facts['pools'][number];
 

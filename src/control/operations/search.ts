@@ -11,9 +11,9 @@ import { readLeases } from '../commands/lease-reads.js';
 import { searchSharedDatabase } from '../commands/shared-database.js';
 import { counted, isoTime } from './words.js';
 
-export const MAX_SEARCH_RESULTS = 1000;
+const MAX_SEARCH_RESULTS = 1000;
 /** Each reads the whole store, a slice at a time. */
-export const MAX_SEARCHES_AT_ONCE = 4;
+const MAX_SEARCHES_AT_ONCE = 4;
 
 /** A lease in Kea's form, and what a person wants to know of it. */
 export interface FoundLease {

@@ -15,7 +15,7 @@ import { type RelationshipOverview, relationshipOverview } from './overview.js';
 import { describeLease, type FoundLease, searchLeases } from './search.js';
 import { listed } from './words.js';
 
-export const MAX_CLIENTS_EXPLAINED = 10;
+const MAX_CLIENTS_EXPLAINED = 10;
 const MAC_LENGTH = 'aa:bb:cc:dd:ee:ff'.length;
 
 export interface Explanation {

@@ -11,7 +11,7 @@ const SOCK_DGRAM = 2;
 const SOCK_NONBLOCK = 0o4000;
 const SOCK_CLOEXEC = 0o2000000;
 
-export const SocketOption = {
+const SocketOption = {
   reuseAddress: [1, 2],
   bindToDevice: [1, 25],
   forceSendBuffer: [1, 32],

@@ -2,7 +2,7 @@ import { closeSync, fstatSync, openSync, readFileSync } from 'node:fs';
 import { messageOf, UserError } from '../../runtime/errors.js';
 
 /** Just under the longest string that Node can hold. */
-export const MAX_FILE_BYTES = 500 * 1024 * 1024;
+const MAX_FILE_BYTES = 500 * 1024 * 1024;
 
 const READ_FAULTS: Record<string, string> = {
   ENOENT: 'there is no such file. Check the path.',

@@ -8,7 +8,7 @@ import { dateFault, endOf, issuerOf, nameOf } from './certificates.js';
 
 export type TlsFiles = NonNullable<PeerSettings['tls']>;
 
-export const EXPIRY_WARNING_DAYS = 30;
+const EXPIRY_WARNING_DAYS = 30;
 const DAY_MS = 86_400_000;
 const PEM_CERTIFICATE = /-----BEGIN CERTIFICATE-----[^-]*-----END CERTIFICATE-----/g;
 

@@ -10,7 +10,7 @@ import { closeSocket, openReplySocket } from '../relay/socket.js';
 import { type DhcpSocket, findDhcpSocket } from './process.js';
 
 /** dnsmasq stops for 3 s to ping each new address, up to six times in a row. */
-export const DNSMASQ_REPLY_LIMIT_MS = 20_000;
+const DNSMASQ_REPLY_LIMIT_MS = 20_000;
 const MAX_SETTLE_POLL_MS = 50;
 /** Too short for a DHCP message: dnsmasq reads it and drops it, without a line in its log. */
 const NUDGE = Buffer.of(0);

@@ -4,8 +4,8 @@ import { dirname, join, resolve } from 'node:path';
 import { readTextFile } from '../../leases/formats/text.js';
 import { messageOf, UserError } from '../../runtime/errors.js';
 
-export const DEFAULT_CONF_FILE = '/etc/dnsmasq.conf';
-export const DEFAULT_LEASE_FILE = '/var/lib/misc/dnsmasq.leases';
+const DEFAULT_CONF_FILE = '/etc/dnsmasq.conf';
+const DEFAULT_LEASE_FILE = '/var/lib/misc/dnsmasq.leases';
 const MAX_INCLUDE_DEPTH = 20;
 
 export interface ConfEntry {
@@ -111,10 +111,13 @@ export class DnsmasqConf {
   /** Throws `UserError` for a file or folder that cannot be read. */
   constructor(readonly source: ConfSource) {
     const given = commandLineEntries(source.args ?? []);
-    for (const entry of given) this.#add(entry, 0);
+    // The main file overrides the command line.
+    const main = given.find(({ name }) => name === 'conf-file');
+    for (const entry of given) if (entry !== main) this.#add(entry, 0);
+    if (main) this.#add(main, 0);
     const fallback = this.locate(DEFAULT_CONF_FILE);
     if (source.file !== undefined) this.#readFile(source.file, 0);
-    else if (!given.some(({ name }) => name === 'conf-file') && existsSync(fallback)) this.#readFile(fallback, 0);
+    else if (!main && existsSync(fallback)) this.#readFile(fallback, 0);
   }
 
   all(name: string): ConfEntry[] {

@@ -53,6 +53,8 @@ export class DnsmasqNetworks {
     const read = (source: ConfSource): DnsmasqConf | undefined => {
       try {
         const conf = new DnsmasqConf(source);
+        // A range that we cannot see would pass for reservations, which need no consent.
+        if (conf.has('conf-script')) throw new Error('part of its configuration comes from conf-script');
         this.#configured = dnsmasqSubnets(conf, ownAddresses(4));
         if (this.#configured.length > 0) return conf;
         obstacle = 'its configuration has no dhcp-range';

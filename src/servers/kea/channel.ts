@@ -7,7 +7,7 @@ import { closeSocket, openReplySocket } from '../relay/socket.js';
 import type { KeaSettings } from '../settings.js';
 
 /** Long enough for a lease database or a hook that pings. A client has retried by then. */
-export const KEA_REPLY_LIMIT_MS = 3000;
+const KEA_REPLY_LIMIT_MS = 3000;
 
 /** Where Kea listens, and the relay that it takes us for. */
 export const LOOPBACK = { 4: { kea: '127.0.0.1', relay: '127.0.0.2' }, 6: { kea: '::1', relay: '::1' } } as const;

@@ -8,7 +8,7 @@ import { type Clock, within } from '../../runtime/clock.js';
 import type { Advice } from '../local-server.js';
 
 /** A server says nothing when a subnet does not admit the client. After this long the next subnet is tried. */
-export const NEXT_LINK_MS = 200;
+const NEXT_LINK_MS = 200;
 
 /** The address that settles which subnet a query is about, if there is one. */
 export const wantedAddress = (query: Query<unknown>, advice: Advice): string | undefined =>

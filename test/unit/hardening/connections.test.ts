@@ -25,13 +25,17 @@ test('a connection beyond the limit is closed', async () => {
   expect(await text(dial())).toBe('');
 });
 
-test('a caller who is refused cannot keep its connection', async () => {
+test.for([
+  [`${HEAD}{}`, 403],
+  ['GET /% HTTP/1.1\r\nHost: a\r\n\r\n', 400],
+  ['GET / HTTP/1.1\r\nHost: a\r\nExpect: x\r\n\r\n', 417],
+])('a caller who is refused cannot keep its connection (%#)', async ([request, status]) => {
   const { dial } = await listener(() => {
     throw new Refusal(403, 'No.');
   });
   const socket = dial();
-  socket.write(`${HEAD}{}`);
-  expect(String(await once(socket, 'data'))).toMatch(/^HTTP\/1.1 403 .*connection: close/is);
+  socket.write(request);
+  expect(await text(socket)).toMatch(new RegExp(`^HTTP/1.1 ${status} .*connection: close`, 'is'));
 });
 
 // Node's own timers cannot be simulated. Its defaults would take 60 s or more, and so run into the test's limit.

@@ -1,7 +1,7 @@
 import type { Answer } from '../../../peer/transport.js';
 
 /** A node that takes longer to describe itself is shown as out of reach. */
-export const READ_TIMEOUT_MS = 4000;
+const READ_TIMEOUT_MS = 4000;
 /** A sync or a search of a large store answers only when it is done. */
 export const WORK_TIMEOUT_MS = 10 * 60 * 1000;
 

@@ -12,8 +12,8 @@ import { AuditFiles } from './files.js';
 import { type Holding, heldAt, holdingsOf } from './holders.js';
 
 /** Read on each side of the time that is asked about, or before now. */
-export const MAX_EVENTS = 5000;
-export const MAX_AUDIT_SEARCHES_AT_ONCE = 2;
+const MAX_EVENTS = 5000;
+const MAX_AUDIT_SEARCHES_AT_ONCE = 2;
 const PARTNER_SEARCH_MS = 60_000;
 const EVENTS_COMMAND = 'tandem-audit-events';
 

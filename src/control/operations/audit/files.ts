@@ -9,8 +9,8 @@ import { stamped } from './entries.js';
 
 /** Clients never wait for the audit log. While its disk is slow or full this much is kept, and the rest is counted. */
 export const MAX_WAITING_BYTES = 32 * 1024 * 1024;
-export const WRITE_DELAY_MS = 100;
-export const RETRY_DELAY_MS = 5000;
+const WRITE_DELAY_MS = 100;
+const RETRY_DELAY_MS = 5000;
 const WARNING_PERIOD_MS = 60_000;
 const DAY_MS = 86_400_000;
 const NEWLINE = 10;

@@ -3,7 +3,7 @@ import { utcTime } from '../words.js';
 
 /** One run looks into this many differences, and repairs no more. */
 export const MAX_SUSPECTS = 20_000;
-export const MAX_DIFFERENCES_SHOWN = 50;
+const MAX_DIFFERENCES_SHOWN = 50;
 
 export interface Difference {
   'ip-address': string;

@@ -3,6 +3,7 @@ import type { Binding } from '../../../leases/binding.js';
 import { fitsDnsmasq } from '../../../leases/formats/dnsmasq.js';
 import { INFINITE_LIFETIME, type Lease, sameClient } from '../../../leases/lease.js';
 import { sleep } from '../../../runtime/clock.js';
+import { SHORTEST_LIFETIME } from '../../../servers/dnsmasq/ranges.js';
 import type { LeaseCopy } from '../../../servers/local-server.js';
 import { LAG_WARNING_CHANGES } from '../findings.js';
 import { BINDINGS_PER_TURN, nextTurn, walkStore } from '../walk.js';
@@ -11,11 +12,9 @@ import { fingerprintOf } from './digests.js';
 import { type Comparison, inGroups, MAX_SUSPECTS, newComparison, noteDifference, skipped } from './report.js';
 
 /** The server has a lease a moment before the store, or after it. A difference must outlast this. */
-export const SETTLE_MS = 2000;
+const SETTLE_MS = 2000;
 /** The two never stamp a lease in the same instant. */
 const EXPIRY_SLACK_SECONDS = 10;
-/** dnsmasq gives no lease for less. */
-const DNSMASQ_SHORTEST_SECONDS = 120;
 
 /** For each address at which the two differ: what the server and the store held. */
 type Sightings = Map<string, { there: Lease | undefined; change: number | undefined }>;
@@ -90,7 +89,7 @@ class TableComparison {
   #agree(binding: Binding | undefined, there: Lease | undefined): boolean {
     const here = this.#inForce(binding);
     if (!there) return !here || !this.#belongsThere(here);
-    const isRoundedUp = this.service.server.type === 'dnsmasq' && this.#secondsLeft(there) <= DNSMASQ_SHORTEST_SECONDS;
+    const isRoundedUp = this.service.server.type === 'dnsmasq' && this.#secondsLeft(there) <= SHORTEST_LIFETIME;
     if (!here) {
       const isRunningOut = isRoundedUp && binding?.closed === true && sameClient(binding.lease, there);
       return isRunningOut || this.#secondsLeft(there) <= EXPIRY_SLACK_SECONDS;

@@ -3,6 +3,7 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { DnsmasqConf } from '../../../../src/servers/dnsmasq/conf.js';
+import { DnsmasqNetworks } from '../../../../src/servers/dnsmasq/networks.js';
 import { dnsmasqSubnets, wholeNetwork } from '../../../../src/servers/dnsmasq/ranges.js';
 
 const own = [{ interface: 'eth0', address: '10.1.0.1', prefix: '10.1.0.0/22' }];
@@ -121,4 +122,16 @@ test('a network with unknown ranges is one pool, under the id that its ranges wo
     id: known.id,
     pools: [{ first: '10.1.0.1', last: '10.1.3.254' }],
   });
+});
+
+test('the main file overrides the command line, as in dnsmasq', () => {
+  const conf = confOf({ a: 'dhcp-leasefile=/from-file' }, ['-C', '/a', '-l', '/from-args']);
+  expect(conf.value('dhcp-leasefile')).toBe('/from-file');
+});
+
+test('ranges are not trusted to be complete when a script adds to the configuration', () => {
+  const { source } = confOf({ a: 'dhcp-range=10.1.0.50,10.1.0.99,255.255.252.0\nconf-script=/more' });
+  const networks = new DnsmasqNetworks({ port: 1, configFile: join(source.root, 'a'), leaseFile: '/leases' });
+  networks.attach('0');
+  expect([networks.conf, networks.warnings.join()]).toEqual([undefined, expect.stringContaining('conf-script')]);
 });
