@@ -27,6 +27,10 @@ import { Vouch } from './vouch.js';
 
 const POOL_CHECK_PERIOD_MS = 5000;
 
+const NEVER_MET =
+  'This server has never heard from its partner. If that one has given out leases, start Tandem there now, or their ' +
+  'addresses may be given again.';
+
 /** What a relationship needs to know of the node's DHCP side. */
 export interface LocalSide {
   holds: Holds;
@@ -182,6 +186,9 @@ export class Relationship {
       const hasSynced = from === 'syncing' && to === 'ready';
       if (!store.facts.established && (hasSynced || (serves && store.facts.partnerStoreId === null))) {
         store.note({ established: true });
+      }
+      if (to === 'partner-down' && this.partner && store.facts.partnerKind === null) {
+        this.runtime.log.warn({}, NEVER_MET);
       }
       this.partner?.enter(to);
     }

@@ -145,6 +145,7 @@ test('a node with contradicting settings never serves, and does not disturb one 
   await served(arrive(5));
   two.start();
   await wait(10_000);
+  expect(hasLogged(one, /never heard from its partner/)).toBe(true);
   expect([one.state, two.state, two.disk.bindings.size]).toEqual(['partner-down', 'waiting', 0]);
   expect(hasLogged(two, /partner's mode is load-balancing and ours is hot-standby/)).toBe(true);
 });

@@ -84,7 +84,8 @@ export class Connection {
     const refusal = (text: string): UserError => new UserError(printable(`${text} ${origin}`.trim()));
     const { status, body } = await postJson(url, request, { timeoutMs, auth, maxAnswerBytes: MAX_ANSWER_BYTES }).catch(
       (error: NodeJS.ErrnoException) => {
-        if (error.code === 'ECONNREFUSED') throw refusal(`Nothing listens at ${url.origin}. Is Tandem running?`);
+        if (error.code === 'ECONNREFUSED')
+          throw refusal(`Nothing listens at ${url.origin}. Is Tandem running? By default it listens on loopback only.`);
         throw refusal(`Tandem at ${url.origin} does not answer: ${withFullStop(messageOf(error).trim())}`);
       },
     );

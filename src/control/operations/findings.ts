@@ -164,5 +164,5 @@ export function findingsOf(facts: Facts): Finding[] {
   const explanation = findings.find(({ explains }) => explains);
   if (explanation) return findings.map((finding) => (finding === explanation ? critical(finding) : finding));
   const advice = `Run "tandem status" on ${facts.partner?.name ?? facts.local.name}; "tandem scopes" sets scopes by hand.`;
-  return [critical(cause('scope-unserved', 'neither server has taken them', advice)), ...findings];
+  return [critical(cause('scope-unserved', 'neither server has taken that scope', advice)), ...findings];
 }

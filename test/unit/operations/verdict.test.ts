@@ -123,7 +123,11 @@ test.for([
   ['critical', 'a serves all clients, but new clients get no address.', { ...alone, authority: 'none' }],
   ['critical', 'No server in reach serves the clients of scope b: b has not answered for 5 min.', { partner: gone }],
   ['critical', 'Nobody serves clients: a cannot serve.', { local: failed, partner: failed }],
-  ['critical', 'Nobody serves the clients of scope b: neither server has taken them.', { partner: { serves: [] } }],
+  [
+    'critical',
+    'Nobody serves the clients of scope b: neither server has taken that scope.',
+    { partner: { serves: [] } },
+  ],
 ])('%s: %s', ([health, verdict, situation]) => {
   expect(judged(situation)).toMatchObject({ health, verdict });
 });
