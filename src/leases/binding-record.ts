@@ -43,7 +43,8 @@ function checksumOf(address: string, bytes: Uint8Array, length: number): number 
   const end = bytes.byteOffset + length;
   let sum = hashOf(address);
   let offset = bytes.byteOffset + At.flags;
-  for (; offset + 4 <= end; offset += 4) sum = Math.imul((sum << 13) ^ (sum >>> 19) ^ view.getInt32(offset, true), 0x01000193);
+  for (; offset + 4 <= end; offset += 4)
+    sum = Math.imul((sum << 13) ^ (sum >>> 19) ^ view.getInt32(offset, true), 0x01000193);
   for (; offset < end; offset++) sum = Math.imul(sum ^ view.getUint8(offset), 0x01000193);
   return sum;
 }
@@ -89,11 +90,13 @@ export function encodeBinding(binding: Binding): Buffer {
 function checkedView(address: string, bytes: Buffer): DataView {
   const view = viewOf(bytes);
   const { length, byteOffset } = bytes;
-  if (length >= At.text && view.getInt32(byteOffset + At.checksum, true) === checksumOf(address, bytes, length)) return view;
+  if (length >= At.text && view.getInt32(byteOffset + At.checksum, true) === checksumOf(address, bytes, length))
+    return view;
   throw new DamagedStore(`the row of ${address} fails its checksum`);
 }
 
-const pairAt = (view: DataView, offset: number) => [view.getInt32(offset, true), view.getInt32(offset + 4, true)] as const;
+const pairAt = (view: DataView, offset: number) =>
+  [view.getInt32(offset, true), view.getInt32(offset + 4, true)] as const;
 
 /** Like `decodeBinding`, it throws `DamagedStore` and keeps no reference to `bytes`. */
 export function decodeSummary(address: string, bytes: Buffer): Summary {
