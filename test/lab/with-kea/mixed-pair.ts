@@ -113,7 +113,9 @@ export async function exchangeUpdates(pair, crowd, servers) {
   for (const server of servers) {
     const [named, released, declined] = clients.filter((client) => serversOf([client], pair)[0] === server.name);
     const [one, other] = await Promise.all(pair.map((each) => leaseAt(each, named.address)));
-    expect(one).toMatchObject({ hostname: other.hostname, cltt: other.cltt, 'valid-lft': other['valid-lft'] });
+    expect(one).toMatchObject({ hostname: other.hostname, 'valid-lft': other['valid-lft'] });
+    // A server stamps its own lease a moment before the gate does, which may be in the second before.
+    expect(Math.abs(one.cltt - other.cltt)).toBeLessThanOrEqual(2);
     if (server.family === 4) expect(one.hostname).toMatch(/^b.*ro-\d+/);
     await crowd.release([released]);
     await crowd.decline([declined]);
