@@ -19,6 +19,7 @@ import type { RelationshipSettings } from './settings.js';
 import { confinedTo, SubnetShares } from './subnet-shares.js';
 
 const PORT_CHECK_PERIOD_MS = 250;
+const CLOCK_STEP_MS = 2000;
 const NO_SUBNETS = new SubnetTable([]);
 
 export interface ServiceParts<Message> {
@@ -117,7 +118,12 @@ export class Service<Message = unknown> {
     });
     this.#review();
     for (const relationship of this.relationships) relationship.start();
+    const wallOffset = (): number => runtime.clock.wallMs() - runtime.clock.monotonicMs();
+    let lastOffsetMs = wallOffset();
     this.#stopPortCheck = every(runtime.clock, PORT_CHECK_PERIOD_MS, () => {
+      // Leases that have ended look alive again to a server whose clock has been set back.
+      if (wallOffset() < lastOffsetMs - CLOCK_STEP_MS) for (const { mirror } of this.lanes) void mirror.refill();
+      lastOffsetMs = wallOffset();
       if (this.#findFault() !== this.#fault) this.#review();
     });
   }

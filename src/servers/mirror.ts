@@ -115,7 +115,11 @@ export class Mirror {
     if (isServersOwn && !this.#writing.has(address) && !this.#current) return;
     // The server reclaims expired leases itself, and removes their DNS names when it does.
     const hasOnlyExpired = isEnded(next) && !isReleased(next) && next.generation === (previous ?? next).generation;
-    if (hasOnlyExpired || (isEnded(next) && cause === 'partner' && !isShown(previous))) return;
+    if (
+      (hasOnlyExpired && !this.#seemsToRun(next.lease)) ||
+      (isEnded(next) && cause === 'partner' && !isShown(previous))
+    )
+      return;
     this.#enqueue(address);
   }
 
@@ -130,7 +134,8 @@ export class Mirror {
         if (isFirstStart && isLive) this.ledger.adopt(lease, 'import');
         const binding = store.get(lease.address);
         if (isShown(binding) && isLive && isSameLease(binding.lease, lease)) agreed.add(lease.address);
-        else if (binding && isReleased(binding) && isLive) this.#enqueue(lease.address);
+        else if (binding && isLive && (isReleased(binding) || (isEnded(binding) && this.#seemsToRun(lease))))
+          this.#enqueue(lease.address);
       }
     }
     store.catalog.forEach((address, standing) => {
@@ -141,6 +146,11 @@ export class Mirror {
     await store.flush();
     this.runtime.log.info({ leases: agreed.size }, `Adopted the local server's ${agreed.size} leases.`);
     this.adopted.emit();
+  }
+
+  /** The server goes by the wall clock, so after a step back it would hold an ended lease for that much longer. */
+  #seemsToRun(lease: Lease): boolean {
+    return this.ledger.remainingMs(lease) > 0;
   }
 
   #enqueue(address: string): void {

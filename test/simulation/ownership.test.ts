@@ -283,3 +283,17 @@ test('a new store that can only listen is complete once the partner has sent it 
   await served(arrive(5, [one]));
   expect(one.relationship.ledger.authority).toBe('own-half');
 });
+
+test.for([1000, 20_000])(
+  'an outside server frees expired addresses though its clock is set back after %i ms',
+  async (afterMs) => {
+    const { world, startBoth, arrive, served, wait } = story({ hasOutsideServer: true, poolSize: 4, lifetime: 10 });
+    await startBoth();
+    const early = arrive(4);
+    await served(early);
+    for (const client of early) client.vanish();
+    await wait(afterMs);
+    for (const host of world.hosts) host.wallOffsetMs = -3_600_000;
+    await served(arrive(4), 20_000);
+  },
+);
