@@ -24,7 +24,7 @@ export const MAX_UNIX_SECONDS = 3 * MAX_UINT32;
 /** A lease must fit, in size and in depth, in a message to the partner, or no later one could follow it. */
 const MAX_CONTEXT_BYTES = 8192;
 const MAX_CONTEXT_DEPTH = 32;
-const MAX_HOSTNAME_BYTES = 255;
+export const MAX_HOSTNAME_BYTES = 255;
 /** Kea's state 4: an address that a DHCPv6 client made for itself and registered. */
 const REGISTERED_STATE = 4;
 

@@ -1,6 +1,6 @@
 import { familyOf } from '../../dhcp/address.js';
 import type { Client } from '../../dhcp/exchange.js';
-import { MAX_UNIX_SECONDS } from '../kea-json.js';
+import { MAX_HOSTNAME_BYTES, MAX_UNIX_SECONDS } from '../kea-json.js';
 import { expiresAt, INFINITE_LIFETIME, type Lease } from '../lease.js';
 import type { SubnetTable } from '../subnets.js';
 import { addressField, BadLine, identifierField, numberField } from './fields.js';
@@ -35,6 +35,7 @@ function leaseOf(line: string, nowSeconds: number, subnets: SubnetTable | undefi
     );
   }
   const [expiry, link, addressText, name, id] = fields as [string, string, string, string, string];
+  if (name.length > MAX_HOSTNAME_BYTES) throw new BadLine(`the name is longer than ${MAX_HOSTNAME_BYTES} bytes`);
   const address = addressField(addressText);
   const subnet = subnets?.containing(address);
   const time = numberField('the expiry', expiry, MAX_UNIX_SECONDS);
