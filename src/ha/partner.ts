@@ -2,36 +2,26 @@ import { type Actor, createActor } from 'xstate';
 import { partnerWatch } from '../../statecharts/partner-watch.js';
 import { type PartnerView, SKEW_WARNING_SECONDS } from '../../statecharts/situation.js';
 import type { HaState, PartnerKind } from '../../statecharts/states.js';
-import type { Family } from '../dhcp/address.js';
 import type { Query } from '../dhcp/exchange.js';
 import type { SubnetTable } from '../leases/subnets.js';
-import type { ChangeFeed } from '../peer/change-feed.js';
 import type { Heartbeat } from '../peer/heartbeat.js';
 import { KeaLink } from '../peer/kea-link.js';
 import type { FetchPage, PartnerLink } from '../peer/link.js';
-import type { PeerSettings } from '../peer/settings.js';
 import { TandemLink } from '../peer/tandem-link.js';
-import type { PeerTransport } from '../peer/transport.js';
 import { distinct } from '../runtime/distinct.js';
-import type { Runtime } from '../runtime/runtime.js';
 import { Signal } from '../runtime/signal.js';
 import { throttled } from '../runtime/throttled.js';
 import { Heartbeats } from './heartbeats.js';
+import type { PeerParts } from './peer-parts.js';
 import { incompatibility } from './peers.js';
-import type { RelationshipSettings, Timers } from './settings.js';
+import type { Timers } from './settings.js';
 import { timersFor } from './timers.js';
 import { UnackedClients } from './unacked-clients.js';
 
 /** A partner that has never answered may be Kea, beside which a hasty takeover is not safe. */
 const FIRST_CONTACT_MS = 3000;
 
-export interface PartnerParts {
-  settings: RelationshipSettings;
-  peer: PeerSettings;
-  family: Family;
-  transport: PeerTransport;
-  feed: ChangeFeed;
-  runtime: Runtime;
+export interface PartnerParts extends PeerParts {
   subnets(): SubnetTable;
   /** What a Tandem partner should know of this node at once. It answers a difference with a heartbeat of its own. */
   summary(): Summary;

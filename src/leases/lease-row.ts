@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { parseAddress } from '../dhcp/address.js';
+import { MAX_UINT32 } from './kea-json.js';
 import { LEASE_STATES, type Lease } from './lease.js';
 
 /** What few leases have. */
@@ -60,7 +61,6 @@ export function fromLeaseRow(row: LeaseRow): Lease {
   return row[9] === null ? lease : Object.assign(lease, extrasOf(row[9]));
 }
 
-const MAX_UINT32 = 0xffffffff;
 /** Well past any lease's end, and still a date. */
 const MAX_SECONDS = 2 ** 34;
 const MAX_TEXT_LENGTH = 1024;

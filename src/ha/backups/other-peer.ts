@@ -1,25 +1,14 @@
 import type { PartnerKind } from '../../../statecharts/states.js';
-import type { Family } from '../../dhcp/address.js';
-import type { ChangeFeed } from '../../peer/change-feed.js';
 import type { Heartbeat } from '../../peer/heartbeat.js';
-import type { PeerSettings } from '../../peer/settings.js';
-import type { PeerTransport } from '../../peer/transport.js';
 import { distinct } from '../../runtime/distinct.js';
 import { messageOf } from '../../runtime/errors.js';
-import type { Runtime } from '../../runtime/runtime.js';
 import { Heartbeats } from '../heartbeats.js';
-import type { RelationshipSettings } from '../settings.js';
+import type { PeerParts } from '../peer-parts.js';
 import { TANDEM_TIMERS } from '../timers.js';
 
 const TIMERS = { ...TANDEM_TIMERS, heartbeatDelayMs: 1000, maxResponseDelayMs: 1000 };
 
-export interface OtherPeerParts {
-  settings: RelationshipSettings;
-  peer: PeerSettings;
-  family: Family;
-  transport: PeerTransport;
-  feed: ChangeFeed;
-  runtime: Runtime;
+export interface OtherPeerParts extends PeerParts {
   changed(): void;
 }
 
