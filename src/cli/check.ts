@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import { type SettingsOptions, settingsFrom, withSettingsOptions } from '../config/command-line.js';
 import { FALSE_ALARMS } from '../config/relationships.js';
 import type { Settings } from '../config/settings.js';
+import { counted } from '../control/operations/words.js';
 import type { Family } from '../dhcp/address.js';
 import type { RelationshipSettings } from '../ha/settings.js';
 import { SubnetTable } from '../leases/subnets.js';
@@ -10,7 +11,7 @@ import { checkLocalServer } from './check/local-server.js';
 import { checkPeer } from './check/peer.js';
 import { Report } from './check/report.js';
 import { entryOf, PeerProbe, type Status, summaryOf } from './check/status.js';
-import { counted, familiesOf, localSubnets, relationshipWith } from './leases-file-scope.js';
+import { familiesOf, localSubnets, relationshipWith } from './leases-file-scope.js';
 
 interface CheckOptions extends SettingsOptions {
   offline?: boolean | undefined;

@@ -1,13 +1,14 @@
 import { createWriteStream, existsSync, renameSync, rmSync, statSync } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
 import type { Settings } from '../config/settings.js';
+import { counted } from '../control/operations/words.js';
 import type { Family } from '../dhcp/address.js';
 import { fitsDnsmasq } from '../leases/formats/dnsmasq.js';
 import { type LeaseFormat, leaseFileLines } from '../leases/formats/lease-file.js';
 import type { Lease } from '../leases/lease.js';
 import { withStoredLeases } from '../node/stored-leases.js';
 import { messageOf, UserError } from '../runtime/errors.js';
-import { chosenRelationships, counted, familiesOf } from './leases-file-scope.js';
+import { chosenRelationships, familiesOf } from './leases-file-scope.js';
 
 const CHUNK_LENGTH = 65_536;
 

@@ -1,4 +1,5 @@
 import type { Settings } from '../config/settings.js';
+import { counted } from '../control/operations/words.js';
 import { type Family, familyOf } from '../dhcp/address.js';
 import type { RelationshipSettings } from '../ha/settings.js';
 import { type LeaseFile, placeOfLease, readLeaseFile } from '../leases/formats/lease-file.js';
@@ -6,7 +7,7 @@ import { expiresAt, type Lease } from '../leases/lease.js';
 import type { SubnetTable } from '../leases/subnets.js';
 import { withStoredLeases } from '../node/stored-leases.js';
 import { UserError } from '../runtime/errors.js';
-import { chosenRelationships, counted, localSubnets, relationshipWith } from './leases-file-scope.js';
+import { chosenRelationships, localSubnets, relationshipWith } from './leases-file-scope.js';
 
 const MAX_UNKNOWN_NAMED = 5;
 

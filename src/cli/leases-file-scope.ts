@@ -14,8 +14,6 @@ import { ownAddresses } from '../servers/relay/own-addresses.js';
 export const familiesOf = (settings: Settings): Family[] =>
   ([4, 6] as const).filter((family) => settings[`server${family}`]);
 
-export const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`;
-
 export const relationshipWith = (settings: Settings, name: string | undefined): RelationshipSettings | undefined =>
   settings.relationships.find(({ peers }) => peers.some((peer) => peer.name === name));
 

@@ -1,3 +1,4 @@
+import { counted } from '../../control/operations/words.js';
 import type { Report } from './report.js';
 import type { SubnetSummary } from './status.js';
 
@@ -38,6 +39,9 @@ export function compareSubnets(own: SubnetSummary[], side: OtherSide, report: Re
     report.add('problem', `The subnets differ: ${difference}. Give both servers the same subnets.`);
   }
   if (differences.length > MAX_DIFFERENCES_NAMED) {
-    report.add('problem', `${differences.length - MAX_DIFFERENCES_NAMED} more subnets differ on ${name}.`);
+    report.add(
+      'problem',
+      `${counted(differences.length - MAX_DIFFERENCES_NAMED, 'more subnet differs', 'more subnets differ')} on ${name}.`,
+    );
   }
 }

@@ -1,6 +1,7 @@
 import { text as readAll } from 'node:stream/consumers';
 import type { Command } from 'commander';
 import { Document } from '../../config/document.js';
+import { escaped } from '../../control/operations/words.js';
 import { Result } from '../../peer/transport.js';
 import { UserError } from '../../runtime/errors.js';
 import {
@@ -62,7 +63,6 @@ export function addCallCommand(program: Command): void {
       timeoutSeconds,
     });
     // As on the wire: each byte beyond ASCII is an escape.
-    const escaped = (byte: string): string => `\\u${byte.charCodeAt(0).toString(16).padStart(4, '0')}`;
     print(JSON.stringify(answer, undefined, 2).replace(/[\x7f-\uffff]/g, escaped));
     if (answer.result !== Result.ok) process.exitCode = 1;
   });

@@ -35,7 +35,10 @@ async function find(text: string | undefined, options: Options & { limit: number
   if (options.json) printJson(answer);
   else if (rows.length > 0) print(...table(['ADDRESS', 'CLIENT', 'LEASE', 'NAME'], rows));
   if (rows.length === 0) throw new UserError(text ? 'No lease matches.' : 'There are no leases.');
-  if (answer.truncated) console.error(`There are more than these ${rows.length}. Narrow the search, or raise --limit.`);
+  if (answer.truncated)
+    console.error(
+      `There are more than ${rows.length === 1 ? 'this one' : `these ${rows.length}`}. Narrow the search, or raise --limit.`,
+    );
 }
 
 /** A time without a zone is in UTC, like every time that Tandem prints. */

@@ -1,11 +1,12 @@
+import { distinctFindings } from '../../control/operations/distinct-findings.js';
 import type { Finding } from '../../control/operations/finding.js';
 import type { RelationshipOverview, ServerView } from '../../control/operations/overview.js';
 import type { Judgement } from '../../control/operations/verdict.js';
-import { counted, printable, serviceTitle } from '../../control/operations/words.js';
+import { capitalised, counted, printable, serviceTitle } from '../../control/operations/words.js';
 import { type Cell, HEALTH_COLOURS, paint, table, verdictLines, wrapped } from './terminal.js';
 
 /** The fullest pools, so that the status fits a screen. */
-export const MAX_POOLS_SHOWN = 5;
+const MAX_POOLS_SHOWN = 5;
 const BAR_WIDTH = 24;
 const GOOD_STATES = ['load-balancing', 'hot-standby', 'passive-backup', 'backup'];
 const SERVER_TITLES = { embedded: 'embedded server', kea: 'beside Kea', dnsmasq: 'beside dnsmasq' };
@@ -104,13 +105,18 @@ function relationshipLines(each: RelationshipOverview): string[] {
   ];
 }
 
-const findingLines = ({ health, summary, advice }: Finding): string[] => [
-  ...wrapped(`${summary}.`, '  ! ').map((line) => paint(HEALTH_COLOURS[health], line)),
-  ...wrapped(advice, '    '),
-];
+function findingLines({ health, summary, advice }: Finding, names: string[], isInVerdict: boolean): string[] {
+  const marked = (text: string): string[] => wrapped(text, '  ! ').map((line) => paint(HEALTH_COLOURS[health], line));
+  if (isInVerdict) return marked(advice);
+  const isNamed = names.some((name) => summary.startsWith(`${name} `));
+  return [...marked(`${isNamed ? summary : capitalised(summary)}.`), ...wrapped(advice, '    ')];
+}
 
 export function statusLines(judgement: Judgement, relationships: RelationshipOverview[]): string[] {
-  const findings = judgement.findings.flatMap(findingLines);
+  const names = relationships.flatMap(({ local, partner }) => [local.name, partner?.name ?? []].flat());
+  const findings = distinctFindings({ ...judgement, relationships }).flatMap((finding, index) =>
+    findingLines(finding, names, index === 0),
+  );
   return [
     ...verdictLines(judgement),
     ...(findings.length > 0 ? ['', ...findings] : []),

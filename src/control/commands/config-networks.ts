@@ -4,6 +4,7 @@ import type { Edit } from '../../pair-config/journal.js';
 import { hostNameOf, type Item, keyOf, type Layout, networkItems } from '../../pair-config/layout.js';
 import { UserError } from '../../runtime/errors.js';
 import { type Command, done, noArguments } from '../command.js';
+import { counted } from '../operations/words.js';
 import { changing, exactlyOne, itemShape, listed, notFound, reading } from './config-common.js';
 import { requireFree, subnetDeletion, subnetShape } from './config-subnets.js';
 
@@ -31,7 +32,7 @@ export function networkCommands(family: Family): Command[] {
       shape: noArguments,
       run(_, layout) {
         const networks = layout.all('network').map(({ name }) => ({ name }));
-        return listed('shared-networks', networks, `${networks.length} IPv${family} networks found`);
+        return listed('shared-networks', networks, `${counted(networks.length, `IPv${family} network`)} found`);
       },
     }),
     reading({

@@ -8,6 +8,7 @@ import { forget, keepOurs, unlessInConflict } from '../../pair-config/settle.js'
 import { Result } from '../../peer/transport.js';
 import { UserError } from '../../runtime/errors.js';
 import { type Call, type Command, command, done, inRelationship, relationshipOf } from '../command.js';
+import { counted } from '../operations/words.js';
 import { classCommands } from './config-classes.js';
 import { listed, pairConfigOf, requireTrust } from './config-common.js';
 import { networkCommands } from './config-networks.js';
@@ -103,7 +104,7 @@ const operatorCommands = [
       requireTrust(call);
       const { entries } = pairConfigOf(call, args).replica.journal;
       const changes = entries.map((entry) => ({ key: keyOf(call.service.family, entry), value: entry.value }));
-      return listed('changes', changes, `${changes.length} pair-wide change(s) found.`);
+      return listed('changes', changes, `${counted(changes.length, 'pair-wide change')} found.`);
     },
   }),
   command({

@@ -5,6 +5,7 @@ import type { Relationship } from '../../ha/relationship.js';
 import { type Answer, Result } from '../../peer/transport.js';
 import { UserError } from '../../runtime/errors.js';
 import { type Call, command, done, inRelationship, relationshipOf, relationshipsOf } from '../command.js';
+import { counted } from '../operations/words.js';
 
 function readScope({ settings }: Relationship, written: string): string {
   const names = activePeers(settings).map(({ name }) => name);
@@ -89,7 +90,7 @@ export const haCommands = [
       if (chart.isSyncingForOperator) throw new UserError('An ha-sync is already under way. Wait for its answer.');
       const fetchPage = partner.link.beginSync({ everything: true, maxPeriodSeconds: args['max-period'] });
       const { failure, leases, pages } = await chart.sync(fetchPage);
-      if (failure !== undefined) throw new UserError(`The sync failed after ${leases} leases: ${failure}`);
+      if (failure !== undefined) throw new UserError(`The sync failed after ${counted(leases, 'lease')}: ${failure}`);
       return done('Lease database synchronization complete.', { leases, pages });
     },
   }),

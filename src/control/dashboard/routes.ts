@@ -6,7 +6,8 @@ import { chartMoves } from './moves.js';
 
 const CONTROL_FOLDER = new URL('../', import.meta.url);
 /** All that a browser may fetch from that folder. */
-const ASSET = /^(dashboard\/browser\/[a-z-]+\.js|dashboard\/static\/[a-z-]+\.(css|svg)|operations\/words\.js)$/;
+const ASSET =
+  /^(dashboard\/browser\/[a-z-]+\.js|dashboard\/static\/[a-z-]+\.(css|svg)|operations\/(words|distinct-findings)\.js)$/;
 
 const CONTENT_TYPES: Record<string, string> = {
   '.css': 'text/css',

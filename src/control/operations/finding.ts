@@ -2,7 +2,7 @@ export interface Finding {
   health: 'warning' | 'critical';
   /** Stable, for programs. */
   code: string;
-  /** A clause without a full stop. It may begin with a server's name, so it is never capitalised. */
+  /** A clause without a full stop. It is never capitalised, because it may begin with a server's name. */
   summary: string;
   /** The details and the fix, in whole sentences. */
   advice: string;

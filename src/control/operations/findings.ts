@@ -41,6 +41,23 @@ function stateFinding({ name, state }: ServerView, { sync, local, partner }: Fac
   return cause('starting', `${name} is ${state}`, 'It serves once it has heard from its partner and synced.');
 }
 
+function absenceFinding(partner: NonNullable<Facts['partner']>): Finding {
+  const { name, leave } = partner;
+  const silence = duration(partner['silent-seconds']);
+  const problem = withFullStop(partner.problem ?? 'Its heartbeats are late');
+  if (!leave) {
+    const advice = `${problem} Check that it runs, and the link to it.`;
+    return cause('partner-unreachable', `${name} has not answered for ${silence}`, advice);
+  }
+  // A stopped server refuses connections. Any other failure may be that of its next run.
+  const obstacle = problem.includes('ECONNREFUSED') ? '' : ` If it runs already, mend this: ${problem}`;
+  return cause(
+    'partner-unreachable',
+    `${name} ${leave === 'stop' ? 'was stopped' : 'left for maintenance'} ${silence} ago`,
+    `It handed its clients over first. There is no failover until it is started again.${obstacle}`,
+  );
+}
+
 function* serverFindings(facts: Facts): Iterable<Finding | undefined> {
   const { local, partner } = facts;
   if (local.problem) yield cause('local-server-failed', `${local.name} cannot serve`, local.problem);
@@ -51,9 +68,9 @@ function* serverFindings(facts: Facts): Iterable<Finding | undefined> {
   if (partner?.incompatible) {
     yield cause('incompatible', `the settings of ${partner.name} contradict these`, partner.problem ?? '');
   } else if (partner?.state === 'unavailable') {
-    const silence = duration(partner['silent-seconds']);
-    const advice = `${withFullStop(partner.problem ?? 'Its heartbeats are late')} Check that it runs, and the link to it.`;
-    yield cause('partner-unreachable', `${partner.name} has not answered for ${silence}`, advice);
+    yield absenceFinding(partner);
+  } else if (partner?.leave === 'stop') {
+    yield cause('partner-failed', `${partner.name} is stopping`, 'There is no failover until it is started again.');
   } else if (partner?.problem) {
     yield cause('partner-failed', `${partner.name} cannot serve`, partner.problem);
   } else if (partner?.reachable && partner.disabled) {
@@ -92,7 +109,8 @@ function* pairFindings(facts: Facts): Iterable<Finding> {
     yield warning('rejoining', 'the servers are still catching up with each other', 'This passes by itself.');
   }
   if (facts['partner-vouched-down']) {
-    yield warning('partner-vouched-down', `${partner?.name} is taken to be off`, facts.promises);
+    const advice = `${local.name} gives out the whole pool. If ${partner?.name} serves after all, an address can be given twice.`;
+    yield warning('partner-vouched-down', `${partner?.name} is taken to be off`, advice);
   }
   if (facts.authority === 'none' && local.serves.length > 0) {
     const advice = `${facts.promises} Start the partner or, if it is off for good, run "tandem partner-down".`;

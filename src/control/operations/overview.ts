@@ -1,6 +1,7 @@
 /** The whole node in one answer, for the command line, the dashboard, the metrics and the webhook. */
 import { dutyIn } from '../../../statecharts/duty.js';
 import type { HaState } from '../../../statecharts/states.js';
+import type { Partner } from '../../ha/partner.js';
 import { scopeNamesOf } from '../../ha/peers.js';
 import type { Relationship } from '../../ha/relationship.js';
 import type { Lane, Service } from '../../ha/service.js';
@@ -41,18 +42,34 @@ function localView({ name, settings, chart, orders, fault, ledger, local }: Rela
   return { ...view, reason: chart.reason, disabled: local.holds.isDisabled };
 }
 
+/** A command can tell the partner's state sooner than a heartbeat tells the scopes that go with it. */
+function scopesOfPartner({ view, last, parts }: Partner): string[] {
+  if (view.state === last?.state) return last.tandem?.serving === false ? [] : last.scopes;
+  const duty = dutyIn(view.state as HaState, true);
+  return [...new Set(scopeNamesOf(parts.settings))].filter(
+    (scope) => duty === 'all' || (duty === 'own' && scope === parts.peer.name),
+  );
+}
+
+/** What its last heartbeat said of a planned absence. */
+function leaveOf({ last }: Partner): 'maintenance' | 'stop' | null {
+  if (last?.state === 'in-maintenance') return 'maintenance';
+  return last?.tandem?.stopping ? 'stop' : null;
+}
+
 function partnerView({ partner, runtime }: Relationship) {
   if (!partner) return null;
   const { view, last, parts } = partner;
   const reachable = view.state !== 'unknown' && view.state !== 'unavailable' && view.contact === 'in-contact';
   const report = reachable ? last?.tandem : undefined;
   const unfitness = report?.stopping ? 'It is stopping.' : report?.healthy === false ? report.health : undefined;
+  const isOnDuty = view.state === last?.state && dutyIn(view.state as HaState, true) !== 'nobody';
   const server: ServerView = {
     name: parts.peer.name,
     role: parts.peer.role,
     state: reachable || view.state === 'unknown' ? view.state : 'unavailable',
     reachable,
-    serves: reachable && report?.healthy !== false && report?.serving !== false ? (last?.scopes ?? []) : [],
+    serves: reachable && report?.healthy !== false ? scopesOfPartner(partner) : [],
     paused: view.paused,
     problem: partner.incompatibility ?? partner.failure ?? unfitness ?? null,
     leases: report?.leases ?? null,
@@ -60,7 +77,8 @@ function partnerView({ partner, runtime }: Relationship) {
   return {
     ...server,
     kind: partner.kind,
-    disabled: report?.healthy === true && !report.serving && dutyIn(view.state as HaState, true) !== 'nobody',
+    disabled: report?.healthy === true && !report.serving && !report.stopping && isOnDuty,
+    leave: leaveOf(partner),
     incompatible: view.incompatible,
     'silent-seconds': Math.floor((runtime.clock.monotonicMs() - partner.answeredAtMs) / 1000),
     'clock-skew-seconds': reachable ? view.skewSeconds : null,

@@ -6,6 +6,8 @@ export const counted = (count: number, noun: string, plural = `${noun}s`): strin
 export const listed = (names: readonly string[]): string =>
   names.length < 2 ? names.join('') : `${names.slice(0, -1).join(', ')} and ${names.at(-1)}`;
 
+export const capitalised = (text: string): string => text.charAt(0).toUpperCase() + text.slice(1);
+
 export const withFullStop = (text: string): string => (/[.!?]$/.test(text) ? text : `${text}.`);
 
 /** In the largest unit that still says enough. */
@@ -17,14 +19,11 @@ export function duration(seconds: number): string {
 
 export const serviceTitle = (service: string): string => service.replace('dhcp', 'DHCPv');
 
+export const escaped = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`;
+
 /** Control characters, and those that hide or reorder text, written out: a client's name must not drive a terminal. */
 export const printable = (text: string): string =>
-  text.replace(/[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu, (found) =>
-    found
-      .split('')
-      .map((unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`)
-      .join(''),
-  );
+  text.replace(/[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu, (found) => found.split('').map(escaped).join(''));
 
 const LAST_PRINTABLE_MS = Date.UTC(9999, 11, 31);
 

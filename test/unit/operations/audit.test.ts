@@ -147,6 +147,6 @@ test('while the file cannot be written, entries wait up to the limit and the gap
   await files.flush();
   files.add('entry 3');
   await files.flush();
-  expect(await linesWith('entr')).toEqual(['entry 1', '1 entries were lost before this one', 'entry 3']);
+  expect(await linesWith('entr')).toEqual(['entry 1', '1 entry was lost before this one', 'entry 3']);
   expect([runtime.counters.get('audit-entries-lost'), readFileSync(file).at(-1)]).toEqual([1, 10]);
 });

@@ -148,12 +148,16 @@ test('a pause and a disabled service show on the partner too', async () => {
 test('maintenance says which server may be shut down', async () => {
   const { out } = await one.cli('maintenance', 'start');
   expect(out).toContain('server1 has taken over and must stay up. server2 can be shut down.');
+  expect(out).toContain('WARNING: server1 serves all clients: server2 is in maintenance.');
   await eventually(async () =>
     expect((await one.json('status')).verdict).toBe('server1 serves all clients: server2 is in maintenance.'),
   );
   expect([(await two.fetch('/readyz')).status, (await two.fetch('/healthz')).status]).toEqual([503, 200]);
   expect((await two.cli('maintenance', 'cancel')).errors).toContain('Run this on server1');
-  expect((await one.cli('maintenance', 'cancel')).code).toBe(0);
+  expect(await one.cli('maintenance', 'cancel')).toMatchObject({
+    code: 0,
+    out: expect.not.stringContaining('CRITICAL'),
+  });
   await pair.untilHealthy();
 });
 
@@ -178,7 +182,7 @@ test('a wrong password, port or name gets a message with the fix', async () => {
 test('with the partner gone, status says so by its exit code, and partner-down asks first', async () => {
   await two.stop();
   await eventually(async () =>
-    expect((await one.json('status')).verdict).toMatch(/^server1 serves all clients: server2 has not answered/),
+    expect((await one.json('status')).verdict).toMatch(/^server1 serves all clients: server2 was stopped/),
   );
   const real = (node) =>
     promisify(execFile)(process.execPath, ['--import', 'tsx', 'src/cli/main.ts', 'status', '-c', node.file]).catch(
@@ -191,7 +195,7 @@ test('with the partner gone, status says so by its exit code, and partner-down a
   expect((await one.json('why', servedBy(two)[0].mac)).clients[0].reason).toMatch(
     /^server1 answers it in place of server2: /,
   );
-  expect((await one.cli('verify')).code).toBe(1);
+  expect(await one.cli('verify')).toMatchObject({ code: 1, out: expect.stringContaining('It is out of reach.') });
 
   expect((await one.cli('partner-down')).errors).toContain('Add --yes.');
   expect(one.relationship.vouch.by).toBeUndefined();

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { statusLines } from '../../../src/cli/operate/status-view.js';
 import { judge, judgeTogether } from '../../../src/control/operations/verdict.js';
 import { NOT_COMPARED } from '../../../src/pair-config/status.js';
 
@@ -72,6 +73,17 @@ test.for([
     { pools: [pool(0, 0, { own: { size: 2, free: 0, bound: 0 }, partner: { size: 2, free: 0, bound: 0 } })] },
   ],
   ['warning', 'a serves all clients: b has not answered for 5 min.', alone],
+  ['warning', 'a serves all clients: b was stopped 5 min ago.', { ...alone, partner: { ...gone, leave: 'stop' } }],
+  [
+    'warning',
+    'a serves all clients: b left for maintenance 5 min ago.',
+    { ...alone, partner: { ...gone, leave: 'maintenance' } },
+  ],
+  [
+    'warning',
+    'a serves all clients: b is stopping.',
+    { ...alone, partner: { leave: 'stop', serves: [], problem: 'It is stopping.' } },
+  ],
   ['warning', 'b serves all clients: a cannot serve.', { local: failed, partner: alone.local }],
   [
     'warning',
@@ -147,4 +159,31 @@ test('a node with several relationships names the worst one', () => {
   });
   expect(judgeTogether([judged({}), judged({ ...alone, service: 'dhcp6' })]).verdict).toMatch(/5 min \(DHCPv6\)\.$/);
   expect(judgeTogether([judged(alone), judged({ ...alone, service: 'dhcp6' })]).verdict).toMatch(/5 min\.$/);
+});
+
+test('a stopped partner is no failure, unless it fails in another way than by being off', () => {
+  const adviceAfter = (problem) =>
+    judged({ ...alone, partner: { ...gone, leave: 'stop', problem } }).findings[0].advice;
+  expect(adviceAfter('connect ECONNREFUSED')).not.toContain('ECONNREFUSED');
+  expect(adviceAfter('HTTP 401')).toContain('If it runs already, mend this: HTTP 401.');
+});
+
+test('status says each thing once, for both families, and in whole sentences', () => {
+  const situation = {
+    ...alone,
+    'partner-vouched-down': 'operator',
+    clashes: [{ 'ip-address': '10.0.0.9' }],
+    pools: [],
+  };
+  const families = [judged(situation), judged({ ...situation, service: 'dhcp6' })];
+  expect(statusLines(judgeTogether(families), families).slice(0, 8)).toEqual([
+    'WARNING: a serves all clients: b has not answered for 5 min.',
+    '',
+    '  ! Its heartbeats are late. Check that it runs, and the link to it.',
+    '  ! b is taken to be off.',
+    '    a gives out the whole pool. If b serves after all, an address can be given twice.',
+    '  ! Two clients held 1 address at once.',
+    '    One client keeps each, and the other is refused when it renews: 10.0.0.9.',
+    '',
+  ]);
 });

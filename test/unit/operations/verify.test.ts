@@ -1,4 +1,4 @@
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { BINDINGS_PER_TURN } from '../../../src/control/operations/walk.js';
 import { ipv4FromNumber } from '../../../src/dhcp/address.js';
 import { createPair, eventually, leaseAt } from './support.js';
@@ -108,4 +108,19 @@ test('the peer commands refuse a stranger and the wrong family', async () => {
   expect((await one.send('tandem-compare', { 'server-name': 'server2', addresses: ['::1'] })).text).toContain(
     'Give IPv4 addresses',
   );
+});
+
+test('the server that has not synced is named as the reason', async () => {
+  const held = await createPair((settings, index) => {
+    const states = [{ state: 'waiting', pause: 'always' }];
+    if (index === 0) settings['high-availability'][0]['state-machine'] = { states };
+  });
+  onTestFinished(() => held.close());
+  await Promise.all(held.nodes.map((node) => node.start()));
+  await eventually(async () => {
+    expect((await held.nodes[0].cli('verify')).out).toContain(
+      'This server is paused in waiting and has not synced yet.',
+    );
+    expect((await held.nodes[1].cli('verify')).out).toContain('It is waiting and has not synced yet.');
+  });
 });

@@ -1,9 +1,8 @@
+import { distinctFindings } from '../../operations/distinct-findings.js';
 import type { Overview, RelationshipOverview } from '../../operations/overview.js';
 import type { Health } from '../../operations/verdict.js';
 import { duration, serviceTitle } from '../../operations/words.js';
 import { button, type Child, html, moment, quiet, show } from './dom.js';
-
-type Finding = Overview['findings'][number];
 
 const LEVELS: Record<Health | 'unknown', string> = {
   ok: 'Healthy',
@@ -21,21 +20,6 @@ function showBanner(level: keyof typeof LEVELS, name: string, sentence: string, 
   document.body.classList.toggle('stale', level === 'unknown');
   const heading = [html('p', 'level dot', LEVELS[level]), html('p', 'sentence', sentence)];
   show('verdict', html('section', `verdict ${level}`, ...heading, ...details));
-}
-
-/** What both families have in common is said once, without the family's name. */
-function distinctFindings({ findings, relationships }: Overview): Finding[] {
-  const plain = relationships.flatMap((each) => each.findings);
-  const twinsOf = ({ code, advice }: Finding, among: Finding[]): Finding[] =>
-    among.filter((other) => other.code === code && other.advice === advice);
-  const isOnePair = new Set(relationships.map(({ local }) => local.name)).size === 1;
-  return findings.flatMap((finding) => {
-    const twins = twinsOf(finding, findings);
-    const own = twinsOf(finding, plain);
-    const isShared = isOnePair && own.length > 1 && own.every(({ summary }) => summary === own[0]?.summary);
-    if (!isShared) return [finding];
-    return finding === twins[0] ? own.slice(0, 1) : [];
-  });
 }
 
 export function showVerdict(overview: Overview): void {

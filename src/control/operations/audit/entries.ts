@@ -4,7 +4,7 @@ import { isReleased } from '../../../leases/binding.js';
 import { expiresAt, INFINITE_LIFETIME, type Lease } from '../../../leases/lease.js';
 import type { Cause, StoreChange } from '../../../leases/store.js';
 import { toWireJson } from '../../../runtime/wire-json.js';
-import { isoTime, utcTime } from '../words.js';
+import { capitalised, isoTime, utcTime } from '../words.js';
 
 const ETHERNET_LENGTH = 'aa:bb:cc:dd:ee:ff'.length;
 
@@ -29,7 +29,6 @@ function device({ hwAddress, clientId, duid }: Lease, cause: Cause): string {
 }
 
 const author = (cause: Cause): string => (cause === 'partner' ? 'HA partner' : 'Administrator');
-const capitalised = (text: string): string => text.charAt(0).toUpperCase() + text.slice(1);
 
 /** The context has the lease's own times, because the partner's news may come long after the event. */
 export function grantEntry(lease: Lease, cause: Cause, isUpdate: boolean): string {

@@ -5,6 +5,7 @@ import type { Family } from '../../../dhcp/address.js';
 import { messageOf, UserError } from '../../../runtime/errors.js';
 import type { Runtime } from '../../../runtime/runtime.js';
 import { throttled } from '../../../runtime/throttled.js';
+import { counted } from '../words.js';
 import { stamped } from './entries.js';
 
 /** Clients never wait for the audit log. While its disk is slow or full this much is kept, and the rest is counted. */
@@ -52,7 +53,8 @@ export class AuditFiles {
       return;
     }
     const now = this.runtime.clock.wallMs();
-    const gap = this.#lost > 0 ? stamped(`${this.#lost} entries were lost before this one`, now) : '';
+    const gap =
+      this.#lost > 0 ? stamped(`${counted(this.#lost, 'entry was', 'entries were')} lost before this one`, now) : '';
     const line = gap + stamped(entry, now);
     const day = dayOf(now);
     if (!this.#waiting.get(day)?.push(line)) this.#waiting.set(day, [line]);

@@ -153,13 +153,24 @@ class StoreComparison {
   }
 }
 
+/** Why the two stores cannot be compared yet. */
+function obstacleTo({ acceptsUpdates, chart, fault }: Relationship, { view, incompatibility }: Partner) {
+  if (!acceptsUpdates && fault) return `This server cannot serve, and so has not synced. ${fault}`;
+  if (incompatibility) return incompatibility;
+  if (view.state === 'unknown' || view.state === 'unavailable') return 'It is out of reach.';
+  if (!acceptsUpdates)
+    return `This server is ${chart.situation.paused ? 'paused in ' : ''}${chart.state} and has not synced yet.`;
+  if (view.caughtUp) return undefined;
+  const isStarting = view.state === 'waiting' || view.state === 'syncing';
+  return isStarting ? `It is ${view.state} and has not synced yet.` : 'The two are still catching up with each other.';
+}
+
 export async function compareWithPartner(relationship: Relationship, repair: boolean): Promise<Comparison> {
   const { partner, settings } = relationship;
   if (!partner) return skipped('This server has no partner.');
   if (!settings.sendLeaseUpdates) return skipped('send-lease-updates is off, so the two stores are not kept equal.');
   if (partner.kind === 'kea') return skipped('It is Kea, which gives no digests. "tandem sync" fetches its leases.');
-  if (!relationship.acceptsUpdates || !partner.view.caughtUp) {
-    return skipped('It is out of reach, or the two are still syncing. See "tandem status".', true);
-  }
+  const obstacle = obstacleTo(relationship, partner);
+  if (obstacle) return skipped(`${obstacle} See "tandem status".`, true);
   return new StoreComparison(relationship, partner).run(repair);
 }
