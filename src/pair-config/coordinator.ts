@@ -3,6 +3,7 @@
  * that is making a change turns the partner's away, and the primary never steps back, so both see one order.
  * Whatever a crash or a cut leaves undone, `catchUp` finishes.
  */
+
 import { randomBytes } from 'node:crypto';
 import type { Family } from '../dhcp/address.js';
 import { type Answer, Result } from '../peer/transport.js';
@@ -26,22 +27,12 @@ import type { ConfigLink, PeerState, Verdict } from './link.js';
 import { Refused } from './overlay.js';
 import { MAX_WAITING_CHANGES, Queue } from './queue.js';
 import type { Replica } from './replica.js';
-import { MAX_KEYS_SHOWN } from './status.js';
+import { type Conflict, MAX_KEYS_SHOWN } from './status.js';
+import { andMore } from './summary.js';
 
 /** How long a change waits for its turn while the partner is making others. */
 const TURN_LIMIT_MS = 20_000;
 const RETRY_MS = { primary: 40, other: 110 };
-
-export interface Conflict {
-  keys: string[];
-  /** One sentence. */
-  reason: string;
-  /** False if a server refused the two sides' changes together. */
-  fits: boolean;
-  theirs: Journal;
-  /** The merge is tried again only when this has changed. */
-  circumstances: string;
-}
 
 /** What a command wants done, and its answer if that works. With neither edits nor `forget`, only the answer. */
 export interface Plan extends Change {
@@ -149,7 +140,7 @@ export class Coordinator {
     const circumstances = [versionOf(ours), versionOf(theirs), this.replica.state.digest, state.digest].join();
     if (this.conflict?.circumstances === circumstances) return true;
     const { journal, clashes } = this.#isPrimary ? merge(this.family, ours, theirs) : merge(this.family, theirs, ours);
-    let reason = `Both servers changed ${clashes[0]}${clashes.length > 1 ? ` and ${clashes.length - 1} more` : ''} while they were apart.`;
+    let reason = `Both servers changed ${clashes[0]}${andMore(clashes.length)} while they were apart.`;
     if (clashes.length === 0) {
       try {
         // If both try at once, the other steps back and finds the work done.

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { EmbeddedSource } from '../config/load.js';
 import { type Family, prefixBounds } from '../dhcp/address.js';
+import { Result } from '../peer/transport.js';
 import { UserError } from '../runtime/errors.js';
 import { mapOf } from '../servers/kea/config.js';
 import type { EmbeddedSettings } from '../servers/settings.js';
@@ -66,7 +67,7 @@ export class EmbeddedTarget implements Target {
   #build(layout: Layout): EmbeddedSettings {
     if (this.#built?.layout === layout) return this.#built.settings;
     const objection = layout.all('class').length > 0 && this.objection('class-add');
-    if (objection) throw new Refused(objection, 2);
+    if (objection) throw new Refused(objection, Result.unknownCommand);
     try {
       const built = this.source.build(recoded(layout.toConfig(), 'latin1', 'utf8'))[`server${this.family}`];
       this.#built = { layout, settings: built?.type === 'embedded' ? built : { type: 'embedded', subnets: [] } };
@@ -74,7 +75,7 @@ export class EmbeddedTarget implements Target {
     } catch (error) {
       if (!(error instanceof UserError)) throw error;
       const isBeyondIt = /unknown to the embedded server|run beside Kea/.test(error.message);
-      throw new Refused(error.message.replaceAll('\n', ' '), isBeyondIt ? 2 : 1);
+      throw new Refused(error.message.replaceAll('\n', ' '), isBeyondIt ? Result.unknownCommand : Result.error);
     }
   }
 }

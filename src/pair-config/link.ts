@@ -17,7 +17,7 @@ export const PeerCommand = {
 
 /** A partner that does not tell its state within this time counts as away. */
 const STATE_TIMEOUT_MS = 3000;
-export const WORK_TIMEOUT_MS = 30_000;
+const WORK_TIMEOUT_MS = 30_000;
 
 const stateShape = z.object({
   /** Of its journal. */
@@ -29,6 +29,9 @@ const stateShape = z.object({
 });
 
 export type PeerState = z.infer<typeof stateShape>;
+
+/** Differs whenever the configuration or the journal does. */
+export const stampOf = ({ version, digest }: PeerState): string => `${version} ${digest}`;
 
 /** `busy`: it is making a change of its own, or has one that we lack. `server-away`: it has no server to ask. */
 const VERDICTS = ['done', 'busy', 'server-away'] as const;
@@ -43,12 +46,13 @@ export class ConfigLink {
   constructor(
     private readonly transport: PeerTransport,
     private readonly ownName: string,
+    private readonly ownState: () => PeerState,
   ) {}
 
-  /** Undefined if the partner is away. */
+  /** Undefined if the partner is away. The question tells it ours, so that it need not keep asking. */
   async state(): Promise<PeerState | undefined> {
     try {
-      return await this.#ask(PeerCommand.state, stateShape, STATE_TIMEOUT_MS);
+      return await this.#ask(PeerCommand.state, stateShape, STATE_TIMEOUT_MS, { stamp: stampOf(this.ownState()) });
     } catch (error) {
       this.failure = messageOf(error);
       return undefined;
@@ -82,8 +86,8 @@ export class ConfigLink {
     return z.object({ verdict: z.enum(VERDICTS) }).safeParse(answer.arguments).data?.verdict;
   }
 
-  async #ask<Shape extends z.ZodType>(command: string, shape: Shape, timeoutMs = WORK_TIMEOUT_MS) {
-    const answer = await this.transport.send(command, { 'server-name': this.ownName }, { timeoutMs });
+  async #ask<Shape extends z.ZodType>(command: string, shape: Shape, timeoutMs = WORK_TIMEOUT_MS, args = {}) {
+    const answer = await this.transport.send(command, { 'server-name': this.ownName, ...args }, { timeoutMs });
     return readShape(shape, argumentsOf(command, answer), `the answer to ${command}`);
   }
 }

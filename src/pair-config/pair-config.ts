@@ -11,7 +11,7 @@ import { Coordinator, type Planner } from './coordinator.js';
 import { type Difference, differences, type Report } from './drift.js';
 import { versionOf } from './journal.js';
 import type { JournalStore } from './journal-file.js';
-import { ConfigLink, type PeerState } from './link.js';
+import { ConfigLink, type PeerState, stampOf } from './link.js';
 import type { LocalConfig } from './local-config.js';
 import { Refused } from './overlay.js';
 import { Replica } from './replica.js';
@@ -19,6 +19,8 @@ import { type ConfigStatus, MAX_KEYS_SHOWN } from './status.js';
 import { summaryOf } from './summary.js';
 
 const POLL_PERIOD_MS = 1000;
+/** While neither side has news, the partner is asked only this often. */
+const QUIET_PERIOD_MS = 30_000;
 
 export interface PairConfigParts {
   family: Family;
@@ -41,13 +43,17 @@ export class PairConfig {
   readonly #link: ConfigLink | undefined;
   readonly #coordinator: Coordinator;
   #compared: [Report, Report] | undefined;
+  /** What the partner last told of itself. A backup's primary and an older Tandem tell nothing, and are always asked. */
+  #toldStamp: string | undefined;
+  /** The last poll, if it left nothing to do. */
+  #settled: { ours: string; theirs: string; atMs: number } | undefined;
   #polling: Promise<void> | undefined;
   #stopPolling = (): void => {};
 
   constructor(private readonly parts: PairConfigParts) {
     const { family, settings, local, store, isHub, runtime } = parts;
     const peer = this.#isBackup ? settings.peers.find(({ role }) => role === 'primary') : partnerOf(settings);
-    const link = peer && new ConfigLink(parts.connect(peer), settings.self.name);
+    const link = peer && new ConfigLink(parts.connect(peer), settings.self.name, () => this.replica.state);
     this.peer = peer;
     this.#link = link;
     this.replica = new Replica(settings, local, store, isHub, runtime);
@@ -82,12 +88,19 @@ export class PairConfig {
   }
 
   start(): void {
-    this.#stopPolling = every(this.parts.runtime.clock, POLL_PERIOD_MS, () => void this.poll());
+    this.#stopPolling = every(this.parts.runtime.clock, POLL_PERIOD_MS, () => this.#pollIfDue());
     void this.poll();
   }
 
   stop(): void {
     this.#stopPolling();
+  }
+
+  /** The partner has asked for our state, and named its own. */
+  hear(stamp: string | undefined): void {
+    const isNews = stamp !== this.#toldStamp;
+    this.#toldStamp = stamp;
+    if (isNews && this.#settled) this.#pollIfDue();
   }
 
   /** Rejects with `UserError` if nothing was changed. */
@@ -130,7 +143,19 @@ export class PairConfig {
     return this.#polling;
   }
 
+  #pollIfDue(): void {
+    const settled = this.#settled;
+    const isQuiet =
+      settled !== undefined &&
+      settled.theirs === this.#toldStamp &&
+      settled.ours === stampOf(this.replica.state) &&
+      this.parts.runtime.clock.monotonicMs() - settled.atMs < QUIET_PERIOD_MS;
+    if (!isQuiet) void this.poll();
+  }
+
   async #poll(): Promise<void> {
+    this.#settled = undefined;
+    const ours = stampOf(this.replica.state);
     const before = versionOf(this.replica.journal);
     const state = this.parts.partnerKind() === 'kea' ? undefined : await this.#link?.state();
     if (!state) {
@@ -143,6 +168,9 @@ export class PairConfig {
     if (!isSteady()) return;
     if (this.#isLinkTrusted && (state.version !== before || this.#coordinator.conflict)) await this.#follow(state);
     if (isSteady()) await this.#compare(state, isSteady);
+    if (isSteady() && this.drift && state.version === before) {
+      this.#settled = { ours, theirs: stampOf(state), atMs: this.parts.runtime.clock.monotonicMs() };
+    }
   }
 
   async #follow(state: PeerState): Promise<void> {

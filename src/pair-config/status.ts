@@ -1,4 +1,18 @@
+import type { Journal } from './journal.js';
+
 export const MAX_KEYS_SHOWN = 20;
+
+/** Changes from both sides of a partition that cannot be merged. */
+export interface Conflict {
+  keys: string[];
+  /** One sentence. */
+  reason: string;
+  /** False if a server refused the two sides' changes together. */
+  fits: boolean;
+  theirs: Journal;
+  /** The merge is tried again only when this has changed. */
+  circumstances: string;
+}
 
 /** A pair-wide change that the local server does not take. */
 export interface Unapplied {

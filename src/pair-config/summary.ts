@@ -1,5 +1,4 @@
-import type { Conflict } from './coordinator.js';
-import type { Unapplied } from './status.js';
+import type { Conflict, Unapplied } from './status.js';
 
 export const howToSettle = ({ fits }: Conflict): string =>
   `Run tandem diff, then tandem changes --keep-mine${fits ? '' : ' --discard-theirs'} on the server whose version is to stand.`;
@@ -14,7 +13,7 @@ interface Standing {
   mergedAtMs: number | undefined;
 }
 
-const andMore = (count: number): string => (count > 1 ? ` and ${count - 1} more` : '');
+export const andMore = (count: number): string => (count > 1 ? ` and ${count - 1} more` : '');
 
 /** The gravest thing first. */
 export function summaryOf({ peer, isKea, keys, conflict, unapplied, mergedAtMs }: Standing): string {

@@ -3,7 +3,7 @@ import type { Json, Layout } from '../../pair-config/layout.js';
 import { UserError } from '../../runtime/errors.js';
 import { type Command, done, noArguments } from '../command.js';
 import { counted } from '../operations/words.js';
-import { changing, exactlyOne, itemShape, listed, notFound, reading } from './config-common.js';
+import { changing, exactlyOne, itemShape, listAnswer, notFound, reading } from './config-common.js';
 
 const oneClass = z.strictObject({ 'client-classes': exactlyOne(itemShape.extend({ name: z.string().min(1) })) });
 const byName = z.strictObject({ name: z.string() });
@@ -79,7 +79,7 @@ export const classCommands: Command[] = [
     shape: noArguments,
     run(_, layout) {
       const classes = layout.all('class').map(({ name }) => ({ name }));
-      return listed('client-classes', classes, `${counted(classes.length, 'class', 'classes')} found`);
+      return listAnswer('client-classes', classes, `${counted(classes.length, 'class', 'classes')} found`);
     },
   }),
   reading({

@@ -20,7 +20,7 @@ export const exactlyOne = <Shape extends z.ZodType>(shape: Shape) => z.tuple([sh
 export const notFound = (text: string, args?: unknown): Answer => ({ result: Result.empty, text, arguments: args });
 
 /** Result 3 if the list is empty, as in Kea. */
-export const listed = (key: string, list: unknown[], text: string): Answer => ({
+export const listAnswer = (key: string, list: unknown[], text: string): Answer => ({
   result: list.length > 0 ? Result.ok : Result.empty,
   text,
   arguments: { [key]: list },
@@ -33,8 +33,10 @@ export function pairConfigOf(call: Call, args: { 'server-name'?: string | undefi
 }
 
 /** An address is easy to forge, so it is not enough for reading or changing configuration. */
-export function requireTrust({ caller }: Call): void {
-  if (caller.listener === 'control' || caller.isAuthenticated) return;
+export const isTrusted = ({ caller }: Call): boolean => caller.listener === 'control' || caller.isAuthenticated;
+
+export function requireTrust(call: Call): void {
+  if (isTrusted(call)) return;
   throw new UserError(
     'The peer port carries configuration only with credentials or mutual TLS. Set basic-auth-user and ' +
       'basic-auth-password in peers, or send the command to the control port.',

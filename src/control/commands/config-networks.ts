@@ -5,7 +5,7 @@ import { hostNameOf, type Item, keyOf, type Layout, networkItems } from '../../p
 import { UserError } from '../../runtime/errors.js';
 import { type Command, done, noArguments } from '../command.js';
 import { counted } from '../operations/words.js';
-import { changing, exactlyOne, itemShape, listed, notFound, reading } from './config-common.js';
+import { changing, exactlyOne, itemShape, listAnswer, notFound, reading } from './config-common.js';
 import { requireFree, subnetDeletion, subnetShape } from './config-subnets.js';
 
 const byName = z.object({ name: z.string() });
@@ -32,7 +32,7 @@ export function networkCommands(family: Family): Command[] {
       shape: noArguments,
       run(_, layout) {
         const networks = layout.all('network').map(({ name }) => ({ name }));
-        return listed('shared-networks', networks, `${counted(networks.length, `IPv${family} network`)} found`);
+        return listAnswer('shared-networks', networks, `${counted(networks.length, `IPv${family} network`)} found`);
       },
     }),
     reading({

@@ -18,7 +18,7 @@ import {
   askHook,
   changing,
   itemShape,
-  listed,
+  listAnswer,
   notFound,
   pairConfigOf,
   reading,
@@ -174,7 +174,7 @@ export const reservationCommands: Command[] = [
     shape: z.object({ 'subnet-id': scopeId, ...target }),
     run({ 'subnet-id': id }, layout) {
       const hosts = hostsIn(layout, id).map((item) => described(layout, item));
-      return listed('hosts', hosts, `${hosts.length} IPv${layout.family} host(s) found.`);
+      return listAnswer('hosts', hosts, `${hosts.length} IPv${layout.family} host(s) found.`);
     },
   }),
   reading({

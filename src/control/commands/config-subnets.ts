@@ -5,7 +5,7 @@ import { type Item, type Json, type Layout, prefixName, unmarked, without } from
 import { UserError } from '../../runtime/errors.js';
 import { type Command, done, noArguments } from '../command.js';
 import { counted } from '../operations/words.js';
-import { changing, exactlyOne, itemShape, listed, notFound, reading, subnetId } from './config-common.js';
+import { changing, exactlyOne, itemShape, listAnswer, notFound, reading, subnetId } from './config-common.js';
 
 export const subnetShape = (family: Family) =>
   itemShape.extend({
@@ -78,7 +78,7 @@ export function subnetCommands(family: Family): Command[] {
           .all('subnet')
           .map((item) => describeSubnet(layout, { ...item, value: { id: item.value.id, subnet: item.name } }))
           .sort((a, b) => Number(a.id) - Number(b.id));
-        return listed('subnets', subnets, `${counted(subnets.length, `IPv${family} subnet`)} found`);
+        return listAnswer('subnets', subnets, `${counted(subnets.length, `IPv${family} subnet`)} found`);
       },
     }),
     reading({

@@ -10,7 +10,7 @@ import { UserError } from '../../runtime/errors.js';
 import { type Call, type Command, command, done, inRelationship, relationshipOf } from '../command.js';
 import { counted } from '../operations/words.js';
 import { classCommands } from './config-classes.js';
-import { listed, pairConfigOf, requireTrust } from './config-common.js';
+import { isTrusted, listAnswer, pairConfigOf, requireTrust } from './config-common.js';
 import { networkCommands } from './config-networks.js';
 import { reservationCommands } from './config-reservations.js';
 import { subnetCommands } from './config-subnets.js';
@@ -29,8 +29,12 @@ const peerCommands = [
     name: PeerCommand.state,
     summary: "Digests of this server's configuration and of its pair-wide changes, for a Tandem partner.",
     forPeers: true,
-    shape: inRelationship,
-    run: (args, call) => ({ result: Result.ok, arguments: pairConfigOf(call, args).replica.state }),
+    shape: inRelationship.extend({ stamp: z.string().max(100).optional() }),
+    run(args, call) {
+      const config = pairConfigOf(call, args);
+      if (call.caller.listener === 'peer' && args['server-name'] === config.peer?.name) config.hear(args.stamp);
+      return { result: Result.ok, arguments: config.replica.state };
+    },
   }),
   command({
     name: PeerCommand.report,
@@ -40,8 +44,7 @@ const peerCommands = [
     run(args, call) {
       const { report, digest } = pairConfigOf(call, args).replica.report ?? {};
       if (!report) throw new UserError('The local DHCP server is away.');
-      const isTrusted = call.caller.listener === 'control' || call.caller.isAuthenticated;
-      return { result: Result.ok, arguments: { ...(isTrusted ? report : withoutValues(report)), digest } };
+      return { result: Result.ok, arguments: { ...(isTrusted(call) ? report : withoutValues(report)), digest } };
     },
   }),
   command({
@@ -104,7 +107,7 @@ const operatorCommands = [
       requireTrust(call);
       const { entries } = pairConfigOf(call, args).replica.journal;
       const changes = entries.map((entry) => ({ key: keyOf(call.service.family, entry), value: entry.value }));
-      return listed('changes', changes, `${counted(changes.length, 'pair-wide change')} found.`);
+      return listAnswer('changes', changes, `${counted(changes.length, 'pair-wide change')} found.`);
     },
   }),
   command({

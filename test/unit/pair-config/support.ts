@@ -24,7 +24,8 @@ export class TestNode {
   /** Commands from this node reach the others. */
   isConnected = true;
   /** Called with each command that this node is about to send; it may throw, as a cut would. */
-  onSend = (_command) => {};
+  onSend = (_command, _args) => {};
+  clock = clock;
   store = {
     journal: EMPTY_JOURNAL,
     async save(journal) {
@@ -43,7 +44,7 @@ export class TestNode {
   /** Also a restart: only the file and the journal are kept. */
   async start() {
     const { settings, embedded } = loadSettings(written({ 'tandem.json': { Tandem: this.file } }));
-    const runtime = { clock, log: silentLog, counters: new Counters() };
+    const runtime = { clock: this.clock, log: silentLog, counters: new Counters() };
     this.subnets = settings.server4.subnets;
     const server = { reconfigure: ({ subnets }) => Object.assign(this, { subnets }) };
     this.target = new EmbeddedTarget(4, server, embedded, settings.server4);
@@ -70,7 +71,7 @@ export class TestNode {
   async #sendTo(name, from, command, args) {
     const other = this.others.get(name);
     await new Promise(setImmediate);
-    this.onSend(command);
+    this.onSend(command, args);
     if (!this.isConnected || !other?.isConnected) throw new Error(`${from} cannot reach ${name}`);
     const isAuthenticated = other.file['high-availability'][0].peers[0]['basic-auth-user'] !== undefined;
     return other.send(command, args, { listener: 'peer', isAuthenticated, isRestricted: true, relationships: [name] });
