@@ -5,7 +5,8 @@ import type { Call } from '../command.js';
 
 /** Any other lease command may write, and Kea's table would then part from the pair's. */
 const HARMLESS_LEASE_COMMAND = /^lease[46]-(?:get|resend-ddns$|write$)/;
-const CHANGES_ONE_SERVER = /^(?:config-set$|(?:subnet[46]|network[46]|class|reservation)-(?!get|list))/;
+const CHANGES_ONE_SERVER =
+  /^(?:config-set$|(?:subnet[46]|network[46]|class|reservation)-(?!get|list|select-test|test))/;
 
 const objectionTo = (name: string): string | undefined =>
   /^lease[46]-/.test(name) && !HARMLESS_LEASE_COMMAND.test(name)
@@ -36,5 +37,8 @@ export async function passThrough(name: string, args: unknown, call: Call): Prom
   if (!CHANGES_ONE_SERVER.test(name)) return own.send(name, args);
   const answer = await local.exclusively(() => own.send(name, args));
   if (answer.result !== Result.ok) return answer;
-  return { ...answer, text: `${answer.text} (On this server only: the partner was not changed. See tandem diff.)` };
+  return {
+    ...answer,
+    text: `${answer.text ?? 'Done.'} (On this server only: the partner was not changed. See tandem diff.)`,
+  };
 }

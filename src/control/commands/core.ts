@@ -1,6 +1,7 @@
 import type { Command } from '../command.js';
 import { backupCommands } from './backup.js';
 import { haCommands } from './ha.js';
+import { leaseQueries } from './lease-queries.js';
 import { leaseReadCommands } from './lease-reads.js';
 import { bulkApplyCommand, leaseWriteCommands } from './lease-writes.js';
 import { peerCommands } from './peer.js';
@@ -14,7 +15,7 @@ export const coreCommands: readonly Command[] = [
   ...backupCommands,
   ...serverCommands,
   ...([4, 6] as const)
-    .flatMap((family) => [...leaseReadCommands(family), ...leaseWriteCommands(family)])
+    .flatMap((family) => [...leaseReadCommands(family), ...leaseQueries(family), ...leaseWriteCommands(family)])
     .map(orInSharedDatabase),
   orInSharedDatabase(bulkApplyCommand),
 ];

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { addressToBigInt, type Family, familyOf, parseAddress, prefixBounds } from '../../dhcp/address.js';
+import { addressToBigInt, type Family, familyOf, parseAddress } from '../../dhcp/address.js';
 import type { Client } from '../../dhcp/exchange.js';
 import type { Relationship } from '../../ha/relationship.js';
 import { type Binding, isReleased, leaseOf } from '../../leases/binding.js';
@@ -7,7 +7,9 @@ import { parseIdentifier, toPageForm } from '../../leases/kea-json.js';
 import type { Lease } from '../../leases/lease.js';
 import { type Answer, Result } from '../../peer/transport.js';
 import { UserError } from '../../runtime/errors.js';
+import { inPrefix } from '../../servers/relay/own-addresses.js';
 import { type Call, type Command, command, done, relationshipsOf } from '../command.js';
+import { nextTurn } from '../operations/walk.js';
 
 /** An answer is never cut short, because Kea takes a short page for the last. A larger one is refused. */
 export const MAX_LEASES_PER_ANSWER = 250_000;
@@ -23,16 +25,33 @@ export const selectorShape = z.looseObject({
   type: z.string().optional(),
 });
 
+/** Kea takes a lease type by name or by number. */
+const LEASE_TYPES = ['IA_NA', 'IA_TA', 'IA_PD', 'V4'];
+
+/** Without a type an address finds a lease of either kind, and a client only its address. */
+function typeFilter(args: z.output<typeof selectorShape>, family: Family): (binding: Binding) => boolean {
+  const written = args.type ?? (args['ip-address'] === undefined ? 'IA_NA' : undefined);
+  if (family === 4 || written === undefined) return () => true;
+  const type = LEASE_TYPES.find((name, number) => written === name || written === String(number));
+  if (!type) throw new UserError(`'type' is ${JSON.stringify(written.slice(0, 80))}. Give "IA_NA" or "IA_PD".`);
+  return ({ lease }) => type === (lease.prefixLength === undefined ? 'IA_NA' : 'IA_PD');
+}
+
 function readAddress(text: string, family: Family, key: string): string {
   const address = parseAddress(text);
   if (address !== undefined && familyOf(address) === family) return address;
   throw new UserError(`'${key}' is ${JSON.stringify(text.slice(0, 80))}. Give an IPv${family} address.`);
 }
 
-function readClient(args: z.output<typeof selectorShape>): Client {
+function readClient(args: z.output<typeof selectorShape>, family: Family): Client {
   const identifier = parseIdentifier(args.identifier ?? '');
   if (!identifier || !args['identifier-type'] || args['subnet-id'] === undefined) {
     throw new UserError("Give 'ip-address', or all of 'identifier-type', 'identifier' (in hex) and 'subnet-id'.");
+  }
+  if ((args['identifier-type'] === 'duid') !== (family === 6)) {
+    throw new UserError(
+      `An IPv${family} lease goes by ${family === 6 ? 'duid' : 'hw-address or client-id'}. Correct 'identifier-type'.`,
+    );
   }
   if (args['identifier-type'] === 'hw-address') return { hwAddress: identifier };
   if (args['identifier-type'] === 'client-id') return { hwAddress: '', clientId: identifier };
@@ -46,9 +65,7 @@ const localSubnetId = ({ service }: Call, { address, subnetId }: Lease): number 
   const containing = subnets.containing(address);
   if (!containing || containing === named) return subnetId;
   // Subnets may overlap, and then the table finds only one of them.
-  const bounds = named && prefixBounds(named.prefix);
-  const value = addressToBigInt(address);
-  return bounds && value >= bounds.first && value <= bounds.last ? subnetId : containing.id;
+  return named && inPrefix(address, named.prefix) ? subnetId : containing.id;
 };
 
 const shown = (call: Call, binding: Binding) =>
@@ -64,16 +81,17 @@ export function findLease(
   args: z.output<typeof selectorShape>,
 ): { relationship: Relationship; binding: Binding } | undefined {
   const written = args['ip-address'];
+  const { family } = call.service;
+  const isOfType = typeFilter(args, family);
   for (const relationship of relationshipsOf(call)) {
     const { store } = relationship.ledger;
     const candidates =
       written === undefined
         ? store
-            .bindingsOf(readClient(args))
+            .bindingsOf(readClient(args, family))
             .filter(({ lease }) => localSubnetId(call, lease) === args['subnet-id'])
-            .filter(({ lease }) => (lease.prefixLength !== undefined) === (args.type === 'IA_PD'))
-        : [store.get(readAddress(written, call.service.family, 'ip-address'))];
-    const binding = candidates.find((each) => each && isListed(call, relationship, each));
+        : [store.get(readAddress(written, family, 'ip-address'))];
+    const binding = candidates.find((each) => each && isOfType(each) && isListed(call, relationship, each));
     if (binding) return { relationship, binding };
   }
   return undefined;
@@ -100,7 +118,7 @@ export async function readLeases(
         if (isListed(call, relationship, binding) && isWanted(binding)) found.push(binding);
         if (++read === LEASES_PER_TURN || found.length === enough) break;
       }
-      if (read === LEASES_PER_TURN) await new Promise(setImmediate);
+      if (read === LEASES_PER_TURN) await nextTurn();
     }
   }
   const byAddress = (a: Binding, b: Binding): number =>
@@ -108,7 +126,7 @@ export async function readLeases(
   return relationships.length > 1 ? found.sort(byAddress).slice(0, limit) : found;
 }
 
-function listing(call: Call, bindings: Binding[]): Answer {
+export function listing(call: Call, bindings: Binding[]): Answer {
   const { family } = call.service;
   if (bindings.length > MAX_LEASES_PER_ANSWER) {
     throw new UserError(

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import type { Family } from '../../dhcp/address.js';
 import type { Relationship } from '../../ha/relationship.js';
 import { isReleased } from '../../leases/binding.js';
-import { readKeaLease, SubnetMismatch } from '../../leases/kea-json.js';
+import { isJsonMap, type KeaLeaseJson, readKeaLease, SubnetMismatch } from '../../leases/kea-json.js';
 import type { Lease } from '../../leases/lease.js';
 import { type Answer, Result } from '../../peer/transport.js';
 import { type Call, type Command, command, done, relationshipsOf } from '../command.js';
@@ -16,13 +16,23 @@ const conflict = (text: string): Answer => ({ result: Result.conflict, text });
 const isFromKeaPeer = ({ caller }: Call, { partner }: Relationship): boolean =>
   caller.listener === 'peer' && (partner === undefined || partner.kind === 'kea' || partner.last === undefined);
 
-function placeLease(call: Call, json: unknown): { lease: Lease; relationship: Relationship } {
+/** As in Kea, a `comment` is kept in the user context. */
+function withComment({ comment, ...json }: KeaLeaseJson): KeaLeaseJson {
+  const { 'user-context': context = {} } = json;
+  return comment !== undefined && isJsonMap(context) ? { ...json, 'user-context': { ...context, comment } } : json;
+}
+
+function placeLease(call: Call, json: KeaLeaseJson): { lease: Lease; relationship: Relationship } {
   const { service, node } = call;
   const { subnets } = service.server;
   // A local server that has not answered yet has no subnets, and ten conflicts would make a Kea partner terminate.
   const isUnchecked = subnets.all.length === 0 && call.caller.listener === 'peer';
   const nowSeconds = Math.floor(node.runtime.clock.wallMs() / 1000);
-  const lease = readKeaLease(json, { family: service.family, nowSeconds, subnets: isUnchecked ? undefined : subnets });
+  const lease = readKeaLease(withComment(json), {
+    family: service.family,
+    nowSeconds,
+    subnets: isUnchecked ? undefined : subnets,
+  });
   const admitted = relationshipsOf(call);
   const relationship =
     isUnchecked && admitted.length === 1 ? admitted[0] : service.laneFor(subnets.withId(lease.subnetId))?.relationship;
@@ -30,7 +40,7 @@ function placeLease(call: Call, json: unknown): { lease: Lease; relationship: Re
   throw new SubnetMismatch(`Subnet ${lease.subnetId} belongs to no relationship here. Check its 'ha-server-name'.`);
 }
 
-async function writeLease(call: Call, json: unknown, must: 'be-new' | 'exist' | undefined): Promise<Answer> {
+async function writeLease(call: Call, json: KeaLeaseJson, must: 'be-new' | 'exist' | undefined): Promise<Answer> {
   let placed: ReturnType<typeof placeLease>;
   try {
     placed = placeLease(call, json);

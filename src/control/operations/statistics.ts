@@ -110,7 +110,7 @@ const leaseStatistics = (statistics: Statistics, family: Family): Command =>
       const last = only ?? range?.['last-subnet-id'] ?? Infinity;
       const rows = (await statistics.rows(service)).filter(([id = 0]) => id >= first && id <= last);
       const text = `stat-lease${family}-get: ${counted(rows.length, 'row')} found`;
-      if (rows.length === 0) return { result: Result.empty, text };
+      if (rows.length === 0) return { result: Result.empty, text, arguments: {} };
       const timestamp = keaTimestamp(node.runtime.clock.wallMs());
       const columns = ['subnet-id', ...COLUMNS[family]];
       return { result: Result.ok, text, arguments: { 'result-set': { timestamp, columns, rows } } };
