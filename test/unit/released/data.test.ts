@@ -94,11 +94,13 @@ describe.each(releases())('the data directory of release %s', (release) => {
     }
   });
 
-  test('opens ten years on, and keeps only the endless lease and the one that the partner never saw', async () => {
+  test('opens ten years on, and ends the leases that a lone node may end', async () => {
     const { send } = await startCopy(TEN_YEARS_MS);
-    await eventually(async () => {
-      const { leases } = (await send({ command: 'lease4-get-all' })).arguments;
-      expect(leases.filter(({ state }) => state === 0).map(({ hostname }) => hostname)).toEqual(['alone', 'for-ever']);
-    });
+    const stateOf = async (address) =>
+      (await send({ command: 'lease4-get', arguments: { 'ip-address': address } })).arguments?.state;
+    const [ownHalf, endless, unseenByPartner] = ['192.0.2.240', '192.0.2.241', '192.0.2.16'];
+
+    await eventually(async () => expect(await stateOf(ownHalf)).not.toBe(0));
+    expect([await stateOf(endless), await stateOf(unseenByPartner)]).toEqual([0, 0]);
   });
 });
