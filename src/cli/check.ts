@@ -2,16 +2,18 @@ import type { Command } from 'commander';
 import { type SettingsOptions, settingsFrom, withSettingsOptions } from '../config/command-line.js';
 import { FALSE_ALARMS } from '../config/relationships.js';
 import type { Settings } from '../config/settings.js';
+import { summaryOf } from '../control/operations/subnet-summary.js';
 import { counted } from '../control/operations/words.js';
 import type { Family } from '../dhcp/address.js';
 import type { RelationshipSettings } from '../ha/settings.js';
 import { SubnetTable } from '../leases/subnets.js';
+import { checkFirewall } from './check/firewall.js';
 import { checkDataDirectory, checkIdentity, checkInterfaces, checkPorts, type Identity } from './check/host.js';
-import { checkLocalServer } from './check/local-server.js';
+import { checkLocalServer, reportHealth } from './check/local-server.js';
 import { checkPeer } from './check/peer.js';
 import { Report } from './check/report.js';
-import { entryOf, PeerProbe, type Status, summaryOf } from './check/status.js';
-import { familiesOf, localSubnets, relationshipWith } from './leases-file-scope.js';
+import { entryOf, PeerProbe, type Status } from './check/status.js';
+import { familiesOf, localSubnets, relationshipWith } from './settings-scope.js';
 
 interface CheckOptions extends SettingsOptions {
   offline?: boolean | undefined;
@@ -41,7 +43,8 @@ function reportRunning({ self }: RelationshipSettings, family: Family, status: S
     );
   }
   report.add('ok', 'The node is running.');
-  report.add(local?.healthy ? 'ok' : 'problem', `DHCPv${family}: ${local?.health}`);
+  const healthy = local?.healthy === true;
+  reportHealth(family, healthy, (healthy && status.tandem?.['local-server-health']) || `${local?.health}`, report);
 }
 
 /** On a hub, only the subnets of one relationship. */
@@ -65,6 +68,7 @@ async function probe(settings: Settings, report: Report): Promise<void> {
     if (status) statuses.set(family, status);
   }
   checkInterfaces(settings, report);
+  if (settings.server4?.type === 'dnsmasq') checkFirewall(settings.server4.port, report);
   const isStopped = statuses.size === 0 && checkDataDirectory(settings, report);
   if (isStopped) await checkPorts(settings, here, report);
 

@@ -94,7 +94,7 @@ export function init(options: InitOptions, print: (line: string) => void): void 
   print(`\nCopy ${output} to the partner, so that both have the same settings. Then, on each server:`);
   print(`     tandem check --config ${output}\n     tandem run --config ${output}`);
   print('Begin with the server that has the leases: an empty one that starts alone would give their addresses again.');
-  print("A pair that uses Kea's HA hook can move without an outage: see docs/migrating-kea.md.");
+  print("A pair that uses Kea's HA hook can move without an outage: see docs/moving-in.md.");
   if (mistakes) throw new UserError(`${output} needs correcting before it can be used.\n${mistakes}`);
 }
 

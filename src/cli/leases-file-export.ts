@@ -8,7 +8,7 @@ import { type LeaseFormat, leaseFileLines } from '../leases/formats/lease-file.j
 import type { Lease } from '../leases/lease.js';
 import { withStoredLeases } from '../node/stored-leases.js';
 import { messageOf, UserError } from '../runtime/errors.js';
-import { chosenRelationships, familiesOf } from './leases-file-scope.js';
+import { chosenRelationships, familiesOf } from './settings-scope.js';
 
 const CHUNK_LENGTH = 65_536;
 

@@ -7,7 +7,7 @@ import { expiresAt, type Lease } from '../leases/lease.js';
 import type { SubnetTable } from '../leases/subnets.js';
 import { withStoredLeases } from '../node/stored-leases.js';
 import { UserError } from '../runtime/errors.js';
-import { chosenRelationships, localSubnets, relationshipWith } from './leases-file-scope.js';
+import { chosenRelationships, localSubnets, relationshipWith } from './settings-scope.js';
 
 const MAX_UNKNOWN_NAMED = 5;
 

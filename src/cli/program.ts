@@ -31,7 +31,11 @@ const MODULES: [heading: string, names: string[], load: (subcommand: string) => 
     async () => (await import('./operate/controls.js')).addControlCommands,
   ],
   ['Steering:', ['call'], async () => (await import('./operate/call.js')).addCallCommand],
-  ['Configuration:', ['diff', 'changes', 'reload'], async () => (await import('./diff.js')).addConfigCommands],
+  [
+    'Configuration:',
+    ['diff', 'changes', 'reload'],
+    async () => (await import('./operate/configuration.js')).addConfigCommands,
+  ],
   ['Leases:', ['leases'], loadLeaseCommands],
   ['Leases:', ['sync'], async () => (await import('./operate/sync.js')).addSyncCommand],
   ['Leases:', ['verify'], async () => (await import('./operate/verify.js')).addVerifyCommand],

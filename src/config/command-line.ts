@@ -1,7 +1,6 @@
 import type { Command } from 'commander';
+import { DEFAULT_CONFIG_FILE } from './defaults.js';
 import { type LoadedSettings, loadSettings, type Overrides } from './load.js';
-
-export const DEFAULT_CONFIG_FILE = '/etc/tandem/tandem.json';
 
 export interface SettingsOptions extends Overrides {
   config: string;

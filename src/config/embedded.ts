@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
 import { addressFromBigInt, addressToBigInt, type Family, familyOf, prefixBounds } from '../dhcp/address.js';
-import { hostOf as hostOfUrl } from '../peer/url.js';
+import { hostOf } from '../peer/url.js';
 import type { EmbeddedSettings, EmbeddedSubnet } from '../servers/settings.js';
 import type { Path } from './document.js';
 import type { Findings } from './findings.js';
@@ -8,14 +8,14 @@ import { idsOf, type Lineage, lifetimesOf, lineagesOf, linkOf, SERVER, serves } 
 import { mergeOptions, OptionReader } from './options.js';
 import { type Claim, classesOf, contains, poolsOf, reportOverlaps } from './pools.js';
 import { peerNamesOf } from './relationships.js';
-import { addressesOf, clientOf, hostOf, type PlacedHost, reservationsOf } from './reservations.js';
+import { addressesOf, clientOf, type PlacedHost, placedHostOf, reservationsOf } from './reservations.js';
 import type { TandemEntry } from './schema.js';
 import type { EmbeddedEntry, LevelEntry, ReservationEntry } from './schema-embedded.js';
 
 const ROUTERS_OPTION = 3;
 
 function warnOfHostsInPools(subnet: EmbeddedSubnet, path: Path, tandem: TandemEntry, findings: Findings): void {
-  const peers = tandem['high-availability'].flatMap((entry) => entry.peers.map(({ url }) => hostOfUrl(url)));
+  const peers = tandem['high-availability'].flatMap((entry) => entry.peers.map(({ url }) => hostOf(url)));
   const routerBytes = subnet.options.find(({ code }) => code === ROUTERS_OPTION)?.data ?? [];
   const router = familyOf(subnet.prefix) === 4 ? [...routerBytes].slice(0, 4).join('.') : '';
   for (const address of [...peers, router].filter((each) => isIP(each) === familyOf(subnet.prefix))) {
@@ -39,7 +39,7 @@ function globalHosts(server: EmbeddedEntry, lineages: Lineage[], reader: OptionR
     const is6 = entry['ip-addresses']?.length || entry.prefixes?.length;
     const is4 = entry['ip-address'] || entry['client-id'];
     if (bothFamilies && (reader.family === 4 ? is6 && !is4 : is4 && !is6)) return [];
-    const placed = hostOf(entry, [...SERVER, 'reservations', index], reader, bothFamilies);
+    const placed = placedHostOf(entry, [...SERVER, 'reservations', index], reader, bothFamilies);
     const addresses = bothFamilies
       ? addressesOf(placed.host)
       : [entry['ip-address'] ?? [], entry['ip-addresses'] ?? []].flat();
@@ -72,7 +72,7 @@ function serverOf(family: Family, server: EmbeddedEntry, tandem: TandemEntry, fi
     const poolClasses = (pool: LevelEntry, poolPath: Path): string[] =>
       [...classLevels, classesAt(pool, poolPath)].findLast((classes) => classes.length > 0) ?? [];
     const own = entry.reservations.map((each: ReservationEntry, at) =>
-      hostOf(each, [...path, 'reservations', at], reader),
+      placedHostOf(each, [...path, 'reservations', at], reader),
     );
     const ownClients = new Set(own.map(({ host }) => clientOf(host)));
     const inherits = ({ host }: PlacedHost): boolean =>

@@ -2,7 +2,7 @@ import { type Family, familyOf } from '../dhcp/address.js';
 import { INFINITE_LIFETIME } from '../leases/lease.js';
 import type { Path } from './document.js';
 import type { Findings } from './findings.js';
-import { listed, suggestion } from './nearest.js';
+import { quotedList, suggestion } from './nearest.js';
 import type { OptionReader, Options } from './options.js';
 import { peerNamesOf } from './relationships.js';
 import type { TandemEntry } from './schema.js';
@@ -111,7 +111,7 @@ function haServerNameOf(lineage: Lineage, tandem: TandemEntry, findings: Finding
     if (tandem['high-availability'].length < 2) return undefined;
     return findings.lack(
       [...lineage.path, 'ha-server-name'],
-      `is needed with several relationships. Add one of ${listed(names)}.`,
+      `is needed with several relationships. Add one of ${quotedList(names)}.`,
     );
   }
   const name = String(nameAt(level));

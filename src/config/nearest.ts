@@ -32,10 +32,10 @@ export function nearest(word: string, choices: readonly string[]): string | unde
   return typed.length >= 4 && partial.length === 1 ? partial[0] : undefined;
 }
 
-export const listed = (words: readonly string[]): string => words.map((word) => JSON.stringify(word)).join(', ');
+export const quotedList = (words: readonly string[]): string => words.map((word) => JSON.stringify(word)).join(', ');
 
 /** A sentence that offers the nearest choice, or else all of them. */
 export function suggestion(word: string, choices: readonly string[]): string {
   const choice = nearest(word, choices);
-  return choice === undefined ? `Use one of ${listed(choices)}.` : `Did you mean "${choice}"?`;
+  return choice === undefined ? `Use one of ${quotedList(choices)}.` : `Did you mean "${choice}"?`;
 }

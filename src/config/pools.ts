@@ -1,6 +1,7 @@
 import { addressFromBigInt, addressToBigInt, familyOf, prefixBounds } from '../dhcp/address.js';
 import { quoted } from '../leases/formats/text.js';
 import type { Pool } from '../leases/subnets.js';
+import { inPrefix } from '../servers/relay/own-addresses.js';
 import type { Path } from './document.js';
 import type { Findings } from './findings.js';
 import { suggestion } from './nearest.js';
@@ -26,11 +27,8 @@ export function reportOverlaps(claims: Claim[], what: string, findings: Findings
   }
 }
 
-export function contains(prefix: string, address: string): boolean {
-  const { first, last } = prefixBounds(prefix);
-  const value = addressToBigInt(address);
-  return familyOf(prefix) === familyOf(address) && first <= value && value <= last;
-}
+export const contains = (prefix: string, address: string): boolean =>
+  familyOf(prefix) === familyOf(address) && inPrefix(address, prefix);
 
 export function classesOf(entry: LevelEntry, path: Path, peerNames: string[], findings: Findings): string[] {
   const single = entry['client-class'];

@@ -4,7 +4,7 @@ import { quoted } from '../leases/formats/text.js';
 import type { PeerSettings, Role } from '../peer/settings.js';
 import type { Path } from './document.js';
 import type { Findings } from './findings.js';
-import { listed, suggestion } from './nearest.js';
+import { quotedList, suggestion } from './nearest.js';
 import { peersOnThisHost } from './own-name.js';
 import type { TandemEntry } from './schema.js';
 import { type PeerEntry, type RelationshipEntry, TLS_KEYS } from './schema-ha.js';
@@ -37,7 +37,7 @@ function tlsOf(peer: PeerEntry, entry: RelationshipEntry, path: Path, findings: 
   });
   const [trustAnchor, certFile, keyFile] = files;
   if (trustAnchor && certFile && keyFile) return { trustAnchor, certFile, keyFile };
-  const absent = listed(TLS_KEYS.filter((_, index) => !files[index]));
+  const absent = quotedList(TLS_KEYS.filter((_, index) => !files[index]));
   if (files.some(Boolean)) findings.lack(path, `TLS needs all three of its files. Add ${absent}.`);
   else if (peer.url.startsWith('https:')) findings.lack(path, `an https URL needs ${absent}. Add them, or use http.`);
   return undefined;
@@ -153,7 +153,7 @@ function ownName(entry: RelationshipEntry, path: Path, interfaces: string[], fin
   return findings.lack(
     namePath,
     `is missing, and ${local.length === 0 ? 'no peer has its URL' : 'several peers have their URLs'} on this host. ` +
-      `Choose one of ${listed(names)} here, with --this-server-name or in TANDEM_THIS_SERVER_NAME.`,
+      `Choose one of ${quotedList(names)} here, with --this-server-name or in TANDEM_THIS_SERVER_NAME.`,
   );
 }
 

@@ -3,7 +3,7 @@ import type { Reservation } from '../leases/subnets.js';
 import type { EmbeddedHost } from '../servers/settings.js';
 import type { Path } from './document.js';
 import type { Findings } from './findings.js';
-import { listed } from './nearest.js';
+import { quotedList } from './nearest.js';
 import { mergeOptions, type OptionReader } from './options.js';
 import { contains } from './pools.js';
 import type { ReservationEntry } from './schema-embedded.js';
@@ -15,11 +15,12 @@ export interface PlacedHost {
 
 const IDENTIFIERS = ['hw-address', 'client-id', 'duid'] as const;
 
-export function hostOf(entry: ReservationEntry, path: Path, reader: OptionReader, shared = false): PlacedHost {
+export function placedHostOf(entry: ReservationEntry, path: Path, reader: OptionReader, shared = false): PlacedHost {
   const { findings } = reader;
   const given = IDENTIFIERS.filter((key) => entry[key] !== undefined);
-  if (given.length === 0) findings.lack(path, `names no client. Add one of ${listed(IDENTIFIERS)}.`);
-  if (given.length > 1) findings.mistake(path, `names its client in more than one way. Keep one of ${listed(given)}.`);
+  if (given.length === 0) findings.lack(path, `names no client. Add one of ${quotedList(IDENTIFIERS)}.`);
+  if (given.length > 1)
+    findings.mistake(path, `names its client in more than one way. Keep one of ${quotedList(given)}.`);
   const prefixes = entry.prefixes?.map((prefix, index) => {
     const address = addressFromBigInt(prefixBounds(prefix).first, 6);
     const prefixLength = Number(prefix.split('/')[1]);

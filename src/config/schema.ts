@@ -2,12 +2,10 @@ import { isIP } from 'node:net';
 import { z } from 'zod';
 import { parseAddress } from '../dhcp/address.js';
 import { quoted } from '../leases/formats/text.js';
+import { CONTROL_HOST, CONTROL_PORT, SERVER_PORT, SERVER_REPLY_PORT } from './defaults.js';
 import { embeddedSchema } from './schema-embedded.js';
 import { relationshipSchema } from './schema-ha.js';
 import { block, credentialKeys, parsed, port, readHttpUrl, text, whole } from './schema-parts.js';
-
-export const SERVER_PORT = 6767;
-export const SERVER_REPLY_PORT = 6768;
 
 function readInterface(input: string): string {
   const [name = '', address, ...rest] = input.split('/');
@@ -57,9 +55,11 @@ const tandem = block('Tandem', {
   interfaces: z.array(parsed(readInterface)).default([]),
   'high-availability': z.array(relationshipSchema).default([]),
   server: z.discriminatedUnion('type', [embeddedSchema, kea, dnsmasq]).optional(),
-  control: block('control', { host: text.default('127.0.0.1'), port: port.default(8000), ...credentialKeys }).prefault(
-    {},
-  ),
+  control: block('control', {
+    host: text.default(CONTROL_HOST),
+    port: port.default(CONTROL_PORT),
+    ...credentialKeys,
+  }).prefault({}),
   ports: ports(67, 68),
   ports6: ports(547, 546),
   'log-level': z.enum(['debug', 'info', 'warn', 'error']).default('info'),

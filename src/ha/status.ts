@@ -4,6 +4,8 @@ import { type Heartbeat, PROTOCOL_VERSION } from '../peer/heartbeat.js';
 import type { Partner } from './partner.js';
 import type { Relationship } from './relationship.js';
 
+const HEALTHY = 'The local DHCP server answers.';
+
 const keaTime = (ms: number): string => new Date(ms).toISOString().slice(0, 19).replace('T', ' ');
 
 export function heartbeatOf(relationship: Relationship): Heartbeat {
@@ -28,7 +30,7 @@ export function heartbeatOf(relationship: Relationship): Heartbeat {
       'accepts-updates': relationship.acceptsUpdates && store.failure === undefined,
       serving: relationship.orders.serving,
       healthy: fault === undefined,
-      health: fault ?? 'The local DHCP server answers.',
+      health: fault ?? HEALTHY,
       stopping: relationship.phase !== 'running',
       paused: chart.situation.paused,
       leases: store.catalog.bound,
@@ -94,7 +96,7 @@ export function statusOf(relationship: Relationship) {
         serving: orders.serving,
         paused: chart.situation.paused,
         healthy: fault === undefined,
-        health: fault ?? 'The local DHCP server answers.',
+        health: fault ?? HEALTHY,
         leases: ledger.store.catalog.bound,
         sync: chart.syncProgress,
       },

@@ -1,5 +1,5 @@
 import { cpSync, readFileSync, writeFileSync } from 'node:fs';
-import { basename } from 'node:path';
+import { basename, resolve } from 'node:path';
 import { describe, expect } from 'vitest';
 import { Document } from '../../src/config/document.js';
 import { fixturePath } from '../unit/config/files.js';
@@ -54,7 +54,7 @@ async function expectWorkingPair(nodes, mode, crowd) {
   await nodes[0].start();
   await untilNormal(nodes.map((node) => Object.assign(node, { mode })));
   const after = await check(nodes[0]);
-  expect(after.stdout).toMatch(/The node is running.*Found no problems\./s);
+  expect(after.stdout).toMatch(/The node is running.*Found no problems/s);
   await crowd.join(10);
   await untilAllHold(nodes, crowd.clients);
 }
@@ -121,6 +121,10 @@ describe('init', () => {
     await expectWorkingPair(nodes, 'load-balancing', crowd);
     await crowd.join([{ mac: '02:00:5e:10:00:0a' }]);
     expect(addressesOf(crowd.records)['02:00:5e:10:00:0a']).toBe('10.0.5.10');
+
+    expect((await check(nodes[0])).stdout).toMatch(/^warning No firewall rule closes dnsmasq's UDP port 6767/m);
+    await hosts[0].run(['nft', '-f', resolve('deploy/dnsmasq/dnsmasq.nft')]);
+    expect((await check(nodes[0])).stdout).toMatch(/^ok +A firewall rule closes/m);
   });
 });
 
@@ -186,7 +190,9 @@ describe('check names', () => {
     expect(await problemsOf(node)).toEqual(saying(/Add libdhcp_lease_cmds.so/));
   });
 
-  test('an unsplit pool beside a Kea partner, and a dnsmasq that is not there', async ({ lab }) => {
+  test('an unsplit pool beside a Kea partner, and a dnsmasq that is not there or ignores the interface', async ({
+    lab,
+  }) => {
     const [node, kea] = await createPair(lab, { second: { kind: 'stock-kea' } });
     await kea.start();
     const healthy = await check(node);
@@ -195,6 +201,9 @@ describe('check names', () => {
     expect(await problemsOf(node, { server: { subnet4: [subnet4()] } })).toContainEqual(saying(/Split it with/)[0]);
     const server = { type: 'dnsmasq', 'lease-file': node.host.path('none.leases') };
     expect(await problemsOf(node, { server })).toEqual(saying(/dnsmasq does not listen on port 6767/));
+    await localDnsmasq(node.host, ['interface=lo', 'dhcp-range=10.1.0.1,10.1.0.9']).start();
+    server['lease-file'] = node.host.path('dnsmasq.leases');
+    expect(await problemsOf(node, { server })).toContainEqual(saying(/dnsmasq ignores DHCP on eth0/)[0]);
   });
 });
 

@@ -12,7 +12,7 @@ import type { RelationshipSettings } from '../../ha/settings.js';
 import { lockDirectory } from '../../leases/directory-lock.js';
 import { hostOf, portOf } from '../../peer/url.js';
 import { messageOf } from '../../runtime/errors.js';
-import { familiesOf } from '../leases-file-scope.js';
+import { familiesOf } from '../settings-scope.js';
 import type { Report } from './report.js';
 
 /** `another`: this host is that of another peer. `nobody`: it has no peer's address. */

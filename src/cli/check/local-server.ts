@@ -17,9 +17,13 @@ const FAULT_LASTS_MS = 2000;
 const PROBE_LIMIT_MS = 10_000;
 const POLL_MS = 25;
 
-function serverFor(settings: KeaSettings | DnsmasqSettings, family: Family): LocalServer<unknown> {
+function serverFor(
+  settings: KeaSettings | DnsmasqSettings,
+  family: Family,
+  interfaces: string[],
+): LocalServer<unknown> {
   const runtime = { clock: systemClock, log: silentLog, counters: new Counters() };
-  if (settings.type === 'dnsmasq') return new DnsmasqServer4(settings, runtime);
+  if (settings.type === 'dnsmasq') return new DnsmasqServer4(settings, runtime, interfaces);
   return family === 4 ? new KeaServer4(settings, runtime) : new KeaServer6(settings, runtime);
 }
 
@@ -30,6 +34,13 @@ async function untilSettled(server: LocalServer<unknown>): Promise<void> {
     faultyMs = server.health.reason.startsWith('Waiting') ? 0 : faultyMs + POLL_MS;
     await sleep(systemClock, POLL_MS);
   }
+}
+
+/** The reason of a healthy server is one sentence, and then any warnings. */
+export function reportHealth(family: Family, healthy: boolean, reason: string, report: Report): void {
+  const [, verdict = reason, warnings] = healthy ? (/^(.*?\.) (.+)$/.exec(reason) ?? []) : [];
+  report.add(healthy ? 'ok' : 'problem', `DHCPv${family}: ${verdict}`);
+  if (warnings) report.add('warning', warnings);
 }
 
 /**
@@ -44,15 +55,12 @@ export async function checkLocalServer(
   const serverSettings = settings[`server${family}`];
   if (serverSettings === undefined) return undefined;
   if (serverSettings.type === 'embedded') return new SubnetTable(serverSettings.subnets);
-  const server = serverFor(serverSettings, family);
+  const server = serverFor(serverSettings, family, settings.interfaces);
   try {
     await server.start({ changed: () => {}, restarted: () => {} });
     await untilSettled(server);
     const { healthy, reason } = server.health;
-    // The reason of a healthy server is one sentence, and then any warnings.
-    const [, verdict = reason, warnings] = healthy ? (/^(.*?\.) (.+)$/.exec(reason) ?? []) : [];
-    report.add(healthy ? 'ok' : 'problem', `DHCPv${family}: ${verdict}`);
-    if (warnings) report.add('warning', warnings);
+    reportHealth(family, healthy, reason, report);
     if (healthy && server.subnets.all.length === 0)
       report.add('warning', `The DHCPv${family} server has no subnet. Add one.`);
     return server.subnets.all.length > 0 ? server.subnets : undefined;

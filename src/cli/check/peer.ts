@@ -1,3 +1,5 @@
+import { SKEW_LIMIT_SECONDS, SKEW_WARNING_SECONDS } from '../../../statecharts/situation.js';
+import { summaryOf } from '../../control/operations/subnet-summary.js';
 import type { Family } from '../../dhcp/address.js';
 import { incompatibility, partnerOf } from '../../ha/peers.js';
 import type { RelationshipSettings } from '../../ha/settings.js';
@@ -8,11 +10,8 @@ import type { PeerSettings } from '../../peer/settings.js';
 import { messageOf } from '../../runtime/errors.js';
 import { readKeaConfig } from '../../servers/kea/config.js';
 import type { Report } from './report.js';
-import { entryOf, PeerProbe, type Status, type SubnetSummary, summaryOf } from './status.js';
+import { entryOf, PeerProbe, type Status, type SubnetSummary } from './status.js';
 import { compareSubnets } from './subnets.js';
-
-/** Kea's limits: past the second, both servers stop sharing leases. */
-const SKEW_SECONDS = { warning: 30, problem: 60 };
 
 /** This node's side of the comparison. The subnets are those of the relationship, where they are known. */
 export interface OwnSide {
@@ -63,11 +62,11 @@ function mismatchOf({ mode, self }: RelationshipSettings, peer: PeerSettings, st
 function checkClock(peer: PeerSettings, heartbeat: Heartbeat, report: Report): void {
   // The heartbeat's time is cut to whole seconds.
   const skew = Math.round((Date.parse(heartbeat['date-time']) + 500 - Date.now()) / 1000);
-  if (Math.abs(skew) <= SKEW_SECONDS.warning) return;
+  if (Math.abs(skew) <= SKEW_WARNING_SECONDS) return;
   report.add(
-    Math.abs(skew) > SKEW_SECONDS.problem ? 'problem' : 'warning',
+    Math.abs(skew) > SKEW_LIMIT_SECONDS ? 'problem' : 'warning',
     `The clocks differ: that of ${peer.name} is ${Math.abs(skew)} s ${skew > 0 ? 'ahead' : 'behind'}, and past ` +
-      `${SKEW_SECONDS.problem} s the pair stops sharing leases. Set both by NTP.`,
+      `${SKEW_LIMIT_SECONDS} s the pair stops sharing leases. Set both by NTP.`,
   );
 }
 

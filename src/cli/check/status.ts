@@ -1,6 +1,5 @@
 import { z } from 'zod';
 import type { Family } from '../../dhcp/address.js';
-import type { Subnet } from '../../leases/subnets.js';
 import { HttpTransport } from '../../peer/http-transport.js';
 import type { PeerSettings } from '../../peer/settings.js';
 import { argumentsOf } from '../../peer/transport.js';
@@ -23,17 +22,13 @@ const statusShape = z.object({
   'high-availability': z
     .array(z.object({ 'ha-mode': z.string(), 'ha-servers': z.object({ local: localShape }) }))
     .default([]),
-  tandem: z.object({ version: z.string(), subnets: z.array(subnetShape) }).optional(),
+  tandem: z
+    .object({ version: z.string(), 'local-server-health': z.string().optional(), subnets: z.array(subnetShape) })
+    .optional(),
 });
 
 export type Status = z.infer<typeof statusShape>;
 export type SubnetSummary = z.infer<typeof subnetShape>;
-
-export const summaryOf = ({ id, prefix, pools }: Subnet): SubnetSummary => ({
-  id,
-  subnet: prefix,
-  pools: pools.map(({ first, last }) => `${first} - ${last}`),
-});
 
 /** A peer's port, asked as this node would ask it. */
 export class PeerProbe {

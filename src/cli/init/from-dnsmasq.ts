@@ -1,39 +1,27 @@
 import { isIPv4 } from 'node:net';
 import { resolve } from 'node:path';
-import { SERVER_PORT, SERVER_REPLY_PORT } from '../../config/schema.js';
-import { ipv4ToNumber } from '../../dhcp/address.js';
+import { SERVER_PORT, SERVER_REPLY_PORT } from '../../config/defaults.js';
 import type { Subnet } from '../../leases/subnets.js';
+import { hostOf } from '../../peer/url.js';
 import { UserError } from '../../runtime/errors.js';
 import { type ConfEntry, DnsmasqConf } from '../../servers/dnsmasq/conf.js';
-import { leaseMaxOf } from '../../servers/dnsmasq/findings.js';
+import { leaseMaxOf, pooledAddresses } from '../../servers/dnsmasq/findings.js';
+import { isExcluded, namedInterfaces } from '../../servers/dnsmasq/interfaces.js';
 import { dnsmasqSubnets } from '../../servers/dnsmasq/ranges.js';
-import { ownAddresses } from '../../servers/relay/own-addresses.js';
-import { type Change, type InitOptions, interfacesIn, newRelationship, type Plan } from './plan.js';
+import { mapsOf } from '../../servers/kea/config.js';
+import { inPrefix, ownAddresses } from '../../servers/relay/own-addresses.js';
+import { type Change, type InitOptions, interfacesIn, type Json, newRelationship, type Plan } from './plan.js';
 
 const at = ({ file, line }: ConfEntry): string => `${file}:${line}`;
 
 function interfacesOf(conf: DnsmasqConf, subnets: Subnet[]): string[] {
-  const fieldsOf = (...names: string[]): string[] =>
-    names.flatMap((name) => conf.all(name).flatMap(({ fields }) => fields));
-  const matches = (pattern: string, name: string): boolean =>
-    pattern.endsWith('*') ? name.startsWith(pattern.slice(0, -1)) : name === pattern;
-  const own = ownAddresses(4);
-  const named = [
-    ...conf.interfaces.flatMap((pattern) =>
-      pattern.endsWith('*') ? own.map((each) => each.interface).filter((name) => matches(pattern, name)) : pattern,
-    ),
-    ...own.filter(({ address }) => fieldsOf('listen-address').includes(address)).map((each) => each.interface),
-  ].filter((name) => name !== 'lo');
-  const excluded = fieldsOf('except-interface', 'no-dhcp-interface', 'no-dhcpv4-interface');
+  const named = namedInterfaces(conf, ownAddresses(4)).filter((name) => name !== 'lo');
   const candidates = named.length > 0 ? named : interfacesIn(subnets.map(({ prefix }) => prefix));
-  return candidates.filter((name) => !excluded.some((pattern) => matches(pattern, name)));
+  return candidates.filter((name) => !isExcluded(conf, name));
 }
 
-function addressCount(subnets: Subnet[]): number {
-  const pools = subnets.flatMap((subnet) => subnet.pools);
-  const pooled = pools.reduce((sum, { first, last }) => sum + ipv4ToNumber(last) - ipv4ToNumber(first) + 1, 0);
-  return pooled + subnets.flatMap((subnet) => subnet.reservations).length;
-}
+const addressCount = (subnets: Subnet[]): number =>
+  pooledAddresses(subnets) + subnets.flatMap((subnet) => subnet.reservations).length;
 
 function changesTo(conf: DnsmasqConf, file: string, subnets: Subnet[]): Change[] {
   const needsRoom = addressCount(subnets) > leaseMaxOf(conf);
@@ -56,7 +44,16 @@ function changesTo(conf: DnsmasqConf, file: string, subnets: Subnet[]): Change[]
   ];
 }
 
-function notesOn(conf: DnsmasqConf): string[] {
+/** dnsmasq takes only addresses here, and only those that clients can reach are of use. */
+function dnsAdvice({ peers }: Json, subnets: Subnet[]): string {
+  const hosts = mapsOf(peers).map(({ url }) => hostOf(String(url)));
+  const areOnLan = hosts.every((host) => isIPv4(host) && subnets.some(({ prefix }) => inPrefix(host, prefix)));
+  return areOnLan
+    ? `add dhcp-option=option:dns-server,${hosts.join()}`
+    : 'list the addresses at which clients reach both servers, as in dhcp-option=option:dns-server,192.0.2.1,192.0.2.2';
+}
+
+function notesOn(conf: DnsmasqConf, relationship: Json, subnets: Subnet[]): string[] {
   const notes = ['Give the second server the same configuration of dnsmasq.'];
   if (!conf.has('no-ping')) {
     notes.push(
@@ -69,12 +66,12 @@ function notesOn(conf: DnsmasqConf): string[] {
     );
   if (!sets(/^(3|option:router)$/)) {
     notes.push(
-      'No router is set, so each dnsmasq names its own host. Unless both route, add dhcp-option=option:router,ADDRESS.',
+      'No router is set, so each dnsmasq names its own host. Unless both route, name your router, as in dhcp-option=option:router,192.0.2.254',
     );
   }
   if (!sets(/^(6|option:dns-server)$/) && conf.value('port') !== '0') {
     notes.push(
-      'Each dnsmasq names only itself for DNS. So that DNS fails over too, add dhcp-option=option:dns-server,FIRST,SECOND.',
+      `Each dnsmasq names only itself for DNS. So that DNS fails over too, ${dnsAdvice(relationship, subnets)}`,
     );
   }
   const range6 = conf.all('dhcp-range').find(({ fields }) => !fields.some((field) => isIPv4(field)));
@@ -92,12 +89,13 @@ export function planFromDnsmasq(file: string, options: InitOptions): Plan {
         'give the file there, or include the folder with conf-dir.',
     );
   }
+  const relationship = newRelationship(options, file);
   return {
     serverName: 'dnsmasq',
     interfaces: interfacesOf(conf, subnets),
-    relationships: [newRelationship(options, file)],
+    relationships: [relationship],
     server: { type: 'dnsmasq', 'lease-file': conf.leaseFile, 'config-file': resolve(file) },
     changes: changesTo(conf, file, subnets),
-    notes: notesOn(conf),
+    notes: notesOn(conf, relationship, subnets),
   };
 }

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
+import { SERVER_PORT, SERVER_REPLY_PORT } from '../../config/defaults.js';
 import { Document, type Path } from '../../config/document.js';
-import { SERVER_PORT, SERVER_REPLY_PORT } from '../../config/schema.js';
 import type { Family } from '../../dhcp/address.js';
 import { UserError } from '../../runtime/errors.js';
 import { LOOPBACK } from '../../servers/kea/channel.js';

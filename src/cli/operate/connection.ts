@@ -1,13 +1,13 @@
 import { isUtf8 } from 'node:buffer';
 import { type Command, Option } from 'commander';
-
+import { DEFAULT_CONFIG_FILE } from '../../config/defaults.js';
 import type { Overview, RelationshipOverview } from '../../control/operations/overview.js';
 import { postJson } from '../../control/operations/post.js';
 import { printable, withFullStop } from '../../control/operations/words.js';
 import { type Answer, Result } from '../../peer/transport.js';
 import { messageOf, UserError } from '../../runtime/errors.js';
 import { toWireJson } from '../../runtime/wire-json.js';
-import { DEFAULT_CONFIG_FILE, type Endpoint, type EndpointOptions, findEndpoint } from './endpoint.js';
+import { type Endpoint, type EndpointOptions, findEndpoint } from './endpoint.js';
 import { wholeNumber } from './terminal.js';
 
 /** Longer than the ten seconds for which a node waits for its partner. */

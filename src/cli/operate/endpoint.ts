@@ -1,17 +1,13 @@
 /** Where a node's control port is, and its password. */
 import { existsSync } from 'node:fs';
 import { isIP } from 'node:net';
-
+import { CONTROL_HOST, CONTROL_PORT, DEFAULT_CONFIG_FILE } from '../../config/defaults.js';
 import { Document } from '../../config/document.js';
 import { Findings } from '../../config/findings.js';
 import { readTextFile } from '../../leases/formats/text.js';
 import { messageOf, UserError } from '../../runtime/errors.js';
 
-/** As in config/command-line.ts, which would load every schema of the settings. */
-export const DEFAULT_CONFIG_FILE = '/etc/tandem/tandem.json';
 const CONTROL = ['Tandem', 'control'];
-const DEFAULT_HOST = '127.0.0.1';
-const DEFAULT_PORT = 8000;
 /** A listener on every address is reached through loopback. */
 const LOOPBACK_FOR: Record<string, string> = { '0.0.0.0': '127.0.0.1', '::': '::1' };
 
@@ -36,7 +32,7 @@ function readUrl(text: string): URL {
   if (!url || !/^https?:$/.test(url.protocol)) {
     throw new UserError('That is not the address of a control port. Give --url as in http://192.0.2.1:8000/.');
   }
-  if (whole !== text && !/:\d+\/?$/.test(whole)) url.port = String(DEFAULT_PORT);
+  if (whole !== text && !/:\d+\/?$/.test(whole)) url.port = String(CONTROL_PORT);
   return url;
 }
 
@@ -46,7 +42,7 @@ function fromSettings(file: string): Endpoint {
   const setting = (key: string): unknown => document.valueAt([...CONTROL, key]);
   if (document.valueAt(['Tandem']) === undefined)
     throw new UserError(`${file} has no "Tandem" block. Name Tandem's own settings file.`);
-  const [host, port] = [setting('host') ?? DEFAULT_HOST, setting('port') ?? DEFAULT_PORT];
+  const [host, port] = [setting('host') ?? CONTROL_HOST, setting('port') ?? CONTROL_PORT];
   const texts = [host, ...['user', 'user-file', 'password', 'password-file'].map((key) => setting(key) ?? '')];
   const bareHost = String(host)
     .trim()
@@ -65,7 +61,7 @@ function fromSettings(file: string): Endpoint {
 
 function fromDefaults(file: string): Endpoint {
   const byDefault = (why: string): Endpoint => ({
-    url: new URL(`http://${DEFAULT_HOST}:${DEFAULT_PORT}/`),
+    url: new URL(`http://${CONTROL_HOST}:${CONTROL_PORT}/`),
     auth: undefined,
     origin: `That is the default, as ${why}; --config or --url names another.`,
   });

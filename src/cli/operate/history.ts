@@ -1,11 +1,9 @@
 import type { Command } from 'commander';
 import type { HistoryAnswer, HistoryEntry } from '../../control/operations/history.js';
+import { MAX_HISTORY_ENTRIES } from '../../control/operations/limits.js';
 import { utcTime } from '../../control/operations/words.js';
 import { Connection, type ConnectionOptions, withTargetOptions } from './connection.js';
 import { paint, print, printJson, wholeNumber, wrapped } from './terminal.js';
-
-/** All that a node keeps. */
-const MAX_ENTRIES = 1000;
 
 function historyLines(entries: HistoryEntry[]): string[] {
   const varying = (['service', 'server-name'] as const).filter(
@@ -27,7 +25,7 @@ export function addHistoryCommand(program: Command): void {
       .description(
         "Lists this node's changes of state with their reasons, oldest first, and what operators did. It is kept across restarts.",
       )
-      .option('-n, --limit <count>', 'how many of the latest entries', wholeNumber(MAX_ENTRIES), 20)
+      .option('-n, --limit <count>', 'how many of the latest entries', wholeNumber(MAX_HISTORY_ENTRIES), 20)
       .option('--json', 'print JSON'),
   ).action(async (options: ConnectionOptions & { limit: number; json?: boolean }) => {
     const connection = new Connection(options);
@@ -35,7 +33,7 @@ export function addHistoryCommand(program: Command): void {
     const isWanted = (entry: HistoryEntry): boolean =>
       entry.service === (options.service ?? entry.service) &&
       (options.serverName === undefined || targets.some(({ local }) => local.name === entry['server-name']));
-    const answer = await connection.run<HistoryAnswer>('tandem-history', { limit: MAX_ENTRIES });
+    const answer = await connection.run<HistoryAnswer>('tandem-history', { limit: MAX_HISTORY_ENTRIES });
     const entries = answer.arguments.entries.filter(isWanted).slice(-options.limit);
     if (options.json) printJson({ entries });
     else print(...historyLines(entries));

@@ -1,6 +1,8 @@
 /** Questions about clients and their leases. Each exits with 1 if it finds nothing, as grep does. */
+
 import { type Command, InvalidArgumentError } from 'commander';
 import type { HoldersAnswer } from '../../control/operations/audit/audit-log.js';
+import { MAX_SEARCH_RESULTS } from '../../control/operations/limits.js';
 import type { FoundLease, SearchAnswer } from '../../control/operations/search.js';
 import type { Explanation, WhyAnswer } from '../../control/operations/why.js';
 import { duration, printable, serviceTitle, utcTime } from '../../control/operations/words.js';
@@ -8,7 +10,6 @@ import { UserError } from '../../runtime/errors.js';
 import { asBytes, Connection, type ConnectionOptions, serviceOption, withConnectionOptions } from './connection.js';
 import { paint, print, printJson, table, wholeNumber, wrapped } from './terminal.js';
 
-const MAX_LEASES = 1000;
 const IDENTIFIER_NAMES = { 'hw-address': 'MAC', 'client-id': 'client id', duid: 'DUID' };
 
 type Options = ConnectionOptions & { json?: boolean };
@@ -78,7 +79,7 @@ export function addLeaseQuestions(leases: Command): void {
       .summary('find leases by address, MAC or name (the default)')
       .description("Finds a running node's leases. Exits with 1 if there is none.")
       .argument('[text]', 'an address, MAC, client id, DUID or host name, or a part of one')
-      .option('-n, --limit <count>', 'how many at most', wholeNumber(MAX_LEASES), 50)
+      .option('-n, --limit <count>', 'how many at most', wholeNumber(MAX_SEARCH_RESULTS), 50)
       .option('--json', 'print JSON')
       .addOption(serviceOption()),
   ).action(find);

@@ -2,6 +2,7 @@ import { USER_HOLD } from '../../ha/holds.js';
 import { statusOf } from '../../ha/status.js';
 import { Result } from '../../peer/transport.js';
 import { type Call, command, configStatusOf, done, noArguments, relationshipsOf } from '../command.js';
+import { summaryOf } from '../operations/subnet-summary.js';
 import { passedCommands } from './config-pass-through.js';
 
 function serviceStatus(call: Call) {
@@ -31,12 +32,9 @@ function serviceStatus(call: Call) {
       version: node.version,
       services: node.services.map(({ family }) => `dhcp${family}`),
       'local-server': server.type,
+      'local-server-health': server.health.reason,
       'local-server-backlog': service.lanes.reduce((sum, { mirror }) => sum + mirror.backlog, 0),
-      subnets: server.subnets.all.map(({ id, prefix, pools }) => ({
-        id,
-        subnet: prefix,
-        pools: pools.map(({ first, last }) => `${first} - ${last}`),
-      })),
+      subnets: server.subnets.all.map(summaryOf),
       counters: node.runtime.counters.all(),
     },
   };

@@ -5,9 +5,9 @@ import { Result } from '../../peer/transport.js';
 import { messageOf } from '../../runtime/errors.js';
 import type { Log } from '../../runtime/log.js';
 import { type Command, command } from '../command.js';
+import { MAX_HISTORY_ENTRIES } from './limits.js';
 
 const HISTORY_FORMAT = 1;
-export const MAX_HISTORY_ENTRIES = 1000;
 
 const entryShape = z.looseObject({
   time: z.iso.datetime(),

@@ -9,9 +9,9 @@ import { UserError } from '../../runtime/errors.js';
 import { type Call, type Command, command } from '../command.js';
 import { readLeases } from '../commands/lease-reads.js';
 import { searchSharedDatabase } from '../commands/shared-database.js';
+import { MAX_SEARCH_RESULTS } from './limits.js';
 import { counted, isoTime } from './words.js';
 
-const MAX_SEARCH_RESULTS = 1000;
 /** Each reads the whole store, a slice at a time. */
 const MAX_SEARCHES_AT_ONCE = 4;
 

@@ -44,6 +44,8 @@ const SHORT_NAMES: Record<string, string> = {
   j: 'dhcp-userclass',
   K: 'dhcp-authoritative',
   l: 'dhcp-leasefile',
+  M: 'dhcp-boot',
+  O: 'dhcp-option',
   U: 'dhcp-vendorclass',
   X: 'dhcp-lease-max',
   Z: 'read-ethers',
@@ -56,7 +58,7 @@ const SHORT_NAMES: Record<string, string> = {
 const SHORT_SWITCHES = 'bdDeEfhkKLnNoqRvwyzZ1359';
 /** The options that Tandem reads and whose value may follow as the next argument. */
 const LONG_WITH_VALUE =
-  /^(?:dhcp-(?:range|host|hostsfile|hostsdir|leasefile|lease-max|match|userclass|vendorclass|circuitid|remoteid)|conf-(?:dir|file)|(?:except-|no-dhcp-)?interface|listen-address|addn-hosts|shared-network)$/;
+  /^(?:dhcp-(?:range|host|hostsfile|hostsdir|leasefile|lease-max|match|userclass|vendorclass|circuitid|remoteid|option|option-force|boot)|conf-(?:dir|file)|(?:except-|no-dhcp-|no-dhcpv4-|bridge-)?interface|listen-address|addn-hosts|hostsdir|shared-network)$/;
 
 /** Splits at commas outside quotes, and drops a comment: a `#` at the start or after a space. */
 export function splitFields(value: string): string[] {
@@ -124,6 +126,11 @@ export class DnsmasqConf {
     return this.entries.filter((entry) => entry.name === name);
   }
 
+  /** The fields of every entry of these names. */
+  fieldsOf(...names: string[]): string[] {
+    return names.flatMap((name) => this.all(name).flatMap(({ fields }) => fields));
+  }
+
   has(name: string): boolean {
     return this.entries.some((entry) => entry.name === name);
   }
@@ -138,7 +145,7 @@ export class DnsmasqConf {
   }
 
   get interfaces(): string[] {
-    return this.all('interface').flatMap((entry) => entry.fields);
+    return this.fieldsOf('interface');
   }
 
   /** The port that dnsmasq serves DHCP on. */

@@ -8,6 +8,11 @@ const DEFAULT_LEASE_MAX = 1000;
 
 export const leaseMaxOf = (conf: DnsmasqConf): number => Number(conf.value('dhcp-lease-max') ?? DEFAULT_LEASE_MAX);
 
+export const pooledAddresses = (subnets: readonly Subnet[]): number =>
+  subnets
+    .flatMap(({ pools }) => pools)
+    .reduce((sum, { first, last }) => sum + ipv4ToNumber(last) - ipv4ToNumber(first) + 1, 0);
+
 export const tagOf = (field = ''): string => field.replace(/^(?:set|net):/, '');
 
 /** `conf` must hold dnsmasq's command line too, or what is given there is reported as missing. */
@@ -24,7 +29,7 @@ export function findingsOf(conf: DnsmasqConf, subnets: readonly Subnet[]): Findi
       'dnsmasq serves nobody for 3 s while it pings a new address. Add no-ping to its configuration if clients must never wait that long.',
     );
   }
-  const size = pools.reduce((sum, { first, last }) => sum + ipv4ToNumber(last) - ipv4ToNumber(first) + 1, 0);
+  const size = pooledAddresses(subnets);
   if (size > leaseMaxOf(conf)) {
     warnings.push(
       `dnsmasq holds at most ${leaseMaxOf(conf)} leases, those of the partner included, but its ranges have ${size} addresses. Raise dhcp-lease-max if you expect more clients.`,

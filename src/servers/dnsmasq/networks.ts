@@ -3,16 +3,19 @@ import { NO_ADDRESS, Option4 } from '../../dhcp/v4/codes.js';
 import type { Message4 } from '../../dhcp/v4/message.js';
 import { type Subnet, SubnetTable } from '../../leases/subnets.js';
 import { messageOf } from '../../runtime/errors.js';
+import type { Findings } from '../relay/liveness.js';
 import { inPrefix, type OwnAddress, ownAddresses, prefixOf } from '../relay/own-addresses.js';
 import type { DnsmasqSettings } from '../settings.js';
 import { type ConfSource, DnsmasqConf } from './conf.js';
 import { findingsOf } from './findings.js';
 import { hostFilesStamp } from './hosts.js';
+import { interfaceFindings } from './interfaces.js';
 import { findProcesses } from './process.js';
 import { dnsmasqSubnets, maskLength, wholeNetwork } from './ranges.js';
 
 /** Only dnsmasq's own replies add networks, so this is never reached by a sane configuration. */
 const MAX_LEARNED_NETWORKS = 4096;
+const NO_FINDINGS: Findings = { fault: undefined, warnings: [] };
 
 /** The network that a reply puts its client in. */
 export function networkOf(reply: Message4): string | undefined {
@@ -34,8 +37,10 @@ export class DnsmasqNetworks {
   subnets = new SubnetTable([]);
   conf: DnsmasqConf | undefined;
   pid: number | undefined;
-  fault: string | undefined;
-  warnings: string[] = [];
+  #ofConf: Findings = NO_FINDINGS;
+  #ofInterfaces: Findings = NO_FINDINGS;
+  /** `conf` has the command line too, so what it lacks is really not set. */
+  #isWhole = false;
   /** An interface that loses its link drops out of the system's list, but its network is still dnsmasq's. */
   readonly #own = new Map<string, OwnAddress>();
   readonly #learned = new Map<string, Subnet>();
@@ -43,7 +48,18 @@ export class DnsmasqNetworks {
   #stamp = '';
   #text = '';
 
-  constructor(private readonly settings: DnsmasqSettings) {}
+  constructor(
+    private readonly settings: DnsmasqSettings,
+    private readonly gateInterfaces: readonly string[] = [],
+  ) {}
+
+  get fault(): string | undefined {
+    return this.#ofConf.fault ?? this.#ofInterfaces.fault;
+  }
+
+  get warnings(): string[] {
+    return [...this.#ofConf.warnings, ...this.#ofInterfaces.warnings];
+  }
 
   /** Reads the configuration of the dnsmasq that has this socket. */
   attach(inode: string): void {
@@ -63,27 +79,29 @@ export class DnsmasqNetworks {
       }
       return undefined;
     };
-    this.conf = this.fault = undefined;
+    this.conf = undefined;
+    this.#ofConf = this.#ofInterfaces = NO_FINDINGS;
+    this.#isWhole = false;
     this.pid = processes.length === 1 ? processes[0]?.pid : undefined;
-    this.warnings = [];
     this.#stamp = '';
     for (const { pid, source } of processes) {
       const conf = read({ ...source, file });
       if (conf?.dhcpPort !== port) continue;
-      [this.conf, this.pid] = [conf, pid];
-      ({ fault: this.fault, warnings: this.warnings } = findingsOf(conf, this.#configured));
+      [this.conf, this.pid, this.#isWhole] = [conf, pid, true];
+      this.#ofConf = findingsOf(conf, this.#configured);
       if (!isSameFile(conf.leaseFile, leaseFile)) {
         const actual = conf.leaseFile.slice(source.root?.length);
-        this.warnings.push(`dnsmasq seems to keep its leases in ${actual}, not ${leaseFile}. Correct "lease-file".`);
+        this.#ofConf.warnings.push(
+          `dnsmasq seems to keep its leases in ${actual}, not ${leaseFile}. Correct "lease-file".`,
+        );
       }
       break;
     }
     if (file !== undefined) this.conf ??= read({ file });
     if (this.conf) return;
     this.#configured = [];
-    this.warnings = [
-      `The ranges and dhcp-host entries of dnsmasq are unknown (${obstacle}), so a fixed address is treated like any other. Set "config-file" to a file that has them.`,
-    ];
+    const warning = `The ranges and dhcp-host entries of dnsmasq are unknown (${obstacle}), so a fixed address is treated like any other. Set "config-file" to a file that has them.`;
+    this.#ofConf = { fault: undefined, warnings: [warning] };
   }
 
   /** Follows this host's addresses and the files that dnsmasq reads while it runs. Gives whether `subnets` changed. */
@@ -93,6 +111,7 @@ export class DnsmasqNetworks {
     const stamp = JSON.stringify([known, this.conf && hostFilesStamp(this.conf)]);
     if (stamp === this.#stamp) return false;
     this.#stamp = stamp;
+    if (this.conf && this.#isWhole) this.#ofInterfaces = interfaceFindings(this.conf, this.gateInterfaces, known);
     this.#configured = this.conf ? dnsmasqSubnets(this.conf, known) : known.map(({ prefix }) => wholeNetwork(prefix));
     return this.#rebuild();
   }

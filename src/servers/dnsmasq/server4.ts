@@ -44,9 +44,10 @@ export class DnsmasqServer4 implements LocalServer<Message4> {
   constructor(
     settings: DnsmasqSettings,
     private readonly runtime: Runtime,
+    gateInterfaces: readonly string[] = [],
   ) {
     this.#channel = new DnsmasqChannel(settings.port, runtime);
-    this.#networks = new DnsmasqNetworks(settings);
+    this.#networks = new DnsmasqNetworks(settings, gateInterfaces);
     this.copy = new DnsmasqLeaseCopy(settings.leaseFile, this.#channel, this.#networks, runtime);
     this.#watch = new DnsmasqWatch(this.#channel, this.#networks, this.copy, runtime);
     this.#suggested = new RecentMap(runtime.clock, MAX_REMEMBERED_SUGGESTIONS, PING_MEMORY_MS);

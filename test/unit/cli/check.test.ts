@@ -1,6 +1,7 @@
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
+import { checkFirewall } from '../../../src/cli/check/firewall.js';
 import { Report } from '../../../src/cli/check/report.js';
 import { compareSubnets } from '../../../src/cli/check/subnets.js';
 import { check } from '../../../src/cli/check.js';
@@ -37,4 +38,19 @@ test("a peer's words cannot steer the terminal", () => {
   const lines = [];
   new Report((line) => lines.push(line)).add('problem', 'a\u001b[2J\nok');
   expect(lines).toEqual(['problem a [2J ok']);
+});
+
+test.for([
+  ['ok', readFileSync('deploy/dnsmasq/dnsmasq.nft', 'utf8')],
+  ['ok', 'udp dport { 53, 6767 } counter packets 0 bytes 0 reject'],
+  ['ok', '-A INPUT ! -i lo -p udp -m udp --dport 6767 -j DROP'],
+  ['warning', ''],
+  ['warning', 'udp dport 6767 accept'],
+  ['warning', 'tcp dport 6767 drop'],
+  ['warning', 'udp dport 16767 drop'],
+  ['warning', 'udp dport 53 counter packets 6767 bytes 0 drop'],
+])("dnsmasq's port is %s with the rules %#", ([verdict, rules]) => {
+  const lines = [];
+  checkFirewall(6767, new Report((line) => lines.push(line)), rules);
+  expect(lines).toEqual([expect.stringMatching(verdict === 'ok' ? /^ok/ : /^warning .*nft -f .*dnsmasq\.nft/)]);
 });

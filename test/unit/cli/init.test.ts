@@ -92,6 +92,9 @@ test('dnsmasq is told only what it lacks', () => {
   const ready = 'interface=br0\nbind-interfaces\nno-ping\ndhcp-authoritative\ndhcp-alternate-port=6767,6768\n';
   const fromDnsmasq = written({ conf: `${ready}dhcp-range=10.0.0.5,10.0.0.9\ndhcp-range=::1,::ff,constructor:br0\n` });
   const second = run({ fromDnsmasq, ...ADDRESSES }, 'server1').printed;
+  const withPeers = (primary, secondary) => run({ fromDnsmasq, primary, secondary }, 'server1').printed;
+  expect(withPeers('10.0.0.1', '10.0.0.2')).toContain('add dhcp-option=option:dns-server,10.0.0.1,10.0.0.2\n');
+  expect(withPeers('172.16.0.1', '172.16.0.2')).toContain('the addresses at which clients reach both servers');
   expect(second).not.toContain('add these lines');
   expect(second).toMatch(/No router is set.*conf:7: DHCPv6 stays with dnsmasq/s);
 });

@@ -2,7 +2,8 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
-import { History, MAX_HISTORY_ENTRIES } from '../../../src/control/operations/history.js';
+import { History } from '../../../src/control/operations/history.js';
+import { MAX_HISTORY_ENTRIES } from '../../../src/control/operations/limits.js';
 import { stillRuntime } from './support.js';
 
 const folder = mkdtempSync(join(tmpdir(), 'tandem-history-'));

@@ -3,6 +3,7 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { DnsmasqConf } from '../../../../src/servers/dnsmasq/conf.js';
+import { interfaceFindings } from '../../../../src/servers/dnsmasq/interfaces.js';
 import { DnsmasqNetworks } from '../../../../src/servers/dnsmasq/networks.js';
 import { dnsmasqSubnets, wholeNetwork } from '../../../../src/servers/dnsmasq/ranges.js';
 
@@ -134,4 +135,21 @@ test('ranges are not trusted to be complete when a script adds to the configurat
   const networks = new DnsmasqNetworks({ port: 1, configFile: join(source.root, 'a'), leaseFile: '/leases' });
   networks.attach('0');
   expect([networks.conf, networks.warnings.join()]).toEqual([undefined, expect.stringContaining('conf-script')]);
+});
+
+test.for([
+  ['', ['eth0'], 'served'],
+  ['interface=eth*', ['eth0/10.1.0.1'], 'served'],
+  ['listen-address=10.1.0.1', ['eth0'], 'served'],
+  ['interface=eth1\nbridge-interface=eth1,eth0', ['eth0'], 'served'],
+  ['interface=eth1', ['*'], 'served'],
+  ['interface=eth1', ['eth0', 'eth1'], 'warning'],
+  ['interface=eth1', ['eth0'], 'fault'],
+  ['listen-address=127.0.0.1', ['*'], 'fault'],
+  ['except-interface=eth0', ['eth0'], 'fault'],
+  ['interface=eth0\nno-dhcp-interface=eth0', ['eth0'], 'fault'],
+])('with %j the interfaces %j are: %s', ([lines, gate, expected]) => {
+  const own = [0, 1].map((number) => ({ interface: `eth${number}`, address: `10.1.${number}.1` }));
+  const { fault, warnings } = interfaceFindings(confOf({ a: lines }, ['-C', '/a']), gate, own);
+  expect(fault ? 'fault' : warnings.length > 0 ? 'warning' : 'served').toBe(expected);
 });

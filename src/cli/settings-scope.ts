@@ -1,4 +1,4 @@
-/** Which families, relationships and subnets a command about files deals with. */
+/** Which families, relationships and subnets the settings give a command that needs no running node. */
 import { suggestion } from '../config/nearest.js';
 import type { Settings } from '../config/settings.js';
 import type { Family } from '../dhcp/address.js';

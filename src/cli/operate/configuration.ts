@@ -1,19 +1,13 @@
 /** The command line's view of the pair's configuration. */
 import { type Command, Option } from 'commander';
-import type { ChangesAnswer, DiffAnswer } from '../control/commands/config.js';
-import type { Reloaded } from '../control/commands/config-reload.js';
-import type { RelationshipOverview } from '../control/operations/overview.js';
-import { printable, serviceTitle } from '../control/operations/words.js';
-import { Result } from '../peer/transport.js';
-import { UserError } from '../runtime/errors.js';
-import {
-  asBytes,
-  Connection,
-  type ConnectionOptions,
-  withConnectionOptions,
-  withTargetOptions,
-} from './operate/connection.js';
-import { confirm, paint, print, printJson, wrapped } from './operate/terminal.js';
+import type { ChangesAnswer, DiffAnswer } from '../../control/commands/config.js';
+import type { Reloaded } from '../../control/commands/config-reload.js';
+import type { RelationshipOverview } from '../../control/operations/overview.js';
+import { printable, serviceTitle } from '../../control/operations/words.js';
+import { Result } from '../../peer/transport.js';
+import { UserError } from '../../runtime/errors.js';
+import { asBytes, Connection, type ConnectionOptions, withConnectionOptions, withTargetOptions } from './connection.js';
+import { confirm, paint, print, printJson, wrapped } from './terminal.js';
 
 /** As with diff(1). */
 const EXIT = { same: 0, different: 1, trouble: 2 };
