@@ -94,8 +94,7 @@ export async function checkPorts(
     const port = (family === 4 ? settings.ports : settings.ports6).server;
     for (const attachment of survey(settings.interfaces, family).attachments) {
       attempts.push(async () => {
-        const socket = await openUdp({ attachment, group: undefined }, port);
-        await new Promise<void>((resolve) => socket.close(resolve));
+        await (await openUdp({ attachment, group: undefined }, port)).close();
       });
     }
   }

@@ -1,6 +1,6 @@
 import { type NetworkInterfaceInfo, networkInterfaces } from 'node:os';
 import { type Family, familyOf, isLinkLocal, parseAddress } from '../../dhcp/address.js';
-import { interfaceIndex } from './libc.js';
+import { interfaceIndex } from '../../sockets/libc.js';
 
 /** One address of one interface. */
 export interface Attachment {

@@ -1,15 +1,14 @@
-import type { RemoteInfo, Socket } from 'node:dgram';
 import type { Family } from '../../dhcp/address.js';
 import { MalformedMessage } from '../../dhcp/bytes.js';
 import { messageOf } from '../../runtime/errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
+import type { DatagramSocket } from '../../sockets/datagram-socket.js';
+import type { Place } from '../../sockets/socket-address.js';
 import { type Attachment, survey } from './interfaces.js';
 import { type Endpoint, openUdp } from './udp.js';
 
 const SURVEY_PERIOD_MS = 1000;
 const SURVEY_PERIOD_WHILE_MISSING_MS = 200;
-/** Replies that may wait for a full link, for each socket. Clients ask again for the rest. */
-const MAX_QUEUED_REPLIES = 4096;
 /** A fault that comes with every packet is counted each time, but warned of only this often. */
 const WARNING_PERIOD_MS = 60_000;
 
@@ -19,7 +18,7 @@ export interface PortSettings {
 }
 
 export interface Listener extends Endpoint {
-  socket: Socket;
+  socket: DatagramSocket;
 }
 
 export interface ListenerPlan {
@@ -27,7 +26,7 @@ export interface ListenerPlan {
   /** The broadcast or multicast addresses to listen to for an attachment. */
   groupsOf(attachment: Attachment): string[];
   /** May throw `MalformedMessage`. */
-  receive(bytes: Buffer, from: RemoteInfo, endpoint: Endpoint): void;
+  receive(bytes: Buffer, from: Place, endpoint: Endpoint): void;
 }
 
 /** Kea's statistic for each message type, such as `pkt4-discover-received`. */
@@ -106,18 +105,13 @@ export class Listeners {
       this.runtime.counters.add(this.#counter.sent);
       if (counter) this.runtime.counters.add(counter);
     } catch (error) {
-      this.#afterSend(error);
+      this.#noteUnsent(error);
     }
   }
 
-  send({ socket }: Listener, bytes: Buffer, address: string, port: number): void {
-    if (socket.getSendQueueCount() >= MAX_QUEUED_REPLIES) throw new Error('too many replies wait for the network');
-    socket.send(bytes, port, address, this.#afterSend);
+  #noteUnsent(error: unknown): void {
+    this.#fault('send-failed', { reason: messageOf(error) }, 'A DHCP reply could not be sent.');
   }
-
-  readonly #afterSend = (error: unknown): void => {
-    if (error) this.#fault('send-failed', { reason: messageOf(error) }, 'A DHCP reply could not be sent.');
-  };
 
   #fault(kind: 'parse-failed' | 'receive-drop' | 'send-failed', fields: object, sentence: string): void {
     const { clock, counters, log } = this.runtime;
@@ -127,7 +121,7 @@ export class Listeners {
     log[quiet ? 'debug' : 'warn']({ ...fields, total: counters.get(this.#counter[kind]) }, sentence);
   }
 
-  #receive(bytes: Buffer, from: RemoteInfo, endpoint: Endpoint): void {
+  #receive(bytes: Buffer, from: Place, endpoint: Endpoint): void {
     this.runtime.counters.add(this.#counter.received);
     try {
       this.plan.receive(bytes, from, endpoint);
@@ -192,8 +186,11 @@ export class Listeners {
     const port = this.settings.ports.server;
     const socket = await openUdp(endpoint, port);
     const listener = { ...endpoint, socket };
-    socket.on('message', (bytes, from) => this.#receive(bytes, from, endpoint));
-    socket.on('error', (error) => this.#fault('receive-drop', { err: error }, 'A DHCP socket reported an error.'));
+    socket.onDatagram = (bytes, from) => this.#receive(bytes, from, endpoint);
+    socket.onError = (error) => {
+      if (error.syscall === 'send') this.#noteUnsent(error);
+      else this.#fault('receive-drop', { err: error }, 'A DHCP socket reported an error.');
+    };
     this.#open.set(key, listener);
     if (endpoint.group) return;
     this.#own.push(listener);
@@ -206,7 +203,7 @@ export class Listeners {
       if (wanted.has(key)) continue;
       this.#open.delete(key);
       this.#own = this.#own.filter((each) => each !== listener);
-      await new Promise<void>((resolve) => listener.socket.close(resolve));
+      await listener.socket.close();
     }
   }
 

@@ -1,15 +1,10 @@
-import { createSocket, type Socket } from 'node:dgram';
-import { once } from 'node:events';
 import { familyOf } from '../../dhcp/address.js';
-import { addressBytes, uint16Bytes } from '../../dhcp/bytes.js';
+import { addressBytes } from '../../dhcp/bytes.js';
 import { messageOf, UserError } from '../../runtime/errors.js';
+import { DatagramSocket } from '../../sockets/datagram-socket.js';
+import { DOMAINS, NativeSocket, nativeBytes } from '../../sockets/libc.js';
+import { socketAddress } from '../../sockets/socket-address.js';
 import { type Attachment, isLoopback } from './interfaces.js';
-import { AF_INET, AF_INET6, NativeSocket, nativeBytes } from './libc.js';
-
-/** Room for some thousands of queries, as when a building's power returns. */
-const RECEIVE_BUFFER_BYTES = 4 * 1024 * 1024;
-/** Replies to a dead relay stay in this buffer while ARP looks for it, and must not block the rest. */
-const SEND_BUFFER_BYTES = 4 * 1024 * 1024;
 
 /** What one socket listens to. Each has an address of its own, so that no query arrives twice. */
 export interface Endpoint {
@@ -20,19 +15,12 @@ export interface Endpoint {
 
 const codeOf = (error: unknown): string | undefined => (error as NodeJS.ErrnoException).code;
 
-function socketAddress(address: string, port: number, index: number): Buffer {
-  const parts =
-    familyOf(address) === 4
-      ? [nativeBytes(AF_INET, 2), uint16Bytes(port), addressBytes(address), Buffer.alloc(8)]
-      : [nativeBytes(AF_INET6, 2), uint16Bytes(port), Buffer.alloc(4), addressBytes(address), nativeBytes(index, 4)];
-  return Buffer.concat(parts);
-}
-
-function bindNative(native: NativeSocket, { attachment, group }: Endpoint, port: number): void {
-  const address = socketAddress(group ?? attachment.address, port, attachment.index);
+function bind(native: NativeSocket, { attachment, group }: Endpoint, port: number): void {
+  const address = socketAddress({ address: group ?? attachment.address, port }, attachment.index);
   const keepToInterface = (): void => native.set('bindToDevice', Buffer.from(`${attachment.interface}\0`));
   // A new IPv6 address cannot otherwise be bound until duplicate detection ends.
   native.set('freeBind', 1);
+  native.set('broadcast', 1);
   if (group) {
     native.set('reuseAddress', 1);
     keepToInterface();
@@ -43,31 +31,11 @@ function bindNative(native: NativeSocket, { attachment, group }: Endpoint, port:
     // An own address is first tried on all interfaces, because a relay's packets may be routed in through any.
     native.bind(address);
   } catch (error) {
-    if (group || codeOf(error) !== 'EADDRINUSE') throw error;
+    if (group || isLoopback(attachment) || codeOf(error) !== 'EADDRINUSE') throw error;
     // The port's holder may serve only another interface, as libvirt's dnsmasq does.
     keepToInterface();
     native.bind(address);
   }
-}
-
-async function bind(socket: Socket, endpoint: Endpoint, port: number): Promise<void> {
-  let native: NativeSocket | undefined;
-  if (!isLoopback(endpoint.attachment)) {
-    native = new NativeSocket(familyOf(endpoint.attachment.address) === 4 ? AF_INET : AF_INET6);
-    try {
-      bindNative(native, endpoint, port);
-    } catch (error) {
-      native.close();
-      throw error;
-    }
-  }
-  const listening = once(socket, 'listening');
-  socket.bind(native ? { fd: native.fd } : { address: endpoint.attachment.address, port });
-  await listening;
-  // Node turns address reuse on, which would let a later server take our queries unnoticed.
-  if (!endpoint.group) native?.set('reuseAddress', 0);
-  if (!native?.trySet('forceReceiveBuffer', RECEIVE_BUFFER_BYTES)) socket.setRecvBufferSize(RECEIVE_BUFFER_BYTES);
-  if (!native?.trySet('forceSendBuffer', SEND_BUFFER_BYTES)) socket.setSendBufferSize(SEND_BUFFER_BYTES);
 }
 
 function explain(error: unknown, { attachment }: Endpoint, port: number): UserError {
@@ -88,16 +56,15 @@ function explain(error: unknown, { attachment }: Endpoint, port: number): UserEr
 }
 
 /** Throws a `UserError`. */
-export async function openUdp(endpoint: Endpoint, port: number): Promise<Socket> {
+export async function openUdp(endpoint: Endpoint, port: number): Promise<DatagramSocket> {
   const family = familyOf(endpoint.attachment.address);
-  // Destinations are always addresses, and Node's own lookup would put off every send.
-  const socket = createSocket({ type: `udp${family}`, lookup: (address, _, done) => done(null, address, family) });
   try {
-    await bind(socket, endpoint, port);
-    if (family === 4) socket.setBroadcast(true);
+    const native = new NativeSocket(DOMAINS[family], (unbound) => bind(unbound, endpoint, port));
+    const socket = await DatagramSocket.open(native, family);
+    // Node turns address reuse on, which would let a later server take our queries unnoticed.
+    if (!endpoint.group) native.set('reuseAddress', 0);
     return socket;
   } catch (error) {
-    socket.close();
     throw explain(error, endpoint, port);
   }
 }

@@ -1,8 +1,9 @@
 import { ipv4ToNumber } from '../../dhcp/address.js';
 import { uint16Bytes } from '../../dhcp/bytes.js';
 import type { Log } from '../../runtime/log.js';
+import { AF_PACKET, NativeSocket, nativeBytes } from '../../sockets/libc.js';
+import type { Place } from '../../sockets/socket-address.js';
 import type { Attachment } from '../sockets/interfaces.js';
-import { AF_PACKET, NativeSocket, nativeBytes } from '../sockets/libc.js';
 
 const ETHERTYPE_IPV4 = 0x0800;
 const IP_HEADER_BYTES = 20;
@@ -10,11 +11,6 @@ const UDP_HEADER_BYTES = 8;
 const VERSION_AND_HEADER_WORDS = 0x45;
 const TIME_TO_LIVE = 128;
 const PROTOCOL_UDP = 17;
-
-interface Peer {
-  address: string;
-  port: number;
-}
 
 /** RFC 1071. */
 function checksum(bytes: Buffer, start: number, end: number, initial = 0): number {
@@ -24,7 +20,7 @@ function checksum(bytes: Buffer, start: number, end: number, initial = 0): numbe
   return sum ^ 0xffff;
 }
 
-function udpPacket(payload: Buffer, from: Peer, to: Peer): Buffer {
+function udpPacket(payload: Buffer, from: Place, to: Place): Buffer {
   const udpLength = UDP_HEADER_BYTES + payload.length;
   const packet = Buffer.allocUnsafe(IP_HEADER_BYTES + udpLength).fill(0);
   packet[0] = VERSION_AND_HEADER_WORDS;
@@ -66,7 +62,7 @@ export class FrameSender {
   constructor(private readonly log: Log) {}
 
   /** False if the frame did not leave, so that the caller can broadcast instead. */
-  trySend(payload: Buffer, via: Attachment, sourcePort: number, to: Peer & { hwAddress: Buffer }): boolean {
+  trySend(payload: Buffer, via: Attachment, sourcePort: number, to: Place & { hwAddress: Buffer }): boolean {
     this.#socket ??= this.#open();
     if (this.#socket === 'unavailable') return false;
     const packet = udpPacket(payload, { address: via.address, port: sourcePort }, to);

@@ -1,4 +1,3 @@
-import type { RemoteInfo } from 'node:dgram';
 import { addressFromBigInt, prefixBounds } from '../../dhcp/address.js';
 import type { Query } from '../../dhcp/exchange.js';
 import { buildNak } from '../../dhcp/v4/build.js';
@@ -6,6 +5,7 @@ import { BROADCAST_ADDRESS, Type4 } from '../../dhcp/v4/codes.js';
 import { Message4 } from '../../dhcp/v4/message.js';
 import { arrivalOf, readQuery, serverIdFor } from '../../dhcp/v4/read.js';
 import type { Runtime } from '../../runtime/runtime.js';
+import type { Place } from '../../sockets/socket-address.js';
 import type { ClientPort } from '../client-port.js';
 import { Intake } from '../intake.js';
 import { type Attachment, isLoopback } from '../sockets/interfaces.js';
@@ -38,7 +38,7 @@ export class Port4 implements ClientPort<Message4> {
     this.#frames = new FrameSender(runtime.log);
     this.#listeners = new Listeners(
       settings,
-      { family: 4, groupsOf: broadcastAddresses, receive: (...packet) => this.#receive(...packet) },
+      { family: 4, groupsOf: broadcastAddresses, receive: this.#receive.bind(this) },
       runtime,
     );
   }
@@ -77,7 +77,7 @@ export class Port4 implements ClientPort<Message4> {
   readonly #isOurs = (address: string): boolean =>
     this.#listeners.own.some((listener) => listener.attachment.address === address);
 
-  #receive(bytes: Buffer, from: RemoteInfo, { attachment, group }: Endpoint): void {
+  #receive(bytes: Buffer, from: Place, { attachment, group }: Endpoint): void {
     const { interface: name, address } = attachment;
     const message = new Message4(bytes, { interface: name, address, sourcePort: from.port, unicast: !group });
     const query = readQuery(message, this.#isOurs);
@@ -98,6 +98,6 @@ export class Port4 implements ClientPort<Message4> {
       !isLoopback(attachment) &&
       this.#frames.trySend(reply.bytes, attachment, ports.server, { address, port, hwAddress });
     // Linux sends a broadcast through the interface that has the socket's address.
-    if (!framed) this.#listeners.send(listener, reply.bytes, hwAddress ? BROADCAST_ADDRESS : address, port);
+    if (!framed) listener.socket.send(reply.bytes, hwAddress ? BROADCAST_ADDRESS : address, port);
   }
 }

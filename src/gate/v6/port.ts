@@ -1,4 +1,3 @@
-import type { RemoteInfo } from 'node:dgram';
 import { isLinkLocal } from '../../dhcp/address.js';
 import type { Query } from '../../dhcp/exchange.js';
 import { buildRefusal, returnPath } from '../../dhcp/v6/build.js';
@@ -7,6 +6,7 @@ import { Message6 } from '../../dhcp/v6/message.js';
 import { findOption } from '../../dhcp/v6/options.js';
 import { arrivalOf, readQuery } from '../../dhcp/v6/read.js';
 import type { Runtime } from '../../runtime/runtime.js';
+import type { Place } from '../../sockets/socket-address.js';
 import type { ClientPort } from '../client-port.js';
 import { Intake } from '../intake.js';
 import { type Attachment, isLoopback } from '../sockets/interfaces.js';
@@ -36,7 +36,7 @@ export class Port6 implements ClientPort<Message6> {
   ) {
     this.#listeners = new Listeners(
       settings,
-      { family: 6, groupsOf: multicastGroups, receive: (...packet) => this.#receive(...packet) },
+      { family: 6, groupsOf: multicastGroups, receive: this.#receive.bind(this) },
       runtime,
     );
   }
@@ -58,7 +58,7 @@ export class Port6 implements ClientPort<Message6> {
     this.#listeners.counted(SENT.get(reply.type), () => {
       const arrival = arrivalOf(query);
       const { bytes } = reply.with({ relays: returnPath(query) });
-      this.#listeners.send(this.#listeners.at(arrival), bytes, arrival.sourceAddress, this.#replyPort(query));
+      this.#listeners.at(arrival).socket.send(bytes, arrival.sourceAddress, this.#replyPort(query));
     });
   }
 
@@ -84,7 +84,7 @@ export class Port6 implements ClientPort<Message6> {
     )?.attachment.address;
   }
 
-  #receive(bytes: Buffer, from: RemoteInfo, { attachment, group }: Endpoint): void {
+  #receive(bytes: Buffer, from: Place, { attachment, group }: Endpoint): void {
     const linkAddress = this.#globalAddressBeside(attachment) ?? attachment.address;
     const message = Message6.parse(bytes, {
       interface: attachment.interface,

@@ -1,10 +1,12 @@
-import type { Socket } from 'node:dgram';
 import type { Family } from '../../dhcp/address.js';
 import { messageOf, UserError } from '../../runtime/errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
+import { DatagramSocket } from '../../sockets/datagram-socket.js';
+import { DOMAINS, NativeSocket } from '../../sockets/libc.js';
+import { socketAddress } from '../../sockets/socket-address.js';
 import { PendingQueries } from '../relay/pending.js';
-import { closeSocket, openReplySocket } from '../relay/socket.js';
 import type { KeaSettings } from '../settings.js';
+import { SendWindow } from './send-window.js';
 
 /** Long enough for a lease database or a hook that pings. A client has retried by then. */
 const KEA_REPLY_LIMIT_MS = 3000;
@@ -15,6 +17,14 @@ export const LOOPBACK = { 4: { kea: '127.0.0.1', relay: '127.0.0.2' }, 6: { kea:
 /** Reads a reply and its transaction id. Throws if it is malformed. */
 export type ReplyReader<Message> = (bytes: Buffer) => [id: number, reply: Message];
 
+interface Outgoing<Message> {
+  id: number;
+  isFromNewClient: boolean;
+  /** Makes the query with the transaction id that it is given. */
+  build(id: number): Buffer;
+  fits(reply: Message): boolean;
+}
+
 /** The way to Kea's DHCP port and back. */
 export class KeaChannel<Message> {
   readonly pending: PendingQueries<Message>;
@@ -22,7 +32,8 @@ export class KeaChannel<Message> {
   replies = 0;
   /** How often the kernel has said that nothing listens on Kea's port. */
   refusals = 0;
-  #socket: Socket | undefined;
+  #socket: DatagramSocket | undefined;
+  readonly #window: SendWindow;
 
   constructor(
     readonly settings: KeaSettings,
@@ -32,46 +43,71 @@ export class KeaChannel<Message> {
   ) {
     const idBits = family === 4 ? 32 : 24;
     this.pending = new PendingQueries(runtime, { limitMs: KEA_REPLY_LIMIT_MS, idBits, inOrder: false });
+    this.#window = new SendWindow(this.pending, runtime.clock);
   }
 
   async open(): Promise<void> {
     const { kea, relay } = LOOPBACK[this.family];
     const { port, replyPort } = this.settings;
-    const socket = await openReplySocket({ address: relay, port: replyPort }, { address: kea, port }).catch((error) => {
+    try {
+      const native = new NativeSocket(DOMAINS[this.family], (socket) => {
+        socket.bind(socketAddress({ address: relay, port: replyPort }));
+      });
+      this.#socket = await DatagramSocket.open(native, this.family);
+      native.set('reuseAddress', 0);
+      // The kernel then drops what comes from any other address or port, and reports when nothing listens there.
+      // Node must not know, or it would refuse to queue a datagram that names its destination.
+      native.connect(socketAddress({ address: kea, port }));
+    } catch (error) {
       throw new UserError(
         `Cannot listen for Kea's replies on ${relay} port ${replyPort} (${messageOf(error)}). Stop what holds that port, or set "reply-port" and Kea's -P to a free one.`,
       );
+    }
+    this.#socket.onDatagram = (bytes) => this.#receive(bytes);
+    this.#socket.onError = (error) => this.#noteError(error);
+  }
+
+  send(bytes: Buffer): void {
+    try {
+      this.#socket?.send(bytes, LOOPBACK[this.family].kea, this.settings.port);
+    } catch (error) {
+      this.#noteError(error as Error);
+    }
+  }
+
+  exchange(query: Outgoing<Message>): Promise<Message | undefined> {
+    if (this.#window.isOpen) return this.#exchangeNow(query);
+    return new Promise((resolve, reject) => {
+      const send = (): void => {
+        try {
+          resolve(this.#exchangeNow(query));
+        } catch (error) {
+          reject(error);
+        }
+      };
+      this.#window.wait(send, query.isFromNewClient);
     });
-    this.#socket = socket.on('message', (bytes) => this.#receive(bytes)).on('error', this.#noteError);
   }
 
-  send(bytes: Uint8Array): void {
-    this.#socket?.send(bytes, this.#noteError);
+  async close(): Promise<void> {
+    const socket = this.#socket;
+    this.#socket = undefined;
+    this.#window.close();
+    this.pending.abandonAll();
+    await socket?.close();
   }
 
-  /** `build` makes the query with the transaction id that it is given. */
-  exchange(
-    id: number,
-    build: (id: number) => Uint8Array,
-    fits: (reply: Message) => boolean,
-  ): Promise<Message | undefined> {
+  #exchangeNow({ id, build, fits }: Outgoing<Message>): Promise<Message | undefined> {
     if (!this.#socket) return Promise.resolve(undefined);
     const freeId = this.pending.freeId(id);
     this.send(build(freeId));
     return this.pending.expect(freeId, fits);
   }
 
-  async close(): Promise<void> {
-    const socket = this.#socket;
-    this.#socket = undefined;
-    this.pending.abandonAll();
-    if (socket) await closeSocket(socket);
+  #noteError(error: NodeJS.ErrnoException): void {
+    if (error.code === 'ECONNREFUSED') this.refusals++;
+    else this.runtime.counters.add('local-server-send-failures');
   }
-
-  readonly #noteError = (error: NodeJS.ErrnoException | null): void => {
-    if (error?.code === 'ECONNREFUSED') this.refusals++;
-    else if (error) this.runtime.counters.add('local-server-send-failures');
-  };
 
   #receive(bytes: Buffer): void {
     this.replies++;
@@ -81,5 +117,6 @@ export class KeaChannel<Message> {
       this.runtime.counters.add('local-server-malformed-replies');
       this.runtime.log.debug({ reason: messageOf(error) }, 'A reply from Kea could not be read.');
     }
+    this.#window.advance();
   }
 }

@@ -55,7 +55,7 @@ export class KeaServer4 extends KeaServer<Message4> {
       this.channel.send(build(message.xid));
       return undefined;
     }
-    const reply = await this.channel.exchange(message.xid, build, (reply) => answers(message, reply));
+    const reply = await this.#exchange(message, build);
     if (reply?.type === Type4.nak) await this.#removeOtherLeases(query, advice.addresses);
     if (reply?.type === Type4.ack && query.kind === 'request') this.#keepOtherLeases(query, advice.addresses);
     const [wanted] = query.addresses;
@@ -95,11 +95,12 @@ export class KeaServer4 extends KeaServer<Message4> {
 
   protected probe(link: string | undefined): Promise<unknown> {
     const options: OptionEntry[] = [[Option4.subnetSelection, link === undefined ? undefined : addressBytes(link)]];
-    const inform = buildMessage({ type: Type4.inform, giaddr, chaddr: PROBE_CLIENT, options });
-    return this.channel.exchange(
-      1,
-      (xid) => inform.with({ xid }).bytes,
-      (reply) => answers(inform, reply),
-    );
+    const inform = buildMessage({ type: Type4.inform, xid: 1, giaddr, chaddr: PROBE_CLIENT, options });
+    return this.#exchange(inform, (xid) => inform.with({ xid }).bytes);
+  }
+
+  #exchange(query: Message4, build: (xid: number) => Buffer): Promise<Message4 | undefined> {
+    const fits = (reply: Message4): boolean => answers(query, reply);
+    return this.channel.exchange({ id: query.xid, isFromNewClient: query.type === Type4.discover, build, fits });
   }
 }

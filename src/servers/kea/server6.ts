@@ -87,8 +87,12 @@ export class KeaServer6 extends KeaServer<Message6> {
   }
 
   async #exchange(query: Message6): Promise<Message6 | undefined> {
-    const build = (xid: number): Buffer => query.with({ xid }).bytes;
-    const reply = await this.channel.exchange(query.xid, build, (reply) => answers(query, reply));
+    const reply = await this.channel.exchange({
+      id: query.xid,
+      isFromNewClient: query.type === Type6.solicit,
+      build: (xid) => query.with({ xid }).bytes,
+      fits: (reply) => answers(query, reply),
+    });
     const duid = reply?.option(Option6.serverId);
     if (duid) this.#duid = toColonHex(duid);
     return reply;

@@ -7,12 +7,16 @@ import type Koffi from 'koffi';
 export const AF_INET = 2;
 export const AF_INET6 = 10;
 export const AF_PACKET = 17;
+export const DOMAINS = { 4: AF_INET, 6: AF_INET6 } as const;
 const SOCK_DGRAM = 2;
 const SOCK_NONBLOCK = 0o4000;
 const SOCK_CLOEXEC = 0o2000000;
 
 const SocketOption = {
   reuseAddress: [1, 2],
+  broadcast: [1, 6],
+  sendBuffer: [1, 7],
+  receiveBuffer: [1, 8],
   bindToDevice: [1, 25],
   forceSendBuffer: [1, 32],
   forceReceiveBuffer: [1, 33],
@@ -30,6 +34,8 @@ function load() {
     socket: library.func('int socket(int, int, int)'),
     setsockopt: library.func('int setsockopt(int, int, int, const void *, uint32_t)'),
     bind: library.func('int bind(int, const void *, uint32_t)'),
+    connect: library.func('int connect(int, const void *, uint32_t)'),
+    recvfrom: library.func('long recvfrom(int, void *, size_t, int, void *, void *)'),
     sendto: library.func('long sendto(int, const void *, size_t, int, const void *, uint32_t)'),
     close: library.func('int close(int)'),
     ifNameToIndex: library.func('unsigned int if_nametoindex(const char *)'),
@@ -38,7 +44,7 @@ function load() {
 
 let loaded: ReturnType<typeof load> | undefined;
 
-/** Loaded at first use: a node on loopback, as in the demo, needs no native code here. */
+/** Loaded at first use, which most commands never come to. */
 function libc(): ReturnType<typeof load> {
   loaded ??= load();
   return loaded;
@@ -49,6 +55,12 @@ function checked(call: string, result: number): number {
   const code = getSystemErrorName(-(libc().errno() || constants.errno.EIO));
   throw Object.assign(new Error(`${call} ${code}`), { code });
 }
+
+/** Undefined where the call would have to wait. */
+const unlessBusy = (call: string, result: number): number | undefined =>
+  result < 0 && libc().errno() === constants.errno.EAGAIN ? undefined : checked(call, result);
+
+const addressLength = new Uint32Array(1);
 
 /** An integer in this machine's byte order. */
 export function nativeBytes(value: number, size: 2 | 4): Buffer {
@@ -64,8 +76,15 @@ export const interfaceIndex = (name: string): number => libc().ifNameToIndex(nam
 export class NativeSocket {
   readonly fd: number;
 
-  constructor(domain: number) {
+  /** If `prepare` throws, the socket is closed again. */
+  constructor(domain: number, prepare?: (socket: NativeSocket) => void) {
     this.fd = checked('socket', libc().socket(domain, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
+    try {
+      prepare?.(this);
+    } catch (error) {
+      this.close();
+      throw error;
+    }
   }
 
   set(option: SocketOptionName, value: number | Buffer): void {
@@ -78,6 +97,21 @@ export class NativeSocket {
 
   bind(address: Buffer): void {
     checked('bind', libc().bind(this.fd, address, address.length));
+  }
+
+  connect(address: Buffer): void {
+    checked('connect', libc().connect(this.fd, address, address.length));
+  }
+
+  /** False if the kernel has no room for it now. */
+  send(bytes: Buffer, address: Buffer): boolean {
+    return unlessBusy('send', libc().sendto(this.fd, bytes, bytes.length, 0, address, address.length)) !== undefined;
+  }
+
+  /** Fills both buffers and gives the datagram's length, or undefined if none is waiting. */
+  receive(bytes: Buffer, address: Buffer): number | undefined {
+    addressLength[0] = address.length;
+    return unlessBusy('receive', libc().recvfrom(this.fd, bytes, bytes.length, 0, address, addressLength));
   }
 
   trySend(bytes: Buffer, address: Buffer): boolean {

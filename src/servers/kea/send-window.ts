@@ -1,0 +1,64 @@
+import type { Clock } from '../../runtime/clock.js';
+
+/** Kea's queue for its threads holds 64 queries by default, and its socket about 150. It drops the rest unread. */
+export const WINDOW_QUERIES = 48;
+/** Kea answers some queries with silence, so after this long without a reply the next ones go anyway. */
+export const STALL_MS = 25;
+
+/** Queries by their numbers, as `PendingQueries` counts them. */
+interface Progress {
+  readonly sent: number;
+  readonly done: number;
+}
+
+/** Hands Kea a burst no faster than it reads it, and clients with leases first. The gate limits how many can wait. */
+export class SendWindow {
+  readonly #urgent: (() => void)[] = [];
+  readonly #newClients: (() => void)[] = [];
+  /** Queries up to this number no longer take a place. */
+  #writtenOff = 0;
+  #timer: unknown;
+
+  constructor(
+    private readonly progress: Progress,
+    private readonly clock: Clock,
+  ) {}
+
+  get isOpen(): boolean {
+    const { sent, done } = this.progress;
+    return sent - Math.max(done, this.#writtenOff) < WINDOW_QUERIES;
+  }
+
+  /** `send` must not throw. */
+  wait(send: () => void, isNewClient: boolean): void {
+    (isNewClient ? this.#newClients : this.#urgent).push(send);
+    this.#watchForStall();
+  }
+
+  /** Call after each reply. */
+  advance(): void {
+    while (this.isOpen) {
+      const send = this.#urgent.shift() ?? this.#newClients.shift();
+      if (!send) return;
+      send();
+    }
+  }
+
+  /** Lets everyone go. */
+  close(): void {
+    this.clock.clearTimeout(this.#timer);
+    this.#timer = undefined;
+    for (const send of [...this.#urgent.splice(0), ...this.#newClients.splice(0)]) send();
+  }
+
+  #watchForStall(): void {
+    if (this.#timer !== undefined) return;
+    const { done } = this.progress;
+    this.#timer = this.clock.setTimeout(() => {
+      this.#timer = undefined;
+      if (this.progress.done === done) this.#writtenOff = this.progress.sent;
+      this.advance();
+      if (this.#urgent.length + this.#newClients.length > 0) this.#watchForStall();
+    }, STALL_MS);
+  }
+}

@@ -1,0 +1,29 @@
+/** Linux's `sockaddr_in` and `sockaddr_in6`. */
+import { familyOf, ipv4FromNumber, ipv4ToNumber } from '../dhcp/address.js';
+import { addressBytes, uint16Bytes } from '../dhcp/bytes.js';
+import { AF_INET, AF_INET6, nativeBytes } from './libc.js';
+
+export interface Place {
+  address: string;
+  port: number;
+}
+
+const [PORT_AT, ADDRESS_AT, IPV4_BYTES] = [2, 4, 16];
+
+/** `index` is the interface of a link-local IPv6 address. */
+export function socketAddress({ address, port }: Place, index = 0): Buffer {
+  if (familyOf(address) === 4) return setPlace4(Buffer.concat([nativeBytes(AF_INET, 2)], IPV4_BYTES), address, port);
+  const start = [nativeBytes(AF_INET6, 2), uint16Bytes(port), Buffer.alloc(4)];
+  return Buffer.concat([...start, addressBytes(address), nativeBytes(index, 4)]);
+}
+
+export function setPlace4(bytes: Buffer, address: string, port: number): Buffer {
+  bytes.writeUInt16BE(port, PORT_AT);
+  bytes.writeUInt32BE(ipv4ToNumber(address), ADDRESS_AT);
+  return bytes;
+}
+
+export const place4Of = (bytes: Buffer): Place => ({
+  address: ipv4FromNumber(bytes.readUInt32BE(ADDRESS_AT)),
+  port: bytes.readUInt16BE(PORT_AT),
+});
