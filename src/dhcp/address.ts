@@ -3,6 +3,8 @@ import { isIPv4, isIPv6 } from 'node:net';
 /** Addresses are canonical text everywhere: dotted for IPv4, RFC 5952 for IPv6. */
 export type Family = 4 | 6;
 
+const [DOT, ZERO] = [46, 48];
+
 export const familyOf = (address: string): Family => (address.includes(':') ? 6 : 4);
 
 export function ipv4ToNumber(address: string): number {
@@ -10,18 +12,42 @@ export function ipv4ToNumber(address: string): number {
   let octet = 0;
   for (let index = 0; index < address.length; index++) {
     const code = address.charCodeAt(index);
-    if (code === 46) {
+    if (code === DOT) {
       value = value * 256 + octet;
       octet = 0;
     } else {
-      octet = octet * 10 + code - 48;
+      octet = octet * 10 + code - ZERO;
     }
   }
   return value * 256 + octet;
 }
 
-export const ipv4FromNumber = (value: number): string =>
-  `${value >>> 24}.${(value >>> 16) & 255}.${(value >>> 8) & 255}.${value & 255}`;
+const RECENT_BITS = 11;
+const recentValues = new Uint32Array(1 << RECENT_BITS);
+const recentTexts = new Array<string>(1 << RECENT_BITS).fill('0.0.0.0');
+
+/** An exchange names the same few addresses many times, and a string that maps have seen keeps its hash. */
+export function ipv4FromNumber(value: number): string {
+  const slot = Math.imul(value, 0x9e3779b1) >>> (32 - RECENT_BITS);
+  if (recentValues[slot] !== value) {
+    recentValues[slot] = value;
+    recentTexts[slot] = dottedText(value);
+  }
+  return recentTexts[slot] as string;
+}
+
+/** Joined from characters, because a long concatenation stays in pieces and takes twice the memory. */
+function dottedText(value: number): string {
+  const codes: number[] = [];
+  for (let shift = 24; shift >= 0; shift -= 8) {
+    const octet = (value >>> shift) & 255;
+    if (octet >= 100) codes.push(ZERO + Math.floor(octet / 100));
+    if (octet >= 10) codes.push(ZERO + (Math.floor(octet / 10) % 10));
+    codes.push(ZERO + (octet % 10));
+    if (shift > 0) codes.push(DOT);
+  }
+  return String.fromCharCode(...codes);
+}
 
 function ipv6Groups(text: string): number[] {
   if (text === '') return [];
@@ -38,6 +64,10 @@ export function addressToBigInt(address: string): bigint {
   const groups = [...head, ...new Array<number>(8 - head.length - tail.length).fill(0), ...tail];
   return groups.reduce((value, group) => (value << 16n) | BigInt(group), 0n);
 }
+
+/** For comparing addresses of one family. IPv4 does without BigInt, which is slow. */
+export const ordinalOf = (address: string): number | bigint =>
+  familyOf(address) === 4 ? ipv4ToNumber(address) : addressToBigInt(address);
 
 export function addressFromBigInt(value: bigint, family: Family): string {
   if (family === 4) return ipv4FromNumber(Number(value));

@@ -6,17 +6,19 @@ export class MalformedMessage extends Error {}
 export const NO_BYTES: Buffer = Buffer.alloc(0);
 
 const HEX_DIGITS = Buffer.from('0123456789abcdef');
+const COLON = 58;
+/** Far fewer than would overflow the stack. */
+const MAX_ARGUMENTS = 1024;
 
 /** Lower-case, colon-separated hex, as Kea writes identifiers. */
-export function toColonHex(bytes: Uint8Array): string {
-  const text = Buffer.allocUnsafe(bytes.length * 3);
-  for (let index = 0; index < bytes.length; index++) {
+export function toColonHex(bytes: Uint8Array, start = 0, end = bytes.length): string {
+  const codes: number[] = [];
+  for (let index = start; index < end; index++) {
     const byte = bytes[index] as number;
-    text[index * 3] = HEX_DIGITS[byte >> 4] as number;
-    text[index * 3 + 1] = HEX_DIGITS[byte & 15] as number;
-    text[index * 3 + 2] = 58;
+    if (index > start) codes.push(COLON);
+    codes.push(HEX_DIGITS[byte >> 4] as number, HEX_DIGITS[byte & 15] as number);
   }
-  return text.toString('latin1', 0, text.length - 1);
+  return codes.length <= MAX_ARGUMENTS ? String.fromCharCode(...codes) : Buffer.from(codes).toString('latin1');
 }
 
 export const fromColonHex = (text: string): Buffer => Buffer.from(text.replaceAll(':', ''), 'hex');
@@ -41,3 +43,7 @@ export function addressBytes(address: string): Buffer {
 
 export const ipv6At = (bytes: Buffer, offset: number): string =>
   addressFromBigInt((bytes.readBigUInt64BE(offset) << 64n) | bytes.readBigUInt64BE(offset + 8), 6);
+
+/** From Node's shared pool, which `Buffer.alloc` does not use; and Buffer's own `fill` is a slow call. */
+export const zeroedBytes = (length: number): Buffer =>
+  Uint8Array.prototype.fill.call(Buffer.allocUnsafe(length), 0) as Buffer;

@@ -13,8 +13,8 @@ const MIXING_TABLE = Uint8Array.from([
 ]);
 
 /** The bucket of a client key. Like Kea, and unlike the RFC, it hashes the whole of a key longer than 16 bytes. */
-export function bucketOf(key: Uint8Array): number {
-  let hash = key.length & 255;
-  for (let index = key.length - 1; index >= 0; index--) hash = MIXING_TABLE[hash ^ (key[index] as number)] as number;
+export function bucketOf(key: Uint8Array, start = 0, end = key.length): number {
+  let hash = (end - start) & 255;
+  for (let index = end - 1; index >= start; index--) hash = MIXING_TABLE[hash ^ (key[index] as number)] as number;
   return hash;
 }

@@ -1,10 +1,10 @@
 import type { Query } from '../dhcp/exchange.js';
 import type { Clock } from '../runtime/clock.js';
 
-/** libuv reads this many datagrams from a socket in one turn of the event loop. A full turn means a backlog. */
-const DATAGRAMS_PER_TURN = 32;
-/** New clients still get this many places a turn, so that a flood of other packets cannot shut them out. */
-const LEAST_DISCOVERS_PER_TURN = 3;
+/** Few enough that heartbeats and the partner's answers get their turn in between. */
+const DISCOVERS_PER_TURN = 64;
+/** Under a backlog new clients still get this share of a turn, so that a flood of other packets cannot shut them out. */
+const LEAST_SHARE = 1 / 16;
 export const MAX_QUEUED_DISCOVERS = 8192;
 /** An older one has been sent again by now, or soon will be. */
 export const MAX_QUEUED_MS = 500;
@@ -22,6 +22,8 @@ export class Intake<Message> {
     private readonly handOver: (query: Query<Message>) => void,
     private readonly shed: (count: number) => void,
     private readonly clock: Clock,
+    /** As many datagrams as one turn of the event loop can bring. That many mean a backlog. */
+    private readonly fullTurn: number,
     private readonly afterTurn: (task: () => void) => void = setImmediate,
   ) {}
 
@@ -41,7 +43,8 @@ export class Intake<Message> {
   }
 
   readonly #endTurn = (): void => {
-    const places = this.#arrivals >= DATAGRAMS_PER_TURN ? LEAST_DISCOVERS_PER_TURN : DATAGRAMS_PER_TURN;
+    const places =
+      this.#arrivals >= this.fullTurn ? this.fullTurn * LEAST_SHARE : Math.min(this.fullTurn, DISCOVERS_PER_TURN);
     this.#isScheduled = false;
     this.#arrivals = 0;
     const oldestMs = this.clock.monotonicMs() - MAX_QUEUED_MS;

@@ -1,4 +1,4 @@
-import { addressToBigInt } from '../dhcp/address.js';
+import { ordinalOf } from '../dhcp/address.js';
 import type { Client } from '../dhcp/exchange.js';
 import type { Clock } from '../runtime/clock.js';
 import { RecentMap } from '../runtime/recent-map.js';
@@ -178,7 +178,7 @@ export class Allocator {
     const pool = this.#subnets.poolOf(address);
     const halves = pool && this.#halves.get(pool);
     if (!halves) return;
-    const value = addressToBigInt(address);
+    const value = ordinalOf(address);
     for (const half of halves) half.mark(value, slot);
   }
 }

@@ -1,4 +1,4 @@
-import { addressFromBigInt, addressToBigInt, familyOf, ipv4ToNumber } from '../dhcp/address.js';
+import { addressFromBigInt, addressToBigInt, familyOf, ipv4FromNumber, ipv4ToNumber } from '../dhcp/address.js';
 
 /** Addresses as LMDB keys, in network byte order, so that the keys sort as the addresses do. */
 export const addressKeys = {
@@ -9,7 +9,7 @@ export const addressKeys = {
   },
 
   readKey(source: Buffer, start: number, end: number): string {
-    if (end - start === 4) return [source[start], source[start + 1], source[start + 2], source[start + 3]].join('.');
+    if (end - start === 4) return ipv4FromNumber(source.readUInt32BE(start));
     return addressFromBigInt((source.readBigUInt64BE(start) << 64n) | source.readBigUInt64BE(start + 8), 6);
   },
 };

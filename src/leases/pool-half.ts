@@ -1,4 +1,4 @@
-import { addressFromBigInt, addressToBigInt, familyOf } from '../dhcp/address.js';
+import { addressFromBigInt, addressToBigInt, familyOf, ipv4FromNumber } from '../dhcp/address.js';
 import { ownerOf, type Side } from './binding.js';
 import type { Pool } from './subnets.js';
 import type { Standing } from './summary.js';
@@ -17,11 +17,13 @@ export class PoolHalf {
   readonly #counts = SLOTS.map(() => 0);
   readonly #first: bigint;
   readonly #stride: bigint;
+  /** The first address again, in an IPv4 pool, whose sums need no BigInt. */
+  readonly #first4: number | undefined;
   #cursor = -1;
 
   /** Searching `downwards` keeps a borrower out of the owner's way. */
   constructor(
-    private readonly pool: Pool,
+    pool: Pool,
     owner: Side,
     private readonly downwards: boolean,
   ) {
@@ -29,6 +31,7 @@ export class PoolHalf {
     const startsHere = ownerOf({ address: pool.first, prefixLength: pool.delegatedLength }) === owner;
     this.#first = addressToBigInt(pool.first) + (startsHere ? 0n : step);
     this.#stride = 2n * step;
+    this.#first4 = familyOf(pool.first) === 4 ? Number(this.#first) : undefined;
     const span = addressToBigInt(pool.last) - this.#first;
     this.#slots = new Uint8Array(span < 0n ? 0 : Math.min(MAX_SLOTS, Number(span / this.#stride) + 1));
     this.#counts[0] = this.#slots.length;
@@ -42,10 +45,10 @@ export class PoolHalf {
     return this.#counts[SLOTS.indexOf(slot)] as number;
   }
 
-  /** Does nothing for an address of the other half. */
-  mark(address: bigint, slot: Slot): void {
-    const offset = address - this.#first;
-    const index = offset % this.#stride === 0n ? Number(offset / this.#stride) : -1;
+  /** Takes the `ordinalOf` an address, and does nothing for one of the other half. */
+  mark(address: number | bigint, slot: Slot): void {
+    const index = this.#indexOf(address);
+    if (index < 0) return;
     const before = this.#slots[index];
     if (before === undefined || SLOTS[before] === 'reserved') return;
     const after = SLOTS.indexOf(slot);
@@ -59,12 +62,25 @@ export class PoolHalf {
     for (const code of [0, 1, 2]) {
       for (let probes = Math.min(this.#counts[code] as number, MAX_PROBES); probes > 0; probes--) {
         this.#cursor = this.#next(code);
-        const value = this.#first + BigInt(this.#cursor) * this.#stride;
-        const address = addressFromBigInt(value, familyOf(this.pool.first));
+        const address = this.#addressAt(this.#cursor);
         if (accept(address)) return address;
       }
     }
     return undefined;
+  }
+
+  #indexOf(address: number | bigint): number {
+    if (typeof address === 'number') {
+      const offset = address - (this.#first4 as number);
+      return offset % 2 === 0 ? offset / 2 : -1;
+    }
+    const offset = address - this.#first;
+    return offset % this.#stride === 0n ? Number(offset / this.#stride) : -1;
+  }
+
+  #addressAt(index: number): string {
+    if (this.#first4 !== undefined) return ipv4FromNumber(this.#first4 + 2 * index);
+    return addressFromBigInt(this.#first + BigInt(index) * this.#stride, 6);
   }
 
   #next(code: number): number {

@@ -1,4 +1,4 @@
-import { addressToBigInt, familyOf, prefixBounds } from '../dhcp/address.js';
+import { familyOf, ordinalOf, prefixBounds } from '../dhcp/address.js';
 import type { Client } from '../dhcp/exchange.js';
 
 export interface Pool {
@@ -35,15 +35,23 @@ export interface Subnet {
 }
 
 interface Span<Item> {
-  first: bigint;
-  last: bigint;
+  first: number | bigint;
+  last: number | bigint;
   item: Item;
 }
 
-const sorted = <Item>(spans: Span<Item>[]): Span<Item>[] => spans.sort((a, b) => Number(a.first - b.first));
+const sorted = <Item>(spans: Span<Item>[]): Span<Item>[] =>
+  spans.sort((a, b) => (a.first < b.first ? -1 : Number(a.first > b.first)));
+
+function spanOf(subnet: Subnet): Span<Subnet> {
+  const { first, last } = prefixBounds(subnet.prefix);
+  return familyOf(subnet.prefix) === 4
+    ? { first: Number(first), last: Number(last), item: subnet }
+    : { first, last, item: subnet };
+}
 
 function spanning<Item>(spans: Span<Item>[], address: string): Item | undefined {
-  const value = addressToBigInt(address);
+  const value = ordinalOf(address);
   let low = 0;
   for (let high = spans.length; low < high; ) {
     const middle = (low + high) >>> 1;
@@ -64,12 +72,12 @@ export class SubnetTable {
 
   constructor(readonly all: readonly Subnet[]) {
     this.#byId = new Map(all.map((subnet) => [subnet.id, subnet]));
-    this.#prefixes = sorted(all.map((subnet) => ({ ...prefixBounds(subnet.prefix), item: subnet })));
+    this.#prefixes = sorted(all.map(spanOf));
     this.#pools = sorted(
       all.flatMap((subnet) =>
         subnet.pools.map((pool) => ({
-          first: addressToBigInt(pool.first),
-          last: addressToBigInt(pool.last),
+          first: ordinalOf(pool.first),
+          last: ordinalOf(pool.last),
           item: { pool, subnet },
         })),
       ),

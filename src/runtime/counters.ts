@@ -1,16 +1,18 @@
 /** Running totals since start, named as Kea names its statistics (`pkt4-parse-failed`). */
 export class Counters {
-  readonly #totals = new Map<string, number>();
+  readonly #totals = new Map<string, { total: number }>();
 
   add(name: string, amount = 1): void {
-    this.#totals.set(name, this.get(name) + amount);
+    const counter = this.#totals.get(name);
+    if (counter) counter.total += amount;
+    else this.#totals.set(name, { total: amount });
   }
 
   get(name: string): number {
-    return this.#totals.get(name) ?? 0;
+    return this.#totals.get(name)?.total ?? 0;
   }
 
   all(): Record<string, number> {
-    return Object.fromEntries(this.#totals);
+    return Object.fromEntries(Array.from(this.#totals, ([name, { total }]) => [name, total]));
   }
 }

@@ -4,9 +4,10 @@ import type { Family } from '../dhcp/address.js';
 import type { NativeSocket } from './libc.js';
 import { type Place, place4Of, setPlace4, socketAddress } from './socket-address.js';
 
-/** How many datagrams are read each time that Node reports one. libuv reports up to 32 in a turn of the event loop. */
-const BURST = 16;
-export const MAX_DATAGRAMS_PER_TURN = 32 * BURST;
+/** How many datagrams are read each time that Node reports one. */
+const BURST = { 4: 16, 6: 1 } as const;
+/** libuv reports up to 32 datagrams of a socket in one turn of the event loop. */
+export const maxDatagramsPerTurn = (family: Family): number => 32 * BURST[family];
 /** Datagrams that may wait for a full link. */
 const MAX_QUEUED_DATAGRAMS = 4096;
 /** Room for some thousands of queries, as when a building's power returns, or of replies while ARP seeks a dead relay. */
@@ -78,7 +79,7 @@ export class DatagramSocket {
 
   #receive(first: Buffer, from: Place): void {
     this.onDatagram(first, from);
-    for (let count = 1; count < BURST && this.family === 4 && !this.#isClosed; count++) {
+    for (let count = 1; count < BURST[this.family] && !this.#isClosed; count++) {
       const length = this.#tryReceive();
       if (length === undefined) return;
       const bytes = Buffer.allocUnsafe(length);

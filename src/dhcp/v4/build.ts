@@ -1,4 +1,4 @@
-import { addressBytes } from '../bytes.js';
+import { addressBytes, zeroedBytes } from '../bytes.js';
 import { BOOT_REPLY, BOOT_REQUEST, Option4, Type4 } from './codes.js';
 import {
   At,
@@ -13,6 +13,7 @@ import {
 import { type Arrival4, Message4 } from './message.js';
 
 const ETHERNET = 1;
+const ECHOED_OPTIONS = [Option4.clientId, Option4.subnetSelection, Option4.relayInfo];
 /** The fixed fields, option 53 and the end mark. */
 export const EMPTY_MESSAGE_BYTES = At.options + 4;
 
@@ -28,7 +29,7 @@ export interface Fields4 extends Header4 {
 
 function writeOptions(bytes: Buffer, start: number, options: readonly OptionEntry[]): void {
   let offset = start;
-  for (const [code, value] of options) offset = writeOption(bytes, offset, code, value);
+  for (const option of options) offset = writeOption(bytes, offset, option[0], option[1]);
   bytes[offset] = Option4.end;
 }
 
@@ -41,7 +42,7 @@ function encode(fields: Fields4, options = fields.options ?? []): Buffer {
   const { type, chaddr } = fields;
   let size = EMPTY_MESSAGE_BYTES;
   for (const option of options) size += optionSize(option[1]);
-  const bytes = Buffer.allocUnsafe(Math.max(MIN_MESSAGE_BYTES, size)).fill(0);
+  const bytes = zeroedBytes(Math.max(MIN_MESSAGE_BYTES, size));
   bytes[At.op] = type === Type4.offer || type === Type4.ack || type === Type4.nak ? BOOT_REPLY : BOOT_REQUEST;
   bytes[At.htype] = fields.htype ?? ETHERNET;
   writeHeader(bytes, fields);
@@ -52,7 +53,10 @@ function encode(fields: Fields4, options = fields.options ?? []): Buffer {
   writeField(bytes, At.sname, At.file, fields.sname);
   writeField(bytes, At.file, At.cookie, fields.file);
   bytes.writeUInt32BE(MAGIC_COOKIE, At.cookie);
-  writeOptions(bytes, writeOption(bytes, At.options, Option4.messageType, Uint8Array.of(type)), options);
+  bytes[At.options] = Option4.messageType;
+  bytes[At.options + 1] = 1;
+  bytes[At.options + 2] = type;
+  writeOptions(bytes, At.options + 3, options);
   return bytes;
 }
 
@@ -60,12 +64,15 @@ function encode(fields: Fields4, options = fields.options ?? []): Buffer {
 export const buildMessage = (fields: Fields4, arrival?: Arrival4): Message4 => new Message4(encode(fields), arrival);
 
 /** What every reply repeats from its query (RFC 6842, RFC 3011, RFC 3046). Option 82 comes last. */
-export const echoedOptions = (query: Message4): OptionEntry[] =>
-  [Option4.clientId, Option4.subnetSelection, Option4.relayInfo].map((code) => [code, query.optionParts(code)]);
+export function echoedOptions(query: Message4): OptionEntry[] {
+  const echoed: OptionEntry[] = [];
+  for (const code of ECHOED_OPTIONS) if (query.has(code)) echoed.push([code, query.optionParts(code)]);
+  return echoed;
+}
 
 /** A reply with the fields of RFC 2131, table 3, and the echoed options after the given ones. */
 export function buildReply(query: Message4, fields: Fields4): Message4 {
-  const bytes = encode(fields, (fields.options ?? []).concat(echoedOptions(query)));
+  const bytes = encode(fields, [...(fields.options ?? []), ...echoedOptions(query)]);
   const repeat = (start: number, end: number): void => {
     for (let offset = start; offset < end; offset++) bytes[offset] = query.bytes[offset] as number;
   };

@@ -67,7 +67,8 @@ export function writeOption(bytes: Buffer, start: number, code: number, value: O
     return writeOption(bytes, start, code, [value.subarray(0, MAX_PART_BYTES), value.subarray(MAX_PART_BYTES)]);
   bytes[start] = code;
   bytes[start + 1] = value.length;
-  bytes.set(value, start + 2);
+  // For so few bytes a loop is faster than `set`.
+  for (let index = 0; index < value.length; index++) bytes[start + 2 + index] = value[index] as number;
   return start + 2 + value.length;
 }
 

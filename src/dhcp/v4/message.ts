@@ -1,5 +1,5 @@
 import { ipv4FromNumber } from '../address.js';
-import { MalformedMessage } from '../bytes.js';
+import { MalformedMessage, zeroedBytes } from '../bytes.js';
 import { NO_ADDRESS, Option4 } from './codes.js';
 import {
   At,
@@ -95,7 +95,15 @@ export class Message4 {
 
   /** The first `hlen` bytes of the field. */
   get chaddr(): Buffer {
-    return this.bytes.subarray(At.chaddr, Math.min(At.chaddr + (this.bytes[At.hlen] as number), At.sname));
+    return this.bytes.subarray(At.chaddr, this.chaddrEnd);
+  }
+
+  get chaddrEnd(): number {
+    return Math.min(At.chaddr + (this.bytes[At.hlen] as number), At.sname);
+  }
+
+  has(code: number): boolean {
+    return this.#firstOf(code) !== undefined;
   }
 
   /** The code of every option, repeated ones as often as they occur. */
@@ -113,13 +121,14 @@ export class Message4 {
 
   /** An option's whole value, its parts joined as RFC 3396 says. */
   option(code: number): Buffer | undefined {
+    if (!this.has(code)) return undefined;
     const parts = this.optionParts(code);
     return parts.length > 1 ? Buffer.concat(parts) : parts[0];
   }
 
   /** The number in an option's first four bytes. */
   uint32Option(code: number): number | undefined {
-    const first = this.#offsets.find((offset) => this.bytes[offset] === code);
+    const first = this.#firstOf(code);
     if (first === undefined) return undefined;
     if (optionEnd(this.bytes, first) >= first + 6) return this.bytes.readUInt32BE(first + 2);
     const joined = this.option(code) as Buffer;
@@ -134,11 +143,9 @@ export class Message4 {
 
   /** A copy with these changes, padded to 300 bytes. A changed option keeps its place; a new one goes before option 82. */
   with(changes: Changes4): Message4 {
-    let edited: Message4 = this;
-    for (const [code, value] of changes.options ?? []) edited = edited.#withOption(code, value);
-    if (edited === this) edited = new Message4(padded(this.bytes), this.arrival);
-    writeHeader(edited.bytes, changes);
-    return edited;
+    const bytes = changes.options ? this.#withOptions(changes.options) : padded(this.bytes);
+    writeHeader(bytes, changes);
+    return new Message4(bytes, this.arrival);
   }
 
   /** The same message with the options from `file` and `sname` in the options field, where Kea will see them. */
@@ -149,50 +156,55 @@ export class Message4 {
       .filter((offset) => offset < At.options)
       .map((offset) => this.bytes[offset] as number)
       .map((code): OptionEntry => [code, this.option(code)]);
-    const flat = options
-      .reduce((message: Message4, [code, value]) => message.#rewritten(code, value), this)
-      .with({
-        options: [[Option4.overload, undefined]],
-      });
+    const flat = this.with({ options: [...options, [Option4.overload, undefined]] });
     if (overload & 1) flat.bytes.fill(0, At.file, At.cookie);
     if (overload & 2) flat.bytes.fill(0, At.sname, At.file);
     return flat;
   }
 
-  #withOption(code: number, value: OptionEntry[1]): Message4 {
-    const [first, second] = this.#offsetsOf(code);
-    const size = optionSize(value);
-    if (first === undefined && size === 0) return this;
-    if (first === undefined || second !== undefined || optionEnd(this.bytes, first) - first !== size)
-      return this.#rewritten(code, value);
-    const bytes = padded(this.bytes);
-    writeOption(bytes, first, code, value);
-    return new Message4(bytes, this.arrival);
-  }
-
-  /** Takes every part of an option out, and writes the value into the options field. */
-  #rewritten(code: number, value: OptionEntry[1]): Message4 {
+  /** Takes every part of these options out, and writes their values into the options field. A code's last entry counts. */
+  #withOptions(options: readonly OptionEntry[]): Buffer {
     const old = this.bytes;
-    const size = optionSize(value);
-    const place = this.#placeOf(code) ?? this.#placeOf(Option4.relayInfo) ?? this.#optionsEnd;
-    const bytes = Buffer.allocUnsafe(Math.max(MIN_MESSAGE_BYTES, this.#optionsEnd + size + 1)).fill(0);
-    let length = writeOption(bytes, old.copy(bytes, 0, 0, place), code, value);
-    let from = place;
-    for (const offset of this.#offsetsOf(code)) {
+    const lastFor = (code: number): OptionEntry | undefined => options.findLast((option) => option[0] === code);
+    let room = this.#optionsEnd + 1;
+    for (const option of options) room += optionSize(option[1]);
+    const bytes = zeroedBytes(Math.max(MIN_MESSAGE_BYTES, room));
+    let length = old.copy(bytes, 0, 0, At.options);
+    let from = length;
+    const keepUpTo = (end: number): void => {
+      while (from < end) bytes[length++] = old[from++] as number;
+    };
+    let unplaced = options.filter((option) => option === lastFor(option[0]) && this.#placeOf(option[0]) === undefined);
+    const placeTheRest = (): void => {
+      for (const [code, value] of unplaced)
+        if (code !== Option4.relayInfo) length = writeOption(bytes, length, code, value);
+      for (const [code, value] of unplaced)
+        if (code === Option4.relayInfo) length = writeOption(bytes, length, code, value);
+      unplaced = [];
+    };
+    for (const offset of this.#offsets) {
+      const code = old[offset] as number;
+      const change = lastFor(code);
       if (offset < At.options) {
-        bytes.fill(Option4.pad, offset, optionEnd(old, offset));
-      } else {
-        length += old.copy(bytes, length, from, offset);
-        from = optionEnd(old, offset);
+        if (change) bytes.fill(Option4.pad, offset, optionEnd(old, offset));
+        continue;
       }
+      keepUpTo(offset);
+      if (code === Option4.relayInfo) placeTheRest();
+      if (!change) continue;
+      if (offset === this.#placeOf(code)) length = writeOption(bytes, length, code, change[1]);
+      from = optionEnd(old, offset);
     }
-    length += old.copy(bytes, length, from, this.#optionsEnd);
+    keepUpTo(this.#optionsEnd);
+    placeTheRest();
     bytes[length++] = Option4.end;
-    return new Message4(bytes.subarray(0, Math.max(MIN_MESSAGE_BYTES, length)), this.arrival);
+    const size = Math.max(MIN_MESSAGE_BYTES, length);
+    return size === bytes.length ? bytes : bytes.subarray(0, size);
   }
 
-  #offsetsOf(code: number): number[] {
-    return this.#offsets.filter((offset) => this.bytes[offset] === code);
+  #firstOf(code: number): number | undefined {
+    for (const offset of this.#offsets) if (this.bytes[offset] === code) return offset;
+    return undefined;
   }
 
   #placeOf(code: number): number | undefined {

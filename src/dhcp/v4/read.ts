@@ -30,14 +30,17 @@ export function arrivalOf(query: Message4): Arrival4 {
 export const serverIdFor = (query: Message4): string =>
   relayAddress(query, RelayInfo.serverIdOverride) ?? arrivalOf(query).address;
 
-function readClient(chaddr: Buffer, clientId: Buffer | undefined): Client {
-  const hwAddress = toColonHex(chaddr);
+function readClient({ bytes, chaddrEnd }: Message4, clientId: Buffer | undefined): Client {
+  const hwAddress = toColonHex(bytes, At.chaddr, chaddrEnd);
   if (clientId && clientId.length > MAX_CLIENT_ID_BYTES)
     throw new MalformedMessage(`its client id is longer than ${MAX_CLIENT_ID_BYTES} bytes`);
   if (clientId && clientId.length >= MIN_CLIENT_ID_BYTES) return { hwAddress, clientId: toColonHex(clientId) };
   if (hwAddress === '') throw new MalformedMessage('it has neither a hardware address nor a client id');
   return { hwAddress };
 }
+
+const bucketFor = ({ bytes, chaddrEnd }: Message4, clientId: Buffer | undefined): number =>
+  clientId?.length ? bucketOf(clientId) : bucketOf(bytes, At.chaddr, chaddrEnd);
 
 /** Some Windows clients write `secs` with its bytes swapped. */
 const waitedSeconds = (secs: number): number => ((secs & 255) === 0 ? secs >> 8 : secs);
@@ -91,7 +94,7 @@ export function readQuery(
 ): Query<Message4> {
   if (message.op !== BOOT_REQUEST) throw new MalformedMessage(`its op is ${message.op}, so it is no query`);
   checkReplyAddress(message);
-  const { type, chaddr } = message;
+  const { type } = message;
   const clientId = message.option(Option4.clientId);
   const kind = QUERY_KINDS[type] ?? 'other';
   // A DISCOVER is for every server, whatever a careless client leaves in option 54.
@@ -100,9 +103,9 @@ export function readQuery(
   return {
     message,
     kind,
-    client: readClient(chaddr, clientId),
+    client: readClient(message, clientId),
     transactionId: message.xid,
-    bucket: kind !== 'other' || type === Type4.inform ? bucketOf(clientId?.length ? clientId : chaddr) : undefined,
+    bucket: kind !== 'other' || type === Type4.inform ? bucketFor(message, clientId) : undefined,
     waitedMs: waitedSeconds(message.secs) * 1000,
     serverId,
     recipient: recipientOf(message, serverId, isOurs),

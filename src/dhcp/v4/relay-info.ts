@@ -16,7 +16,7 @@ export function relaySubOptions(message: Message4): [code: number, value: Buffer
 }
 
 export const relaySubOption = (message: Message4, code: number): Buffer | undefined =>
-  relaySubOptions(message).find((subOption) => subOption[0] === code)?.[1];
+  message.has(Option4.relayInfo) ? relaySubOptions(message).find((subOption) => subOption[0] === code)?.[1] : undefined;
 
 /** The address in a sub-option. Undefined for 0.0.0.0 too. */
 export function relayAddress(message: Message4, code: number): string | undefined {

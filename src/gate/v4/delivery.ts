@@ -56,9 +56,11 @@ export function readyToSend(query: Message4, reply: Message4): Message4 {
   const { giaddr, hops } = query;
   // Without yiaddr a relay has nowhere to unicast to (RFC 2131, section 4.3.2).
   const flags = giaddr !== NO_ADDRESS && reply.yiaddr === NO_ADDRESS ? query.flags | BROADCAST_FLAG : query.flags;
-  const relayInfo = query.optionParts(Option4.relayInfo);
-  if (!sameParts(relayInfo, reply.optionParts(Option4.relayInfo)))
-    return reply.with({ giaddr, hops, flags, options: [[Option4.relayInfo, relayInfo]] });
+  if (query.has(Option4.relayInfo) || reply.has(Option4.relayInfo)) {
+    const relayInfo = query.optionParts(Option4.relayInfo);
+    if (!sameParts(relayInfo, reply.optionParts(Option4.relayInfo)))
+      return reply.with({ giaddr, hops, flags, options: [[Option4.relayInfo, relayInfo]] });
+  }
   const intact = reply.giaddr === giaddr && reply.hops === hops && reply.flags === flags;
   return intact && reply.bytes.length >= MIN_MESSAGE_BYTES ? reply : reply.with({ giaddr, hops, flags });
 }

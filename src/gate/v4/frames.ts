@@ -1,5 +1,5 @@
 import { ipv4ToNumber } from '../../dhcp/address.js';
-import { uint16Bytes } from '../../dhcp/bytes.js';
+import { uint16Bytes, zeroedBytes } from '../../dhcp/bytes.js';
 import type { Log } from '../../runtime/log.js';
 import { AF_PACKET, NativeSocket, nativeBytes } from '../../sockets/libc.js';
 import type { Place } from '../../sockets/socket-address.js';
@@ -22,7 +22,7 @@ function checksum(bytes: Buffer, start: number, end: number, initial = 0): numbe
 
 function udpPacket(payload: Buffer, from: Place, to: Place): Buffer {
   const udpLength = UDP_HEADER_BYTES + payload.length;
-  const packet = Buffer.allocUnsafe(IP_HEADER_BYTES + udpLength).fill(0);
+  const packet = zeroedBytes(IP_HEADER_BYTES + udpLength);
   packet[0] = VERSION_AND_HEADER_WORDS;
   packet.writeUInt16BE(packet.length, 2);
   packet[8] = TIME_TO_LIVE;

@@ -5,6 +5,7 @@ import { BROADCAST_ADDRESS, Type4 } from '../../dhcp/v4/codes.js';
 import { Message4 } from '../../dhcp/v4/message.js';
 import { arrivalOf, readQuery, serverIdFor } from '../../dhcp/v4/read.js';
 import type { Runtime } from '../../runtime/runtime.js';
+import { maxDatagramsPerTurn } from '../../sockets/datagram-socket.js';
 import type { Place } from '../../sockets/socket-address.js';
 import type { ClientPort } from '../client-port.js';
 import { Intake } from '../intake.js';
@@ -50,7 +51,7 @@ export class Port4 implements ClientPort<Message4> {
 
   open(receive: (query: Query<Message4>) => void): Promise<void> {
     const { counters, clock } = this.runtime;
-    const intake = new Intake(receive, (count) => counters.add('pkt4-shed', count), clock);
+    const intake = new Intake(receive, (count) => counters.add('pkt4-shed', count), clock, maxDatagramsPerTurn(4));
     this.#handOver = (query) => intake.take(query);
     return this.#listeners.open();
   }

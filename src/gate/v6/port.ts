@@ -6,6 +6,7 @@ import { Message6 } from '../../dhcp/v6/message.js';
 import { findOption } from '../../dhcp/v6/options.js';
 import { arrivalOf, readQuery } from '../../dhcp/v6/read.js';
 import type { Runtime } from '../../runtime/runtime.js';
+import { maxDatagramsPerTurn } from '../../sockets/datagram-socket.js';
 import type { Place } from '../../sockets/socket-address.js';
 import type { ClientPort } from '../client-port.js';
 import { Intake } from '../intake.js';
@@ -48,7 +49,7 @@ export class Port6 implements ClientPort<Message6> {
 
   open(receive: (query: Query<Message6>) => void): Promise<void> {
     const { counters, clock } = this.runtime;
-    const intake = new Intake(receive, (count) => counters.add('pkt6-shed', count), clock);
+    const intake = new Intake(receive, (count) => counters.add('pkt6-shed', count), clock, maxDatagramsPerTurn(6));
     this.#handOver = (query) => intake.take(query);
     return this.#listeners.open();
   }

@@ -12,6 +12,7 @@ const IP_AND_UDP_HEADER_BYTES = 28;
 const LEAST_MAX_PACKET_BYTES = 576;
 const ETHERNET_PACKET_BYTES = 1500;
 const OVERLOAD_OPTION_BYTES = 3;
+const MASK_OPTION = [Option4.subnetMask];
 /** Kea sends these unasked, and some clients rely on it. */
 const BASIC_OPTIONS = [Option4.routers, Option4.domainNameServers, Option4.domainName];
 
@@ -38,6 +39,18 @@ function leaseTimes(subnet: EmbeddedSubnet): OptionEntry[] {
     [Option4.renewalTime, t1 ? uint32Bytes(t1) : undefined],
     [Option4.rebindingTime, t2 ? uint32Bytes(t2) : undefined],
   ];
+}
+
+const derivedOptions = new WeakMap<EmbeddedSubnet, { times: OptionEntry[]; mask: OptionEntry }>();
+
+/** Worked out once for each subnet. */
+function derivedOptionsOf(subnet: EmbeddedSubnet) {
+  let derived = derivedOptions.get(subnet);
+  if (!derived) {
+    derived = { times: leaseTimes(subnet), mask: [Option4.subnetMask, maskOf(subnet.prefix)] };
+    derivedOptions.set(subnet, derived);
+  }
+  return derived;
 }
 
 /** The gate records the name that the reply carries. This server updates no DNS, and says so (RFC 4702, section 4). */
@@ -99,13 +112,14 @@ function overflow(fields: Fields4, options: OptionEntry[], room: number, leftOut
 export function composeReply(query: Message4, answer: Answer4, leftOut: (code: number) => void): Message4 {
   const { type, subnet, host, address } = answer;
   const requested = query.option(Option4.parameterRequestList) ?? [];
-  const configured = chooseOptions([[Option4.subnetMask], requested, BASIC_OPTIONS], subnet, host);
+  const configured = chooseOptions([MASK_OPTION, requested, BASIC_OPTIONS], subnet, host);
   const has = (code: number): boolean => configured.some((option) => option.code === code);
+  const { times, mask } = derivedOptionsOf(subnet);
   const options: OptionEntry[] = [[Option4.serverId, addressBytes(serverIdFor(query))]];
-  if (address) options.push(...leaseTimes(subnet));
-  if (!has(Option4.subnetMask)) options.push([Option4.subnetMask, maskOf(subnet.prefix)]);
+  if (address) for (const option of times) options.push(option);
+  if (!has(Option4.subnetMask)) options.push(mask);
   for (const { code, data } of configured) options.push([code, data]);
-  if (address) options.push(...nameOptions(query, host).filter(([code]) => !has(code)));
+  if (address) for (const option of nameOptions(query, host)) if (!has(option[0])) options.push(option);
   const fields: Fields4 = {
     type,
     yiaddr: address,

@@ -10,6 +10,7 @@ function intake() {
     ({ kind }) => seen[kind]++,
     (count) => Object.assign(seen, { shed: seen.shed + count }),
     clock,
+    32,
     (task) => tasks.push(task),
   );
   const turn = (discovers, requests = 0) => {
@@ -29,7 +30,7 @@ test('without a backlog every query is served in its own turn', () => {
 test('under a backlog requests go first, and new clients get a few places and then catch up', () => {
   const { seen, turn } = intake();
   for (let count = 0; count < 100; count++) turn(30, 2);
-  expect([seen.request, seen.discover]).toEqual([200, 300]);
+  expect([seen.request, seen.discover]).toEqual([200, 200]);
   for (let count = 0; count < 100; count++) turn(0);
   expect(seen).toEqual({ discover: 3000, request: 200, shed: 0 });
 });
@@ -37,8 +38,8 @@ test('under a backlog requests go first, and new clients get a few places and th
 test('new clients beyond the limit, and those that have waited too long, are shed', () => {
   const { seen, turn, clock } = intake();
   turn(MAX_QUEUED_DISCOVERS + 7);
-  expect(seen).toMatchObject({ discover: 3, shed: 7 });
+  expect(seen).toMatchObject({ discover: 2, shed: 7 });
   clock.pass(MAX_QUEUED_MS + 1);
   turn(2);
-  expect(seen).toMatchObject({ discover: 5, shed: MAX_QUEUED_DISCOVERS + 4 });
+  expect(seen).toMatchObject({ discover: 4, shed: MAX_QUEUED_DISCOVERS + 5 });
 });
