@@ -1,4 +1,4 @@
-# Two Keas, each with its Tandem sidecar, and clients that keep asking. docs/containers.md walks through it.
+# Two Keas, each with its Tandem sidecar, and clients that keep asking. docs/deploying.md walks through it.
 # The dashboards are http://localhost:8081/ and http://localhost:8082/ (user admin, password tandem-demo).
 name: tandem
 

@@ -1,4 +1,4 @@
-/** What active Tandems and Tandem backups say to each other. docs/peer-protocol.md describes it. */
+/** What active Tandems and Tandem backups say to each other. docs/promises.md describes it. */
 import { z } from 'zod';
 import { pageShape } from './messages.js';
 

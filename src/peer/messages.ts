@@ -1,4 +1,4 @@
-/** The two commands that only Tandems exchange. docs/peer-protocol.md describes them. */
+/** The two commands that only Tandems exchange. docs/promises.md describes them. */
 import { z } from 'zod';
 import type { BindingReport } from '../leases/binding.js';
 import { fromLeaseRow, isLeaseRow, isWhole, type LeaseRow, toLeaseRow } from '../leases/lease-row.js';
