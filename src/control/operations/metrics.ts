@@ -1,8 +1,9 @@
 /** Loaded at the first scrape, so that a node that nobody scrapes does not carry prom-client. */
-import { Counter, collectDefaultMetrics, Gauge, Registry } from 'prom-client';
+import { Counter, Gauge, Registry } from 'prom-client';
 import { HA_STATES } from '../../../statecharts/states.js';
 import type { Node } from '../command.js';
 import { type Overview, overviewOf, type RelationshipOverview } from './overview.js';
+import { watchProcess } from './process-metrics.js';
 import { PACKET_TYPES } from './statistics.js';
 import { HEALTH_LEVELS } from './verdict.js';
 
@@ -132,19 +133,11 @@ function addCounters(registry: Registry, { services, runtime }: Node): void {
   }
 }
 
-let ofProcess: Registry | undefined;
-
-function processMetrics(): Registry {
-  const register = new Registry();
-  collectDefaultMetrics({ register });
-  // These gauges are named like counters, which Prometheus's own checks refuse.
-  for (const kind of ['handles', 'requests', 'resources']) register.removeSingleMetric(`nodejs_active_${kind}_total`);
-  return register;
-}
+let ofProcess: (() => Registry) | undefined;
 
 export async function scrape(node: Node): Promise<{ contentType: string; text: string }> {
-  ofProcess ??= processMetrics();
-  const registry = Registry.merge([ofProcess]);
+  ofProcess ??= watchProcess();
+  const registry = Registry.merge([ofProcess()]);
   addGauges(registry, overviewOf(node));
   addCounters(registry, node);
   return { contentType: registry.contentType, text: await registry.metrics() };
