@@ -66,7 +66,9 @@ export function addressToBigInt(address: string): bigint {
 }
 
 /** For comparing addresses of one family. IPv4 does without BigInt, which is slow. */
-export const ordinalOf = (address: string): number | bigint =>
+export type Ordinal = number | bigint;
+
+export const ordinalOf = (address: string): Ordinal =>
   familyOf(address) === 4 ? ipv4ToNumber(address) : addressToBigInt(address);
 
 export function addressFromBigInt(value: bigint, family: Family): string {

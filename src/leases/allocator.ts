@@ -1,4 +1,4 @@
-import { ordinalOf } from '../dhcp/address.js';
+import { type Ordinal, ordinalOf } from '../dhcp/address.js';
 import type { Client } from '../dhcp/exchange.js';
 import type { Clock } from '../runtime/clock.js';
 import { RecentMap } from '../runtime/recent-map.js';
@@ -51,7 +51,7 @@ export class Allocator {
     this.#offersByClient = new RecentMap(clock, MAX_TRACKED_OFFERS, OFFER_HOLD_MS);
     ledger.store.changed.listen(({ address, previous, next }) => {
       const slot = next ? standingOf(next) : 'unused';
-      if (!previous || standingOf(previous) !== slot) this.#mark(address, slot);
+      if (!previous || standingOf(previous) !== slot) this.#mark(ordinalOf(address), slot);
       if (slot === 'bound') this.#offersByAddress.delete(address);
     });
   }
@@ -66,10 +66,9 @@ export class Allocator {
     const pools = subnets.all.flatMap((subnet) => subnet.pools);
     this.#subnets = subnets;
     this.#halves = new Map(pools.map((pool) => [pool, [half(pool, 0), half(pool, 1)]]));
-    for (const { address } of subnets.all.flatMap((subnet) => subnet.reservations)) this.#mark(address, 'reserved');
-    this.ledger.store.catalog.forEach((address, standing) => {
-      this.#mark(address, standing);
-    });
+    for (const { address } of subnets.all.flatMap((subnet) => subnet.reservations))
+      this.#mark(ordinalOf(address), 'reserved');
+    this.ledger.store.catalog.forEachOrdinal((ordinal, standing) => this.#mark(ordinal, standing));
   }
 
   leasesOf(client: Client): Lease[] {
@@ -174,11 +173,10 @@ export class Allocator {
     return [halves?.[this.ledger.side], halves?.[1 - this.ledger.side]];
   }
 
-  #mark(address: string, slot: Slot): void {
-    const pool = this.#subnets.poolOf(address);
+  #mark(ordinal: Ordinal, slot: Slot): void {
+    const pool = this.#subnets.poolAt(ordinal);
     const halves = pool && this.#halves.get(pool);
     if (!halves) return;
-    const value = ordinalOf(address);
-    for (const half of halves) half.mark(value, slot);
+    for (const half of halves) half.mark(ordinal, slot);
   }
 }

@@ -1,4 +1,4 @@
-import { addressFromBigInt, addressToBigInt, familyOf, ipv4FromNumber } from '../dhcp/address.js';
+import { addressFromBigInt, addressToBigInt, familyOf, ipv4FromNumber, type Ordinal } from '../dhcp/address.js';
 import { ownerOf, type Side } from './binding.js';
 import type { Pool } from './subnets.js';
 import type { Standing } from './summary.js';
@@ -45,8 +45,8 @@ export class PoolHalf {
     return this.#counts[SLOTS.indexOf(slot)] as number;
   }
 
-  /** Takes the `ordinalOf` an address, and does nothing for one of the other half. */
-  mark(address: number | bigint, slot: Slot): void {
+  /** Does nothing for an address of the other half. */
+  mark(address: Ordinal, slot: Slot): void {
     const index = this.#indexOf(address);
     if (index < 0) return;
     const before = this.#slots[index];
@@ -69,7 +69,7 @@ export class PoolHalf {
     return undefined;
   }
 
-  #indexOf(address: number | bigint): number {
+  #indexOf(address: Ordinal): number {
     if (typeof address === 'number') {
       const offset = address - (this.#first4 as number);
       return offset % 2 === 0 ? offset / 2 : -1;

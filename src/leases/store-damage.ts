@@ -17,14 +17,17 @@ const FOUND_DAMAGE = 65;
 /** Touches every row, and with a write that it takes back, the list of free pages. */
 const TRIAL = `
 const [lmdb, options] = [require(process.argv[1]), JSON.parse(process.argv[2])];
+// With coders of our own, lmdb copies each key and row without making a buffer for it.
+const same = (bytes) => bytes;
+const keyEncoder = { readKey: () => 0, writeKey: (key, target, start) => target.writeUInt8(0, start) };
 try {
   const root = lmdb.open(options);
   for (const name of ['meta', 'bindings']) {
-    const table = root.openDB({ name, keyEncoding: 'binary', encoding: 'binary' });
+    const table = root.openDB({ name, keyEncoder, encoder: { encode: same, decode: same } });
     let rows = 0;
-    for (const _ of table.getRange()) rows++;
+    for (const _ of table.getRange({ start: 0 })) rows++;
     if (rows !== table.getStats().entryCount) throw new Error('rows are missing');
-    root.transactionSync(() => (table.putSync(Buffer.of(0), Buffer.of(0)), lmdb.ABORT));
+    root.transactionSync(() => (table.putSync(0, Buffer.of(0)), lmdb.ABORT));
   }
 } catch (error) {
   require('node:fs').writeSync(1, String(error.message));

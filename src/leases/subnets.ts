@@ -1,4 +1,4 @@
-import { familyOf, ordinalOf, prefixBounds } from '../dhcp/address.js';
+import { familyOf, type Ordinal, ordinalOf, prefixBounds } from '../dhcp/address.js';
 import type { Client } from '../dhcp/exchange.js';
 
 export interface Pool {
@@ -35,8 +35,8 @@ export interface Subnet {
 }
 
 interface Span<Item> {
-  first: number | bigint;
-  last: number | bigint;
+  first: Ordinal;
+  last: Ordinal;
   item: Item;
 }
 
@@ -50,8 +50,7 @@ function spanOf(subnet: Subnet): Span<Subnet> {
     : { first, last, item: subnet };
 }
 
-function spanning<Item>(spans: Span<Item>[], address: string): Item | undefined {
-  const value = ordinalOf(address);
+function spanning<Item>(spans: Span<Item>[], value: Ordinal): Item | undefined {
   let low = 0;
   for (let high = spans.length; low < high; ) {
     const middle = (low + high) >>> 1;
@@ -95,18 +94,22 @@ export class SubnetTable {
 
   /** The subnet of an address, or of a delegated prefix, which may lie outside the subnet's own. */
   containing(address: string): Subnet | undefined {
-    const subnet = spanning(this.#prefixes, address);
+    const subnet = spanning(this.#prefixes, ordinalOf(address));
     if (subnet || familyOf(address) === 4) return subnet;
-    return spanning(this.#pools, address)?.subnet ?? this.#reservations.get(address)?.subnet;
+    return spanning(this.#pools, ordinalOf(address))?.subnet ?? this.#reservations.get(address)?.subnet;
   }
 
   /** The subnet that serves a query's link: by `relay` entry first, as in Kea. */
   forLink(link: string): Subnet | undefined {
-    return this.#byRelay.get(link) ?? spanning(this.#prefixes, link);
+    return this.#byRelay.get(link) ?? spanning(this.#prefixes, ordinalOf(link));
   }
 
   poolOf(address: string): Pool | undefined {
-    return spanning(this.#pools, address)?.pool;
+    return this.poolAt(ordinalOf(address));
+  }
+
+  poolAt(ordinal: Ordinal): Pool | undefined {
+    return spanning(this.#pools, ordinal)?.pool;
   }
 
   isReserved(address: string): boolean {

@@ -3,6 +3,7 @@ import { Pool } from 'undici';
 import { z } from 'zod';
 import type { Family } from '../dhcp/address.js';
 import { messageOf } from '../runtime/errors.js';
+import { Post, type Response } from '../runtime/post.js';
 import { fromWireJson, toWireJson } from '../runtime/wire-json.js';
 import type { PeerSettings } from './settings.js';
 import { explainPlainHangUp, explainTlsFailure, isHangUp, type Place, tlsConnector } from './tls/calling.js';
@@ -29,7 +30,7 @@ function sourceAddress(self: PeerSettings | undefined, peer: PeerSettings): { lo
 /** Without our source port, which differs each time and would make a lasting cause look new. */
 const causeOf = (error: unknown): string => messageOf(error).replace(/ - Local \(.*\)$/, '');
 
-function readAnswer(status: number, body: Buffer): Answer {
+function readAnswer({ status, body }: Response): Answer {
   if (status === 401) {
     throw new Error(
       'it refuses the user or password (HTTP 401). Give its entry in peers the same "basic-auth-user" and password on both servers.',
@@ -73,22 +74,23 @@ export class HttpTransport implements PeerTransport {
 
   send(command: string, args: object, { timeoutMs, signal }: CallLimits): Promise<Answer> {
     const body = toWireJson({ command, service: [`dhcp${this.family}`], arguments: args });
-    const request = new AbortController();
     return new Promise((resolve, reject) => {
       const settle = (): void => {
         clearTimeout(timer);
         signal?.removeEventListener('abort', cancel);
       };
-      // undici does not notice an abort while it is still connecting, so we do not wait for it to.
+      // undici cannot end a request while it is still connecting, so we do not wait for it to.
       const fail = (cause: string): void => {
         settle();
-        request.abort();
+        request.abandon();
         reject(new Error(`${this.peer.name} at ${this.peer.url}: ${cause}`));
       };
       const cancel = (): void => fail('the request was cancelled');
       const timer = setTimeout(() => fail(`no answer within ${timeoutMs} ms`), Math.min(timeoutMs, 2 ** 31 - 1));
       signal?.addEventListener('abort', cancel);
-      this.#post(body, request.signal).then(
+      // The credentials are read each time, because a reload may change them.
+      const request = new Post(this.#pool, { path: '/', credentials: this.peer.credentials, body });
+      request.response.then(readAnswer).then(
         (answer) => {
           settle();
           this.#wasAnswered = true;
@@ -108,16 +110,5 @@ export class HttpTransport implements PeerTransport {
     this.#wasAnswered = false;
     if (this.#identity) return explainTlsFailure(error, this.#identity, isNew);
     return isNew && isHangUp(error) ? explainPlainHangUp(this.#place) : undefined;
-  }
-
-  async #post(body: string, signal: AbortSignal): Promise<Answer> {
-    const headers: Record<string, string> = { 'content-type': 'application/json' };
-    // Read each time, because a reload may change them.
-    const { credentials } = this.peer;
-    if (credentials) {
-      headers.authorization = `Basic ${Buffer.from(`${credentials.user}:${credentials.password}`).toString('base64')}`;
-    }
-    const response = await this.#pool.request({ path: '/', method: 'POST', headers, body, signal });
-    return readAnswer(response.statusCode, Buffer.from(await response.body.arrayBuffer()));
   }
 }

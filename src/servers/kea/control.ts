@@ -4,6 +4,7 @@ import { Pool } from 'undici';
 import type { Family } from '../../dhcp/address.js';
 import { isJsonMap } from '../../leases/kea-json.js';
 import { messageOf, UserError } from '../../runtime/errors.js';
+import { Post } from '../../runtime/post.js';
 import { fromWireJson, JsonNesting, toWireJson } from '../../runtime/wire-json.js';
 import type { KeaSettings } from '../settings.js';
 
@@ -41,7 +42,7 @@ const FIXES: Record<string, string> = {
 };
 
 export class KeaControl {
-  readonly #http: { pool: Pool; path: string; headers: Record<string, string> } | undefined;
+  readonly #http: { pool: Pool; path: string; credentials: KeaSettings['credentials'] } | undefined;
   readonly #closing = new Set<() => void>();
   /** The socket's path or URL, without credentials. */
   readonly name: string;
@@ -54,7 +55,6 @@ export class KeaControl {
     if (!/^https?:\/\//i.test(controlSocket)) return;
     const url = new URL(controlSocket);
     this.name = url.origin + url.pathname;
-    const login = credentials && Buffer.from(`${credentials.user}:${credentials.password}`).toString('base64');
     this.#http = {
       pool: new Pool(url.origin, {
         connections: MAX_HTTP_CONNECTIONS,
@@ -63,7 +63,7 @@ export class KeaControl {
         maxResponseSize: MAX_ANSWER_BYTES,
       }),
       path: url.pathname,
-      headers: { 'content-type': 'application/json', ...(login && { authorization: `Basic ${login}` }) },
+      credentials,
     };
   }
 
@@ -93,13 +93,12 @@ export class KeaControl {
 
   async #send(request: object): Promise<Buffer> {
     if (!this.#http) return this.#sendUnix(toWireJson(request));
-    const { pool, path, headers } = this.#http;
+    const { pool, path, credentials } = this.#http;
     const body = toWireJson({ ...request, service: [`dhcp${this.family}`] });
-    const response = await pool.request({ method: 'POST', path, headers, body });
-    const answer = Buffer.from(await response.body.arrayBuffer());
-    if (response.statusCode === 200) return answer;
-    const fix = response.statusCode === 401 ? 'Set "user" and "password" to what Kea expects' : 'Check the URL';
-    throw new Error(`it answers with HTTP status ${response.statusCode}. ${fix}`);
+    const response = await new Post(pool, { path, credentials, body }).response;
+    if (response.status === 200) return response.body;
+    const fix = response.status === 401 ? 'Set "user" and "password" to what Kea expects' : 'Check the URL';
+    throw new Error(`it answers with HTTP status ${response.status}. ${fix}`);
   }
 
   /** Kea takes one command for each connection. */
