@@ -96,8 +96,9 @@ const described = (layout: Layout, { subnet, value }: Item): Json => ({
   'subnet-id': subnet === undefined ? 0 : layout.get({ kind: 'subnet', name: subnet })?.value.id,
 });
 
-const hasHostDatabase = ({ rest }: Layout): boolean =>
-  rest['hosts-database'] !== undefined || mapsOf(rest['hosts-databases']).length > 0;
+const mayBeInDatabase = ({ rest }: Layout, args: Json): boolean =>
+  args['operation-target'] !== 'memory' &&
+  (rest['hosts-database'] !== undefined || mapsOf(rest['hosts-databases']).length > 0);
 
 /** A host database is Kea's own business: commands for it, and for hosts that only it can hold, go through once. */
 const orDatabase = (inner: Command): Command => ({
@@ -109,8 +110,7 @@ const orDatabase = (inner: Command): Command => ({
     if (!isForDatabase) {
       const answer = await inner.run(given, call);
       const { layout } = pairConfigOf(call).replica.local;
-      const mayBeThere = layout && hasHostDatabase(layout) && args['operation-target'] !== 'memory';
-      if (answer.result !== Result.empty || !mayBeThere) return answer;
+      if (answer.result !== Result.empty || !layout || !mayBeInDatabase(layout, args)) return answer;
     }
     const answer = await askHook(call, inner.name, args);
     if (answer?.result !== Result.ok) {
@@ -141,8 +141,10 @@ const writes = [
     shape: oneHost,
     run(args, layout) {
       const item = itemIn(layout, args);
-      if (!layout.get(item)) return { answer: notFound('Host not updated (not found).') };
-      return { edits: [item], answer: done('Host updated.') };
+      if (layout.get(item)) return { edits: [item], answer: done('Host updated.') };
+      const text = 'Host not updated (not found).';
+      if (mayBeInDatabase(layout, args)) return { answer: notFound(text) };
+      throw new UserError(`${text} Use reservation-add.`);
     },
   }),
   changing({
@@ -150,7 +152,8 @@ const writes = [
     summary: 'Deletes a host reservation, by address or identifier, on both servers.',
     shape: selector,
     run(args, layout) {
-      const item = find(layout, args);
+      const hasScope = args['subnet-id'] === 0 || layout.subnetWithId(args['subnet-id']) !== undefined;
+      const item = hasScope || args['ip-address'] !== undefined ? find(layout, args) : undefined;
       if (!item) return { answer: notFound('Host not deleted (not found).') };
       return { edits: [{ ...item, value: null }], answer: done('Host deleted.') };
     },
