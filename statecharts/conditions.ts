@@ -37,6 +37,7 @@ export const partnerIsUnavailable = partnerIs('unavailable');
 export const partnerAnswers = not(partnerIs('unknown', 'unavailable'));
 export const partnerIsIncompatible: Condition = ({ partner }) => partner.incompatible;
 export const partnerIsUnfit: Condition = ({ partner }) => !partner.fit;
+export const partnerIsStopping: Condition = ({ partner }) => partner.stopping;
 export const isInterrupted: Condition = ({ partner }) => partner.contact !== 'in-contact';
 export const isCaughtUp: Condition = ({ partner }) => partner.caughtUp;
 export const needsSync: Condition = ({ partner }) => partner.needsSync;

@@ -13,6 +13,7 @@ import {
   partnerIs,
   partnerIsIncompatible,
   partnerIsNormal,
+  partnerIsStopping,
   partnerIsUnavailable,
   partnerIsUnfit,
   partnerServesNobody,
@@ -23,11 +24,10 @@ import { provided, type Rules, rule, SILENT, stopIfUnfit, terminateOnSkew } from
 
 const takeOverOnSilence = rule(isInterrupted, 'partner-down', SILENT);
 const takeOverOnFailure = rule(partnerHasFailed, 'partner-down', SILENT);
-const takeOverFromUnfit = rule(
-  partnerIsUnfit,
-  'partner-down',
-  'The partner is stopping, or its DHCP server or disk has failed.',
-);
+const takeOverFromUnfit = provided(partnerIsUnfit, [
+  rule(partnerIsStopping, 'partner-down', 'The partner is stopping and has handed its clients over.'),
+  rule(not(partnerIsStopping), 'partner-down', "The partner's DHCP server or disk has failed."),
+]);
 const takeOverFromIdle = rule(partnerServesNobody, 'partner-down', 'The partner is not serving clients.');
 const coverMaintenance = rule(partnerIs('in-maintenance'), 'partner-in-maintenance', 'The partner is in maintenance.');
 
@@ -40,7 +40,7 @@ const partnerServesItsClients = all(
 const whileSharingClients = [
   stopIfUnfit,
   takeOverOnFailure,
-  takeOverFromUnfit,
+  ...takeOverFromUnfit,
   terminateOnSkew,
   coverMaintenance,
   takeOverFromIdle,
@@ -94,7 +94,7 @@ export const rulesWithTandem: Rules = {
       'partner-down',
       'The partner has been shut down for maintenance.',
     ),
-    takeOverFromUnfit,
+    ...takeOverFromUnfit,
     rule(partnerServesItsClients, 'normal', 'The partner has left maintenance.'),
   ],
   'in-maintenance': [
@@ -107,7 +107,7 @@ export const rulesWithTandem: Rules = {
   terminated: [
     stopIfUnfit,
     takeOverOnSilence,
-    takeOverFromUnfit,
+    ...takeOverFromUnfit,
     coverMaintenance,
     rule(all(partnerAnswers, clocksAgree), 'normal', 'The two clocks agree again.'),
   ],

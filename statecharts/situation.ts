@@ -14,6 +14,7 @@ export interface PartnerView {
   contact: 'in-contact' | 'interrupted' | 'failed';
   /** False if it says that its DHCP server or its disk has failed, or that it is stopping. */
   fit: boolean;
+  stopping: boolean;
   paused: boolean;
   /** Its settings contradict ours. */
   incompatible: boolean;
@@ -33,6 +34,7 @@ export const unknownPartner = (kind: PartnerKind): PartnerView => ({
   state: 'unknown',
   contact: 'in-contact',
   fit: true,
+  stopping: false,
   paused: false,
   incompatible: false,
   skewSeconds: 0,

@@ -91,6 +91,7 @@ export class Partner {
       state: this.#state,
       contact: this.#contact,
       fit: report === undefined || (report.healthy && !report.stopping),
+      stopping: report?.stopping ?? false,
       paused: report?.paused ?? false,
       incompatible: this.incompatibility !== undefined,
       skewSeconds: this.#skewSeconds,

@@ -38,7 +38,7 @@ function side4(own: ServerSettings, { interfaces, ports }: Settings, runtime: Ru
     case 'kea':
       return { family: 4, port, server: new KeaServer4(own, runtime) };
     case 'dnsmasq':
-      return { family: 4, port, server: new DnsmasqServer4(own, runtime) };
+      return { family: 4, port, server: new DnsmasqServer4(own, runtime, interfaces) };
     case 'embedded':
       return { family: 4, port, server: new EmbeddedServer4(own, runtime) };
   }

@@ -144,7 +144,7 @@ export class Mirror {
     if (!isFirstStart) return;
     store.note({ adopted: true });
     await store.flush();
-    this.runtime.log.info({ leases: agreed.size }, `Adopted the local server's ${agreed.size} leases.`);
+    this.runtime.log.info({ leases: agreed.size }, `Adopted the local server's leases (${agreed.size}).`);
     this.adopted.emit();
   }
 

@@ -204,6 +204,9 @@ describe('check names', () => {
     await localDnsmasq(node.host, ['interface=lo', 'dhcp-range=10.1.0.1,10.1.0.9']).start();
     server['lease-file'] = node.host.path('dnsmasq.leases');
     expect(await problemsOf(node, { server })).toContainEqual(saying(/dnsmasq ignores DHCP on eth0/)[0]);
+    node.config.server = server;
+    await node.start();
+    await node.reaches(({ healthy, health }) => !healthy && health.includes('ignores DHCP on eth0'));
   });
 });
 

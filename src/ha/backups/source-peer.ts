@@ -44,7 +44,7 @@ export class SourcePeer extends OtherPeer {
     if (signal.aborted) return;
     this.#readAtMs = runtime.clock.monotonicMs();
     if (isReturn)
-      runtime.log.info({ peer: this.name, leases: count }, `Caught up with the ${count} leases of ${this.name}.`);
+      runtime.log.info({ peer: this.name, leases: count }, `Caught up with the leases of ${this.name} (${count}).`);
   }
 
   protected lost(): void {

@@ -134,7 +134,9 @@ function rowOf(line: string, { separator, columns, fields }: Header): Row {
   const values = split(line, separator);
   while (values.length > fields.most && values.at(-1) === '') values.pop();
   if (values.length < fields.least || values.length > fields.most) {
-    throw new BadLine(`it has ${values.length} fields, and the header has ${fields.least}`);
+    throw new BadLine(
+      `it has ${values.length} field${values.length === 1 ? '' : 's'}, and the header has ${fields.least}`,
+    );
   }
   return (column) => {
     const value = values[columns.get(column) ?? -1] ?? '';

@@ -184,6 +184,7 @@ test('with the partner gone, status says so by its exit code, and partner-down a
   await eventually(async () =>
     expect((await one.json('status')).verdict).toMatch(/^server1 serves all clients: server2 was stopped/),
   );
+  expect(one.relationship.chart.reason).toBe('The partner is stopping and has handed its clients over.');
   const real = (node) =>
     promisify(execFile)(process.execPath, ['--import', 'tsx', 'src/cli/main.ts', 'status', '-c', node.file]).catch(
       (error) => error,
