@@ -119,8 +119,8 @@ test('the server that has not synced is named as the reason', async () => {
   await Promise.all(held.nodes.map((node) => node.start()));
   await eventually(async () => {
     expect((await held.nodes[0].cli('verify')).out).toContain(
-      'This server is paused in waiting and has not synced yet.',
+      'This server has not finished its sync: it is paused in waiting.',
     );
-    expect((await held.nodes[1].cli('verify')).out).toContain('It is waiting and has not synced yet.');
+    expect((await held.nodes[1].cli('verify')).out).toContain('It has not finished its sync: it is waiting.');
   });
 });

@@ -159,10 +159,12 @@ function obstacleTo({ acceptsUpdates, chart, fault }: Relationship, { view, inco
   if (incompatibility) return incompatibility;
   if (view.state === 'unknown' || view.state === 'unavailable') return 'It is out of reach.';
   if (!acceptsUpdates)
-    return `This server is ${chart.situation.paused ? 'paused in ' : ''}${chart.state} and has not synced yet.`;
+    return `This server has not finished its sync: it is ${chart.situation.paused ? 'paused in ' : ''}${chart.state}.`;
   if (view.caughtUp) return undefined;
   const isStarting = view.state === 'waiting' || view.state === 'syncing';
-  return isStarting ? `It is ${view.state} and has not synced yet.` : 'The two are still catching up with each other.';
+  return isStarting
+    ? `It has not finished its sync: it is ${view.state}.`
+    : 'The two are still catching up with each other.';
 }
 
 export async function compareWithPartner(relationship: Relationship, repair: boolean): Promise<Comparison> {
