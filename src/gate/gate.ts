@@ -2,7 +2,7 @@ import type { Family } from '../dhcp/address.js';
 import type { Grant, Query, Reply } from '../dhcp/exchange.js';
 import type { Allocator } from '../leases/allocator.js';
 import { isEnded } from '../leases/binding.js';
-import { clientKey, type Lease, sameClient } from '../leases/lease.js';
+import { type Lease, sameClient } from '../leases/lease.js';
 import type { Ledger } from '../leases/ledger.js';
 import type { Recorder } from '../leases/recorder.js';
 import { messageOf } from '../runtime/errors.js';
@@ -12,6 +12,7 @@ import type { Mirror } from '../servers/mirror.js';
 import { Admission, type Decision } from './admission.js';
 import type { ClientPort } from './client-port.js';
 import { certainHolder, mayDeny } from './denial.js';
+import { HeldQueries } from './held-queries.js';
 import { holderFor, type OfferParts, vetOffer } from './offers.js';
 import { type Orders, scopeOf } from './orders.js';
 
@@ -38,7 +39,7 @@ export interface GateParts<Message> {
 export class Gate<Message> {
   readonly admission: Admission<Message>;
   readonly #offerParts: OfferParts<Message>;
-  readonly #underWay = new Set<string>();
+  readonly #underWay = new HeldQueries();
 
   constructor(
     private readonly parts: GateParts<Message>,
@@ -71,11 +72,10 @@ export class Gate<Message> {
   }
 
   async #hold(query: Query<Message>): Promise<void> {
-    const key = `${query.kind} ${query.transactionId} ${clientKey(query.client)}`;
-    if (this.#underWay.has(key)) return this.#count('duplicate');
+    if (this.#underWay.has(query)) return this.#count('duplicate');
     if (this.held >= (query.kind === 'discover' ? MAX_HELD_BEFORE_SHEDDING : MAX_HELD_QUERIES))
       return this.#count('shed');
-    this.#underWay.add(key);
+    this.#underWay.add(query);
     try {
       await this.#serve(query);
     } catch (error) {
@@ -83,7 +83,7 @@ export class Gate<Message> {
       const log = this.parts.ledger.store.failure ? 'debug' : 'error';
       this.parts.runtime.log[log]({ cause: messageOf(error), client: query.client }, 'A query could not be answered.');
     } finally {
-      this.#underWay.delete(key);
+      this.#underWay.remove(query);
     }
   }
 
@@ -112,7 +112,7 @@ export class Gate<Message> {
         await mirror.restore(query.addresses.filter((address) => allocator.holderOf(address)));
       return this.#count('unanswered');
     }
-    if (reply.kind === 'ack') return this.#commit(query, reply);
+    if (reply.kind === 'ack') return await this.#commit(query, reply);
     if (reply.kind === 'nak' && !(await mayDeny(query, askedAfter, this.parts))) return this.#count('withheld');
     port.send(query, reply.message);
   }

@@ -28,6 +28,8 @@ interface Offer {
   address: string;
   client: string;
   iaid: number | undefined;
+  /** Its place in the table by client. */
+  key: string;
   until: number;
 }
 
@@ -52,7 +54,7 @@ export class Allocator {
     ledger.store.changed.listen(({ address, previous, next }) => {
       const slot = next ? standingOf(next) : 'unused';
       if (!previous || standingOf(previous) !== slot) this.#mark(ordinalOf(address), slot);
-      if (slot === 'bound') this.#offersByAddress.delete(address);
+      if (slot === 'bound') this.#forgetOffer(address);
     });
   }
 
@@ -120,17 +122,11 @@ export class Allocator {
   }
 
   noteOffer(address: string, client: Client): void {
-    const offer = {
-      address,
-      client: clientKey(client),
-      iaid: client.iaid,
-      until: this.clock.monotonicMs() + OFFER_HOLD_MS,
-    };
+    const { iaid } = client;
+    const key = this.#offerKey(client, iaid === undefined ? undefined : this.#subnets.poolOf(address));
+    const offer = { address, client: clientKey(client), iaid, key, until: this.clock.monotonicMs() + OFFER_HOLD_MS };
     this.#offersByAddress.set(address, offer);
-    this.#offersByClient.set(
-      this.#offerKey(client, client.iaid === undefined ? undefined : this.#subnets.poolOf(address)),
-      offer,
-    );
+    this.#offersByClient.set(key, offer);
   }
 
   hasOffered(address: string, client: Client): boolean {
@@ -162,6 +158,13 @@ export class Allocator {
     return client.iaid === undefined
       ? clientKey(client)
       : `${clientKey(client)} ${client.iaid} ${pool?.delegatedLength}`;
+  }
+
+  #forgetOffer(address: string): void {
+    const offer = this.#offersByAddress.get(address);
+    if (!offer) return;
+    this.#offersByAddress.delete(address);
+    if (this.#offersByClient.get(offer.key) === offer) this.#offersByClient.delete(offer.key);
   }
 
   #live(offer: Offer | undefined): Offer | undefined {

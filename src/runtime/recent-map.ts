@@ -18,7 +18,7 @@ export class RecentMap<Value> {
   }
 
   get(key: string): Value | undefined {
-    return this.#young.get(key) ?? this.#old.get(key);
+    return this.#young.get(key) ?? (this.#old.size > 0 ? this.#old.get(key) : undefined);
   }
 
   set(key: string, value: Value): void {
@@ -28,13 +28,12 @@ export class RecentMap<Value> {
       this.#young = new Map();
       this.#youngSince = now;
     }
-    this.#old.delete(key);
+    if (this.#old.size > 0) this.#old.delete(key);
     this.#young.set(key, value);
   }
 
   delete(key: string): void {
-    this.#young.delete(key);
-    this.#old.delete(key);
+    if (!this.#young.delete(key)) this.#old.delete(key);
   }
 
   values(): Value[] {
