@@ -4,10 +4,12 @@ import { getSystemErrorName } from 'node:util';
 import type Koffi from 'koffi';
 
 /** Linux's numbers. */
+export const AF_UNIX = 1;
 export const AF_INET = 2;
 export const AF_INET6 = 10;
 export const AF_PACKET = 17;
 export const DOMAINS = { 4: AF_INET, 6: AF_INET6 } as const;
+const SOCK_STREAM = 1;
 const SOCK_DGRAM = 2;
 const SOCK_NONBLOCK = 0o4000;
 const SOCK_CLOEXEC = 0o2000000;
@@ -72,13 +74,14 @@ export function nativeBytes(value: number, size: 2 | 4): Buffer {
 /** 0 if there is no such interface. */
 export const interfaceIndex = (name: string): number => libc().ifNameToIndex(name);
 
-/** A non-blocking datagram socket, for what Node's own cannot do. Failures throw with Node's `code`. */
+/** A non-blocking socket: a stream in the UNIX domain, else of datagrams. Failures throw with Node's `code`. */
 export class NativeSocket {
   readonly fd: number;
 
   /** If `prepare` throws, the socket is closed again. */
   constructor(domain: number, prepare?: (socket: NativeSocket) => void) {
-    this.fd = checked('socket', libc().socket(domain, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
+    const type = domain === AF_UNIX ? SOCK_STREAM : SOCK_DGRAM;
+    this.fd = checked('socket', libc().socket(domain, type | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
     try {
       prepare?.(this);
     } catch (error) {
@@ -112,6 +115,16 @@ export class NativeSocket {
   receive(bytes: Buffer, address: Buffer): number | undefined {
     addressLength[0] = address.length;
     return unlessBusy('receive', libc().recvfrom(this.fd, bytes, bytes.length, 0, address, addressLength));
+  }
+
+  /** How many bytes of a stream were taken, or undefined if there is no room now. */
+  write(bytes: Buffer): number | undefined {
+    return unlessBusy('write', libc().sendto(this.fd, bytes, bytes.length, 0, null, 0));
+  }
+
+  /** How many bytes of a stream were read: 0 at its end, undefined if none is waiting. */
+  read(bytes: Buffer): number | undefined {
+    return unlessBusy('read', libc().recvfrom(this.fd, bytes, bytes.length, 0, null, null));
   }
 
   trySend(bytes: Buffer, address: Buffer): boolean {

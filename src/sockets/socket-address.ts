@@ -1,7 +1,7 @@
-/** Linux's `sockaddr_in` and `sockaddr_in6`. */
+/** Linux's `sockaddr_in`, `sockaddr_in6` and `sockaddr_un`. */
 import { familyOf, ipv4FromNumber, ipv4ToNumber } from '../dhcp/address.js';
 import { addressBytes, uint16Bytes } from '../dhcp/bytes.js';
-import { AF_INET, AF_INET6, nativeBytes } from './libc.js';
+import { AF_INET, AF_INET6, AF_UNIX, nativeBytes } from './libc.js';
 
 export interface Place {
   address: string;
@@ -9,12 +9,20 @@ export interface Place {
 }
 
 const [PORT_AT, ADDRESS_AT, IPV4_BYTES] = [2, 4, 16];
+const MAX_PATH_BYTES = 108;
 
 /** `index` is the interface of a link-local IPv6 address. */
 export function socketAddress({ address, port }: Place, index = 0): Buffer {
   if (familyOf(address) === 4) return setPlace4(Buffer.concat([nativeBytes(AF_INET, 2)], IPV4_BYTES), address, port);
   const start = [nativeBytes(AF_INET6, 2), uint16Bytes(port), Buffer.alloc(4)];
   return Buffer.concat([...start, addressBytes(address), nativeBytes(index, 4)]);
+}
+
+export function unixAddress(path: string): Buffer {
+  const bytes = Buffer.from(path);
+  if (bytes.length > MAX_PATH_BYTES)
+    throw new Error(`a socket's path can have at most ${MAX_PATH_BYTES} bytes. Choose a shorter one`);
+  return Buffer.concat([nativeBytes(AF_UNIX, 2), bytes]);
 }
 
 export function setPlace4(bytes: Buffer, address: string, port: number): Buffer {

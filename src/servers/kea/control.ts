@@ -1,11 +1,12 @@
 /** Kea's control socket, UNIX or HTTP. */
-import { connect } from 'node:net';
 import { Pool } from 'undici';
 import type { Family } from '../../dhcp/address.js';
 import { isJsonMap } from '../../leases/kea-json.js';
+import { systemClock } from '../../runtime/clock.js';
 import { messageOf, UserError } from '../../runtime/errors.js';
 import { Post } from '../../runtime/post.js';
 import { fromWireJson, JsonNesting, toWireJson } from '../../runtime/wire-json.js';
+import { UnixCaller } from '../../sockets/unix-caller.js';
 import type { KeaSettings } from '../settings.js';
 
 export const KeaResult = { success: 0, error: 1, unknownCommand: 2, empty: 3, conflict: 4 } as const;
@@ -43,7 +44,7 @@ const FIXES: Record<string, string> = {
 
 export class KeaControl {
   readonly #http: { pool: Pool; path: string; credentials: KeaSettings['credentials'] } | undefined;
-  readonly #closing = new Set<() => void>();
+  readonly #unix: UnixCaller;
   /** The socket's path or URL, without credentials. */
   readonly name: string;
 
@@ -52,6 +53,11 @@ export class KeaControl {
     readonly family: Family,
   ) {
     this.name = controlSocket;
+    this.#unix = new UnixCaller(
+      controlSocket,
+      { silenceMs: COMMAND_LIMIT_MS, answerBytes: MAX_ANSWER_BYTES },
+      systemClock,
+    );
     if (!/^https?:\/\//i.test(controlSocket)) return;
     const url = new URL(controlSocket);
     this.name = url.origin + url.pathname;
@@ -87,7 +93,7 @@ export class KeaControl {
   }
 
   async close(): Promise<void> {
-    for (const close of this.#closing) close();
+    this.#unix.close();
     await this.#http?.pool.destroy();
   }
 
@@ -103,25 +109,7 @@ export class KeaControl {
 
   /** Kea takes one command for each connection. */
   #sendUnix(body: string): Promise<Buffer> {
-    return new Promise((resolve, reject) => {
-      const socket = connect({ path: this.name, timeout: COMMAND_LIMIT_MS });
-      const chunks: Buffer[] = [];
-      const nesting = new JsonNesting();
-      const end = (error?: Error): void => {
-        this.#closing.delete(close);
-        socket.destroy();
-        if (error) reject(error);
-        else resolve(Buffer.concat(chunks));
-      };
-      const close = (): void => end(new Error('the connection was closed before the answer'));
-      this.#closing.add(close);
-      socket.on('data', (chunk: Buffer) => {
-        chunks.push(chunk);
-        if (nesting.feed(chunk).closed) end();
-        else if (socket.bytesRead > MAX_ANSWER_BYTES) end(new Error(`its answer exceeds ${MAX_ANSWER_BYTES} bytes`));
-      });
-      socket.on('timeout', () => end(Object.assign(new Error('it does not answer'), { code: 'ETIMEDOUT' })));
-      socket.on('error', end).on('end', close).write(body);
-    });
+    const nesting = new JsonNesting();
+    return this.#unix.call(Buffer.from(body, 'latin1'), (chunk) => nesting.feed(chunk).closed);
   }
 }

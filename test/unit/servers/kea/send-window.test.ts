@@ -1,0 +1,63 @@
+import { expect, test } from 'vitest';
+import { systemClock } from '../../../../src/runtime/clock.js';
+import { SendWindow, STALL_MS, WINDOW_QUERIES } from '../../../../src/servers/kea/send-window.js';
+import { pass, useSimulatedTime } from '../relay/support.js';
+
+useSimulatedTime();
+
+function fullWindow() {
+  const progress = { sent: WINDOW_QUERIES, done: 0 };
+  const window = new SendWindow(progress, systemClock);
+  const sent = [];
+  const wait = (name, isNewClient = true) =>
+    window.wait(() => {
+      progress.sent++;
+      sent.push(name);
+    }, isNewClient);
+  const reply = (count) => {
+    progress.done += count;
+    window.advance();
+  };
+  return { window, sent, wait, reply };
+}
+
+test('each reply lets one more query go, and clients with leases go first', () => {
+  const { window, sent, wait, reply } = fullWindow();
+  expect(window.isOpen).toBe(false);
+  for (const name of ['new 1', 'known 1', 'new 2', 'known 2']) wait(name, name.startsWith('new'));
+  reply(3);
+  expect(sent).toEqual(['known 1', 'known 2', 'new 1']);
+  reply(2);
+  expect([sent.length, window.isOpen]).toEqual([4, true]);
+});
+
+test('queries that Kea ignores hold up the rest only for a moment', async () => {
+  const { sent, wait } = fullWindow();
+  for (let count = 0; count < WINDOW_QUERIES + 5; count++) wait(count);
+  for (const [ms, expected] of [
+    [STALL_MS - 1, 0],
+    [1, WINDOW_QUERIES],
+    [STALL_MS, WINDOW_QUERIES + 5],
+  ]) {
+    await pass(ms);
+    expect(sent.length).toBe(expected);
+  }
+});
+
+test('a Kea that is slow but answers is not sent more than it has room for', async () => {
+  const { sent, wait, reply } = fullWindow();
+  for (let count = 0; count < 100; count++) wait(count);
+  for (let count = 0; count < 10; count++) {
+    reply(1);
+    await pass(STALL_MS);
+  }
+  expect(sent.length).toBe(10);
+});
+
+test('closing leaves nobody waiting', () => {
+  const { window, sent, wait } = fullWindow();
+  wait('new');
+  wait('known', false);
+  window.close();
+  expect(sent).toEqual(['known', 'new']);
+});
