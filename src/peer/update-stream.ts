@@ -1,3 +1,4 @@
+import { isEnded } from '../leases/binding.js';
 import type { Lease } from '../leases/lease.js';
 import { toLeaseRow } from '../leases/lease-row.js';
 import { messageOf } from '../runtime/errors.js';
@@ -11,6 +12,8 @@ import { argumentsOf, COMMAND_TIMEOUT_MS, type PeerTransport } from './transport
 
 const MAX_HOLD_MS = 1000;
 const MIN_BATCH_TIMEOUT_MS = 2000;
+/** How long changes that nobody waits for pile up, such as granted claims, of which the answer has told already. */
+export const LEISURE_MS = 50;
 
 interface Claim {
   lease: Lease;
@@ -56,6 +59,9 @@ export class UpdateStream {
   #isSending = false;
   #isLagging = false;
   #next: Waiters | undefined;
+  /** Changes up to this one do not wait for company. */
+  #dueThrough = 0;
+  #leisureTimer: unknown;
   #inFlight: Waiters[] = [];
   readonly #warnOfDelay: (holdMs: number) => void;
   readonly #stopListening: () => void;
@@ -73,8 +79,10 @@ export class UpdateStream {
         `A lease update took over ${holdMs} ms. Replies do not wait for the partner until it keeps up.`,
       ),
     );
-    this.#stopListening = feed.ledger.store.changed.listen(({ next }) => {
-      if (next && !next.echo) this.#wake();
+    this.#stopListening = feed.ledger.store.changed.listen(({ next, cause }) => {
+      if (!next || next.echo) return;
+      if (cause === 'partner' && !isEnded(next)) this.#sendAtLeisure();
+      else this.#sendPromptly();
     });
   }
 
@@ -89,6 +97,7 @@ export class UpdateStream {
   /** Also tries again after a failed batch. */
   open(): void {
     this.#session ??= new AbortController();
+    this.#dueThrough = this.feed.lastNeeded;
     if (!this.#isSending && !this.#hasWork()) this.#isLagging = false;
     this.#wake();
   }
@@ -101,6 +110,7 @@ export class UpdateStream {
 
   stop(): void {
     this.#stopListening();
+    this.runtime.clock.clearTimeout(this.#leisureTimer);
     this.close();
   }
 
@@ -139,7 +149,19 @@ export class UpdateStream {
 
   #hasWork(): boolean {
     const hasWaiters = this.#next !== undefined || this.#inFlight.length > 0;
-    return hasWaiters || this.feed.ledger.store.facts.acknowledged < this.feed.lastNeeded;
+    return hasWaiters || this.feed.ledger.store.facts.acknowledged < this.#dueThrough;
+  }
+
+  #sendPromptly(): void {
+    this.#dueThrough = this.feed.lastNeeded;
+    this.#wake();
+  }
+
+  #sendAtLeisure(): void {
+    this.#leisureTimer ??= this.runtime.clock.setTimeout(() => {
+      this.#leisureTimer = undefined;
+      this.#sendPromptly();
+    }, LEISURE_MS);
   }
 
   #wake(): void {
