@@ -12,13 +12,14 @@ const MAX_ARGUMENTS = 1024;
 
 /** Lower-case, colon-separated hex, as Kea writes identifiers. */
 export function toColonHex(bytes: Uint8Array, start = 0, end = bytes.length): string {
-  const codes: number[] = [];
-  for (let index = start; index < end; index++) {
+  const codes = new Array<number>(Math.max(0, 3 * (end - start) - 1));
+  for (let index = start, at = 0; index < end; index++, at += 3) {
     const byte = bytes[index] as number;
-    if (index > start) codes.push(COLON);
-    codes.push(HEX_DIGITS[byte >> 4] as number, HEX_DIGITS[byte & 15] as number);
+    if (at > 0) codes[at - 1] = COLON;
+    codes[at] = HEX_DIGITS[byte >> 4] as number;
+    codes[at + 1] = HEX_DIGITS[byte & 15] as number;
   }
-  return codes.length <= MAX_ARGUMENTS ? String.fromCharCode(...codes) : Buffer.from(codes).toString('latin1');
+  return codes.length <= MAX_ARGUMENTS ? String.fromCharCode.apply(null, codes) : Buffer.from(codes).toString('latin1');
 }
 
 export const fromColonHex = (text: string): Buffer => Buffer.from(text.replaceAll(':', ''), 'hex');

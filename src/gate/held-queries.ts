@@ -1,11 +1,12 @@
 import type { Query } from '../dhcp/exchange.js';
 import { clientKey } from '../leases/lease.js';
+import { BusyMap } from '../runtime/busy-map.js';
 
 /** The queries under way, so that a client's retry is not served beside its first try. */
 export class HeldQueries {
   size = 0;
   /** By client, as a key with the transaction in it would have to be made and hashed for every query. */
-  readonly #byClient = new Map<string, Query<unknown>[]>();
+  readonly #byClient = new BusyMap<string, Query<unknown>[]>();
 
   has({ client, kind, transactionId }: Query<unknown>): boolean {
     const held = this.#byClient.get(clientKey(client));

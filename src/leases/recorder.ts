@@ -102,8 +102,10 @@ export class Recorder {
 
   /** Waits for this disk and for the partner. */
   async secure(lease: Lease): Promise<boolean> {
-    const [, confirmed] = await Promise.all([this.ledger.store.flush(), this.partner.confirm(lease)]);
-    return confirmed;
+    const flushed = this.ledger.store.flush();
+    const confirmed = this.partner.confirm(lease);
+    await flushed;
+    return await confirmed;
   }
 
   async #editInPartnersHalf(lease: Lease, lastsMs: number): Promise<EditOutcome> {

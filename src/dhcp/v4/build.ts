@@ -27,10 +27,12 @@ export interface Fields4 extends Header4 {
   options?: readonly OptionEntry[];
 }
 
-function writeOptions(bytes: Buffer, start: number, options: readonly OptionEntry[]): void {
+/** Gives the offset of the end mark. */
+function writeOptions(bytes: Buffer, start: number, options: readonly OptionEntry[]): number {
   let offset = start;
   for (const option of options) offset = writeOption(bytes, offset, option[0], option[1]);
   bytes[offset] = Option4.end;
+  return offset;
 }
 
 function writeField(bytes: Buffer, start: number, end: number, content: Fields4['file']): void {
@@ -38,10 +40,16 @@ function writeField(bytes: Buffer, start: number, end: number, content: Fields4[
   else if (content) writeOptions(bytes, start, content);
 }
 
-function encode(fields: Fields4, options = fields.options ?? []): Buffer {
-  const { type, chaddr } = fields;
-  let size = EMPTY_MESSAGE_BYTES;
+export function optionsSize(options: readonly OptionEntry[]): number {
+  let size = 0;
   for (const option of options) size += optionSize(option[1]);
+  return size;
+}
+
+/** `lastOptions` follow those of `fields`. */
+function encode(fields: Fields4, lastOptions: readonly OptionEntry[] = []): Buffer {
+  const { type, chaddr, options = [] } = fields;
+  const size = EMPTY_MESSAGE_BYTES + optionsSize(options) + optionsSize(lastOptions);
   const bytes = zeroedBytes(Math.max(MIN_MESSAGE_BYTES, size));
   bytes[At.op] = type === Type4.offer || type === Type4.ack || type === Type4.nak ? BOOT_REPLY : BOOT_REQUEST;
   bytes[At.htype] = fields.htype ?? ETHERNET;
@@ -56,7 +64,7 @@ function encode(fields: Fields4, options = fields.options ?? []): Buffer {
   bytes[At.options] = Option4.messageType;
   bytes[At.options + 1] = 1;
   bytes[At.options + 2] = type;
-  writeOptions(bytes, At.options + 3, options);
+  writeOptions(bytes, writeOptions(bytes, At.options + 3, options), lastOptions);
   return bytes;
 }
 
@@ -72,7 +80,7 @@ export function echoedOptions(query: Message4): OptionEntry[] {
 
 /** A reply with the fields of RFC 2131, table 3, and the echoed options after the given ones. */
 export function buildReply(query: Message4, fields: Fields4): Message4 {
-  const bytes = encode(fields, [...(fields.options ?? []), ...echoedOptions(query)]);
+  const bytes = encode(fields, echoedOptions(query));
   const repeat = (start: number, end: number): void => {
     for (let offset = start; offset < end; offset++) bytes[offset] = query.bytes[offset] as number;
   };

@@ -56,13 +56,19 @@ export function writeHeader(bytes: Buffer, header: Header4): void {
 export function optionSize(value: OptionEntry[1]): number {
   if (value === undefined) return 0;
   if (value instanceof Uint8Array) return value.length + 2 * Math.max(1, Math.ceil(value.length / MAX_PART_BYTES));
-  return value.reduce((size, part) => size + optionSize(part), 0);
+  let size = 0;
+  for (const part of value) size += optionSize(part);
+  return size;
 }
 
 /** Splits a long value as RFC 3396 says. Returns the offset after the option. */
 export function writeOption(bytes: Buffer, start: number, code: number, value: OptionEntry[1]): number {
   if (value === undefined) return start;
-  if (!(value instanceof Uint8Array)) return value.reduce((at, part) => writeOption(bytes, at, code, part), start);
+  if (!(value instanceof Uint8Array)) {
+    let end = start;
+    for (const part of value) end = writeOption(bytes, end, code, part);
+    return end;
+  }
   if (value.length > MAX_PART_BYTES)
     return writeOption(bytes, start, code, [value.subarray(0, MAX_PART_BYTES), value.subarray(MAX_PART_BYTES)]);
   bytes[start] = code;

@@ -121,9 +121,13 @@ export class Message4 {
 
   /** An option's whole value, its parts joined as RFC 3396 says. */
   option(code: number): Buffer | undefined {
-    if (!this.has(code)) return undefined;
-    const parts = this.optionParts(code);
-    return parts.length > 1 ? Buffer.concat(parts) : parts[0];
+    let first = 0;
+    let count = 0;
+    for (const offset of this.#offsets) if (this.bytes[offset] === code && count++ === 0) first = offset;
+    if (count === 0) return undefined;
+    return count > 1
+      ? Buffer.concat(this.optionParts(code))
+      : this.bytes.subarray(first + 2, optionEnd(this.bytes, first));
   }
 
   /** The number in an option's first four bytes. */

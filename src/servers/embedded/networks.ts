@@ -31,7 +31,9 @@ export function chooseOptions(
   const configured = host ? [...host.options, ...subnet.options] : subnet.options;
   const chosen: OptionValue[] = [];
   const choose = (code: number): void => {
-    const option = configured.find((each) => each.code === code);
+    let index = 0;
+    while (index < configured.length && configured[index]?.code !== code) index++;
+    const option = configured.at(index);
     if (option && !chosen.includes(option)) chosen.push(option);
   };
   for (const codes of requested) for (let index = 0; index < codes.length; index++) choose(codes[index] as number);

@@ -1,6 +1,6 @@
 import { addressBytes, uint32Bytes } from '../../dhcp/bytes.js';
 import { domainNameBytes } from '../../dhcp/domain-name.js';
-import { buildReply, EMPTY_MESSAGE_BYTES, echoedOptions, type Fields4 } from '../../dhcp/v4/build.js';
+import { buildReply, EMPTY_MESSAGE_BYTES, echoedOptions, type Fields4, optionsSize } from '../../dhcp/v4/build.js';
 import { FqdnFlag4, Option4 } from '../../dhcp/v4/codes.js';
 import { At, type OptionEntry, optionSize } from '../../dhcp/v4/layout.js';
 import type { Message4 } from '../../dhcp/v4/message.js';
@@ -71,9 +71,6 @@ function nameOptions(query: Message4, host: EmbeddedHost | undefined): OptionEnt
   ];
 }
 
-const sizeOf = (options: readonly OptionEntry[]): number =>
-  options.reduce((size, option) => size + optionSize(option[1]), 0);
-
 /** A client that states no limit gets up to a full frame, as from Kea. */
 function maxReplyBytes(query: Message4): number {
   const stated = query.option(Option4.maxMessageSize);
@@ -131,6 +128,6 @@ export function composeReply(query: Message4, answer: Answer4, leftOut: (code: n
   const reply = buildReply(query, fields);
   const limit = maxReplyBytes(query);
   if (reply.bytes.length <= limit) return reply;
-  const room = limit - EMPTY_MESSAGE_BYTES - sizeOf(echoedOptions(query));
+  const room = limit - EMPTY_MESSAGE_BYTES - optionsSize(echoedOptions(query));
   return buildReply(query, overflow(fields, options, room, leftOut));
 }

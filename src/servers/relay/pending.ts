@@ -1,3 +1,4 @@
+import { BusyMap } from '../../runtime/busy-map.js';
 import { type Clock, within } from '../../runtime/clock.js';
 import type { Runtime } from '../../runtime/runtime.js';
 
@@ -28,7 +29,7 @@ export class PendingQueries<Message> {
   sent = 0;
   /** The highest number that the server is known to be done with. */
   done = 0;
-  readonly #entries = new Map<number, Entry<Message>>();
+  readonly #entries = new BusyMap<number, Entry<Message>>();
   readonly #clock: Clock;
   #lastLateAt: number | undefined;
   #waiters: { number: number; resolve(): void }[] = [];
@@ -44,13 +45,13 @@ export class PendingQueries<Message> {
   freeId(wanted: number): number {
     let id = wanted;
     // An odd step reaches every id. It varies, so that many queries with one id do not all walk the same way.
-    while (this.#entries.has(id)) id = (id + 0x9e3779b1 + 2 * this.sent) % 2 ** this.rules.idBits;
+    while (this.#entries.get(id)) id = (id + 0x9e3779b1 + 2 * this.sent) % 2 ** this.rules.idBits;
     return id;
   }
 
   expect(id: number, fits: (reply: Message) => boolean): Promise<Message | undefined> {
     if (this.#entries.size >= MAX_PENDING_QUERIES) {
-      const newestToGo = (this.#entries.values().next().value as Entry<Message>).number;
+      const newestToGo = this.#entries.oldest?.[1].number ?? 0;
       this.#giveUp((entry) => entry.number <= newestToGo);
     }
     return new Promise((resolve) => {
@@ -107,8 +108,8 @@ export class PendingQueries<Message> {
   }
 
   #giveUp(isDue: (entry: Entry<Message>) => boolean): void {
-    for (const [id, entry] of this.#entries) {
-      if (!isDue(entry)) return;
+    for (let oldest = this.#entries.oldest; oldest && isDue(oldest[1]); oldest = this.#entries.oldest) {
+      const [id, entry] = oldest;
       this.#entries.delete(id);
       this.runtime.counters.add('local-server-unanswered-queries');
       entry.resolve(undefined);
