@@ -6,6 +6,8 @@ const DISCOVERS_PER_TURN = 64;
 /** Under a backlog new clients still get this share of a turn, so that a flood of other packets cannot shut them out. */
 const LEAST_SHARE = 1 / 16;
 export const MAX_QUEUED_DISCOVERS = 8192;
+/** Once some have waited in vain, a long queue only makes everyone late. This holds until it has run empty. */
+export const MAX_QUEUED_IN_OVERLOAD = 256;
 /** An older one has been sent again by now, or soon will be. */
 export const MAX_QUEUED_MS = 500;
 
@@ -15,6 +17,7 @@ export const MAX_QUEUED_MS = 500;
  */
 export class Intake<Message> {
   #discovers: { query: Query<Message>; atMs: number }[] = [];
+  #limit = MAX_QUEUED_DISCOVERS;
   #arrivals = 0;
   #isScheduled = false;
 
@@ -27,13 +30,20 @@ export class Intake<Message> {
     private readonly afterTurn: (task: () => void) => void = setImmediate,
   ) {}
 
+  /** Sheds a DISCOVER if there is no room for it, so that it need not even be read. */
+  turnsAwayDiscover(): boolean {
+    if (this.#discovers.length < this.#limit) return false;
+    this.#arrivals++;
+    this.shed(1);
+    return true;
+  }
+
   take(query: Query<Message>): void {
+    if (query.kind === 'discover' && this.turnsAwayDiscover()) return;
     this.#arrivals++;
     this.#schedule();
-    if (query.kind !== 'discover') this.handOver(query);
-    else if (this.#discovers.length < MAX_QUEUED_DISCOVERS)
-      this.#discovers.push({ query, atMs: this.clock.monotonicMs() });
-    else this.shed(1);
+    if (query.kind === 'discover') this.#discovers.push({ query, atMs: this.clock.monotonicMs() });
+    else this.handOver(query);
   }
 
   #schedule(): void {
@@ -52,8 +62,12 @@ export class Intake<Message> {
     // After a stall of our own the newest ones are still served.
     const stale = firstFresh === -1 ? Math.max(0, this.#discovers.length - places) : firstFresh;
     const served = this.#discovers.splice(0, stale + places).slice(stale);
-    if (stale > 0) this.shed(stale);
+    if (stale > 0) {
+      this.shed(stale);
+      this.#limit = MAX_QUEUED_IN_OVERLOAD;
+    }
     if (this.#discovers.length > 0) this.#schedule();
+    else this.#limit = MAX_QUEUED_DISCOVERS;
     for (const { query } of served) this.handOver(query);
   };
 }

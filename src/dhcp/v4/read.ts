@@ -87,6 +87,10 @@ function checkReplyAddress(message: Message4): void {
     throw new MalformedMessage('its giaddr or ciaddr is a loopback, multicast or broadcast address');
 }
 
+/** A glance at the first option, where nearly every client puts the message type. */
+export const looksLikeDiscover = (bytes: Buffer): boolean =>
+  bytes[At.options] === Option4.messageType && bytes[At.options + 2] === Type4.discover;
+
 /** Reads a message that has its `arrival`. Throws `MalformedMessage`. */
 export function readQuery(
   message: Message4,

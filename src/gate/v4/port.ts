@@ -3,7 +3,7 @@ import type { Query } from '../../dhcp/exchange.js';
 import { buildNak } from '../../dhcp/v4/build.js';
 import { BROADCAST_ADDRESS, Type4 } from '../../dhcp/v4/codes.js';
 import { Message4 } from '../../dhcp/v4/message.js';
-import { arrivalOf, readQuery, serverIdFor } from '../../dhcp/v4/read.js';
+import { arrivalOf, looksLikeDiscover, readQuery, serverIdFor } from '../../dhcp/v4/read.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import { maxDatagramsPerTurn } from '../../sockets/datagram-socket.js';
 import type { Place } from '../../sockets/socket-address.js';
@@ -30,7 +30,7 @@ function broadcastAddresses(attachment: Attachment): string[] {
 export class Port4 implements ClientPort<Message4> {
   readonly #listeners: Listeners;
   readonly #frames: FrameSender;
-  #handOver: (query: Query<Message4>) => void = () => {};
+  #intake: Intake<Message4> | undefined;
 
   constructor(
     private readonly settings: PortSettings,
@@ -51,8 +51,7 @@ export class Port4 implements ClientPort<Message4> {
 
   open(receive: (query: Query<Message4>) => void): Promise<void> {
     const { counters, clock } = this.runtime;
-    const intake = new Intake(receive, (count) => counters.add('pkt4-shed', count), clock, maxDatagramsPerTurn(4));
-    this.#handOver = (query) => intake.take(query);
+    this.#intake = new Intake(receive, (count) => counters.add('pkt4-shed', count), clock, maxDatagramsPerTurn(4));
     return this.#listeners.open();
   }
 
@@ -79,6 +78,10 @@ export class Port4 implements ClientPort<Message4> {
     this.#listeners.own.some((listener) => listener.attachment.address === address);
 
   #receive(bytes: Buffer, from: Place, { attachment, group }: Endpoint): void {
+    if (looksLikeDiscover(bytes) && this.#intake?.turnsAwayDiscover()) {
+      this.runtime.counters.add('pkt4-discover-received');
+      return;
+    }
     const { interface: name, address } = attachment;
     const message = new Message4(bytes, { interface: name, address, sourcePort: from.port, unicast: !group });
     const query = readQuery(message, this.#isOurs);
@@ -86,7 +89,7 @@ export class Port4 implements ClientPort<Message4> {
     this.runtime.counters.add(received ?? 'pkt4-unknown-received');
     // Types that we do not know, such as leasequery, may mean something to an outside server.
     if (received && !QUERY_TYPES.has(message.type)) this.runtime.counters.add('pkt4-receive-drop');
-    else this.#handOver(query);
+    else this.#intake?.take(query);
   }
 
   #deliver(query: Message4, reply: Message4): void {

@@ -27,7 +27,7 @@ function multicastGroups(attachment: Attachment): string[] {
 /** UDP port 547, for relayed and directly attached clients. */
 export class Port6 implements ClientPort<Message6> {
   readonly #listeners: Listeners;
-  #handOver: (query: Query<Message6>) => void = () => {};
+  #intake: Intake<Message6> | undefined;
 
   constructor(
     private readonly settings: PortSettings,
@@ -49,8 +49,7 @@ export class Port6 implements ClientPort<Message6> {
 
   open(receive: (query: Query<Message6>) => void): Promise<void> {
     const { counters, clock } = this.runtime;
-    const intake = new Intake(receive, (count) => counters.add('pkt6-shed', count), clock, maxDatagramsPerTurn(6));
-    this.#handOver = (query) => intake.take(query);
+    this.#intake = new Intake(receive, (count) => counters.add('pkt6-shed', count), clock, maxDatagramsPerTurn(6));
     return this.#listeners.open();
   }
 
@@ -96,6 +95,6 @@ export class Port6 implements ClientPort<Message6> {
     });
     const query = readQuery(message, this.serverIds());
     this.runtime.counters.add(RECEIVED.get(message.type) ?? 'pkt6-unknown-received');
-    this.#handOver(query);
+    this.#intake?.take(query);
   }
 }

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { Intake, MAX_QUEUED_DISCOVERS, MAX_QUEUED_MS } from '../../../src/gate/intake.js';
+import { Intake, MAX_QUEUED_DISCOVERS, MAX_QUEUED_IN_OVERLOAD, MAX_QUEUED_MS } from '../../../src/gate/intake.js';
 import { manualClock } from '../leases/support.js';
 
 function intake() {
@@ -42,4 +42,18 @@ test('new clients beyond the limit, and those that have waited too long, are she
   clock.pass(MAX_QUEUED_MS + 1);
   turn(2);
   expect(seen).toMatchObject({ discover: 4, shed: MAX_QUEUED_DISCOVERS + 5 });
+});
+
+test('after clients have waited in vain the queue stays short, until it has run empty', () => {
+  const { seen, turn, clock } = intake();
+  turn(1000);
+  clock.pass(MAX_QUEUED_MS + 1);
+  turn(100);
+  const servedOfBurst = () => {
+    const before = seen.discover;
+    turn(1000);
+    for (let count = 0; count < 100; count++) turn(0);
+    return seen.discover - before;
+  };
+  expect([servedOfBurst(), servedOfBurst()]).toEqual([MAX_QUEUED_IN_OVERLOAD, 1000]);
 });
