@@ -117,6 +117,6 @@ export class KeaChannel<Message> {
       this.runtime.counters.add('local-server-malformed-replies');
       this.runtime.log.debug({ reason: messageOf(error) }, 'A reply from Kea could not be read.');
     }
-    this.#window.advance();
+    this.#window.noteReply();
   }
 }

@@ -18,13 +18,24 @@ export class SendWindow {
   /** Queries up to this number no longer take a place. */
   #writtenOff = 0;
   #timer: unknown;
+  #isAdvanceDue = false;
 
   constructor(
     private readonly progress: Progress,
     private readonly clock: Clock,
+    private readonly afterTurn: (task: () => void) => void = setImmediate,
   ) {}
 
+  /** A query may go at once. */
   get isOpen(): boolean {
+    return this.#hasRoom && !this.#hasWaiters;
+  }
+
+  get #hasWaiters(): boolean {
+    return this.#urgent.length + this.#newClients.length > 0;
+  }
+
+  get #hasRoom(): boolean {
     const { sent, done } = this.progress;
     return sent - Math.max(done, this.#writtenOff) < WINDOW_QUERIES;
   }
@@ -35,13 +46,17 @@ export class SendWindow {
     this.#watchForStall();
   }
 
-  /** Call after each reply. */
-  advance(): void {
-    while (this.isOpen) {
-      const send = this.#urgent.shift() ?? this.#newClients.shift();
-      if (!send) return;
-      send();
-    }
+  /**
+   * The next queries go when this turn of the event loop ends. If each reply let one go at once, the replies would never
+   * run out, and the partner's answers would wait for all of them.
+   */
+  noteReply(): void {
+    if (this.#isAdvanceDue || !this.#hasWaiters) return;
+    this.#isAdvanceDue = true;
+    this.afterTurn(() => {
+      this.#isAdvanceDue = false;
+      this.#advance();
+    });
   }
 
   /** Lets everyone go. */
@@ -51,14 +66,18 @@ export class SendWindow {
     for (const send of [...this.#urgent.splice(0), ...this.#newClients.splice(0)]) send();
   }
 
+  #advance(): void {
+    while (this.#hasRoom && this.#hasWaiters) (this.#urgent.shift() ?? this.#newClients.shift())?.();
+  }
+
   #watchForStall(): void {
     if (this.#timer !== undefined) return;
     const { done } = this.progress;
     this.#timer = this.clock.setTimeout(() => {
       this.#timer = undefined;
       if (this.progress.done === done) this.#writtenOff = this.progress.sent;
-      this.advance();
-      if (this.#urgent.length + this.#newClients.length > 0) this.#watchForStall();
+      this.#advance();
+      if (this.#hasWaiters) this.#watchForStall();
     }, STALL_MS);
   }
 }

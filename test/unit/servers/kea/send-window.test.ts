@@ -7,7 +7,7 @@ useSimulatedTime();
 
 function fullWindow() {
   const progress = { sent: WINDOW_QUERIES, done: 0 };
-  const window = new SendWindow(progress, systemClock);
+  const window = new SendWindow(progress, systemClock, (task) => task());
   const sent = [];
   const wait = (name, isNewClient = true) =>
     window.wait(() => {
@@ -16,7 +16,7 @@ function fullWindow() {
     }, isNewClient);
   const reply = (count) => {
     progress.done += count;
-    window.advance();
+    window.noteReply();
   };
   return { window, sent, wait, reply };
 }
