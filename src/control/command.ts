@@ -4,7 +4,7 @@ import type { Relationship } from '../ha/relationship.js';
 import type { Service } from '../ha/service.js';
 import type { PairConfig } from '../pair-config/pair-config.js';
 import { type ConfigStatus, NOT_COMPARED } from '../pair-config/status.js';
-import { type Answer, Result } from '../peer/transport.js';
+import { type Answer, Result } from '../runtime/answer.js';
 import { UserError } from '../runtime/errors.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { readShape } from '../runtime/shape.js';

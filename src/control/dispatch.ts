@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import type { Service } from '../ha/service.js';
 import { Refused } from '../pair-config/overlay.js';
-import { type Answer, Result } from '../peer/transport.js';
+import { type Answer, Result } from '../runtime/answer.js';
 import { messageOf, UserError } from '../runtime/errors.js';
 import { readShape } from '../runtime/shape.js';
 import type { Call, Caller, Command, Node } from './command.js';

@@ -4,8 +4,8 @@ import type { Query } from '../dhcp/exchange.js';
 export interface ClientPort<Message> {
   /** A sentence for each interface that is missing or down. */
   readonly problems: readonly string[];
-  /** Malformed packets are counted and dropped before `receive`. */
-  open(receive: (query: Query<Message>) => void): Promise<void>;
+  /** Malformed packets are counted and dropped before `receive`, and so may new clients be while `isFull`. */
+  open(receive: (query: Query<Message>) => void, isFull?: () => boolean): Promise<void>;
   /** Delivers a reply by the protocol's rules. Never throws. */
   send(query: Query<Message>, reply: Message): void;
   /** Tells the client to start again: a NAK, or in DHCPv6 a reply without leases. */

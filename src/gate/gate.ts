@@ -53,6 +53,11 @@ export class Gate<Message> {
     return this.#underWay.size;
   }
 
+  /** No new client would be taken now. */
+  get isFull(): boolean {
+    return this.held >= MAX_HELD_BEFORE_SHEDDING;
+  }
+
   obey(orders: Orders): void {
     const gainsClients = orders.scopes.some((scope) => !this.orders.serving || !this.orders.scopes.includes(scope));
     this.orders = orders;
@@ -73,8 +78,7 @@ export class Gate<Message> {
 
   async #hold(query: Query<Message>): Promise<void> {
     if (this.#underWay.has(query)) return this.#count('duplicate');
-    if (this.held >= (query.kind === 'discover' ? MAX_HELD_BEFORE_SHEDDING : MAX_HELD_QUERIES))
-      return this.#count('shed');
+    if (query.kind === 'discover' ? this.isFull : this.held >= MAX_HELD_QUERIES) return this.#count('shed');
     this.#underWay.add(query);
     try {
       await this.#serve(query);
@@ -133,9 +137,15 @@ export class Gate<Message> {
   async #commit(query: Query<Message>, ack: Reply<Message>): Promise<void> {
     const { recorder, ledger, allocator, mirror, port } = this.parts;
     const leases = ack.grants.map((grant) => this.#leaseFor(query, grant));
-    const recorded = await Promise.all(
-      leases.map((lease) => recorder.record(lease, allocator.subnets.isReservedFor(lease.address, lease), 'client')),
-    );
+    let recorded: boolean[];
+    mirror.noteGranted(leases);
+    try {
+      recorded = await Promise.all(
+        leases.map((lease) => recorder.record(lease, allocator.subnets.isReservedFor(lease.address, lease), 'client')),
+      );
+    } finally {
+      mirror.forgetGranted(leases);
+    }
     // A release or the partner's news may have come in meanwhile.
     const failed = leases.filter((lease, index) => !recorded[index] || !ledger.holds(lease));
     if (failed.length === 0) return port.send(query, ack.message);

@@ -11,6 +11,17 @@ export const MAX_QUEUED_IN_OVERLOAD = 256;
 /** An older one has been sent again by now, or soon will be. */
 export const MAX_QUEUED_MS = 500;
 
+interface IntakeParts<Message> {
+  handOver(query: Query<Message>): void;
+  /** Whoever is handed the queries has no room for a new client. */
+  isFull?: (() => boolean) | undefined;
+  shed(count: number): void;
+  /** As many datagrams as one turn of the event loop can bring. That many mean a backlog. */
+  fullTurn: number;
+  clock: Clock;
+  afterTurn?(task: () => void): void;
+}
+
 /**
  * Puts new clients last. Left alone, an overload fills the socket's buffer, where the kernel drops renewals and new
  * clients alike. Here DISCOVERs wait until the buffer is empty, and the surplus is shed at little cost.
@@ -21,53 +32,50 @@ export class Intake<Message> {
   #arrivals = 0;
   #isScheduled = false;
 
-  constructor(
-    private readonly handOver: (query: Query<Message>) => void,
-    private readonly shed: (count: number) => void,
-    private readonly clock: Clock,
-    /** As many datagrams as one turn of the event loop can bring. That many mean a backlog. */
-    private readonly fullTurn: number,
-    private readonly afterTurn: (task: () => void) => void = setImmediate,
-  ) {}
+  constructor(private readonly parts: IntakeParts<Message>) {}
 
   /** Sheds a DISCOVER if there is no room for it, so that it need not even be read. */
   turnsAwayDiscover(): boolean {
-    if (this.#discovers.length < this.#limit) return false;
-    this.#arrivals++;
-    this.shed(1);
+    if (this.#discovers.length < this.#limit && !this.parts.isFull?.()) return false;
+    this.#noteArrival();
+    this.parts.shed(1);
     return true;
   }
 
   take(query: Query<Message>): void {
     if (query.kind === 'discover' && this.turnsAwayDiscover()) return;
+    this.#noteArrival();
+    if (query.kind === 'discover') this.#discovers.push({ query, atMs: this.parts.clock.monotonicMs() });
+    else this.parts.handOver(query);
+  }
+
+  #noteArrival(): void {
     this.#arrivals++;
     this.#schedule();
-    if (query.kind === 'discover') this.#discovers.push({ query, atMs: this.clock.monotonicMs() });
-    else this.handOver(query);
   }
 
   #schedule(): void {
     if (this.#isScheduled) return;
     this.#isScheduled = true;
-    this.afterTurn(this.#endTurn);
+    (this.parts.afterTurn ?? setImmediate)(this.#endTurn);
   }
 
   readonly #endTurn = (): void => {
-    const places =
-      this.#arrivals >= this.fullTurn ? this.fullTurn * LEAST_SHARE : Math.min(this.fullTurn, DISCOVERS_PER_TURN);
+    const { fullTurn } = this.parts;
+    const places = this.#arrivals >= fullTurn ? fullTurn * LEAST_SHARE : Math.min(fullTurn, DISCOVERS_PER_TURN);
     this.#isScheduled = false;
     this.#arrivals = 0;
-    const oldestMs = this.clock.monotonicMs() - MAX_QUEUED_MS;
+    const oldestMs = this.parts.clock.monotonicMs() - MAX_QUEUED_MS;
     const firstFresh = this.#discovers.findIndex(({ atMs }) => atMs >= oldestMs);
     // After a stall of our own the newest ones are still served.
     const stale = firstFresh === -1 ? Math.max(0, this.#discovers.length - places) : firstFresh;
     const served = this.#discovers.splice(0, stale + places).slice(stale);
     if (stale > 0) {
-      this.shed(stale);
+      this.parts.shed(stale);
       this.#limit = MAX_QUEUED_IN_OVERLOAD;
     }
     if (this.#discovers.length > 0) this.#schedule();
     else this.#limit = MAX_QUEUED_DISCOVERS;
-    for (const { query } of served) this.handOver(query);
+    for (const { query } of served) this.parts.handOver(query);
   };
 }

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { HA_STATES, type HaState } from '../../statecharts/states.js';
-import { type Answer, COMMAND_TIMEOUT_MS, Result } from '../peer/transport.js';
+import { COMMAND_TIMEOUT_MS } from '../peer/transport.js';
+import { type Answer, Result } from '../runtime/answer.js';
 import { messageOf } from '../runtime/errors.js';
 import type { Partner } from './partner.js';
 import type { Relationship } from './relationship.js';

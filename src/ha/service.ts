@@ -108,7 +108,10 @@ export class Service<Message = unknown> {
   async start(): Promise<void> {
     const { port, server, runtime } = this.parts;
     this.#noteHowLeasesAreKept();
-    await port.open((query) => this.#receive(query));
+    await port.open(
+      (query) => this.#receive(query),
+      () => this.lanes.every(({ gate }) => gate.isFull),
+    );
     await server.start({
       changed: () => this.#review(),
       restarted: () => {

@@ -6,7 +6,7 @@
 
 import { randomBytes } from 'node:crypto';
 import type { Family } from '../dhcp/address.js';
-import { type Answer, Result } from '../peer/transport.js';
+import { type Answer, Result } from '../runtime/answer.js';
 import { sleep } from '../runtime/clock.js';
 import { UserError } from '../runtime/errors.js';
 import type { Runtime } from '../runtime/runtime.js';

@@ -1,5 +1,5 @@
 import type { SubnetTable } from '../leases/subnets.js';
-import { Result } from '../peer/transport.js';
+import { Result } from '../runtime/answer.js';
 import type { DnsmasqConf } from '../servers/dnsmasq/conf.js';
 import type { LocalServer } from '../servers/local-server.js';
 import { type Json, Layout } from './layout.js';

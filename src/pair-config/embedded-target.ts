@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { EmbeddedSource } from '../config/load.js';
 import { type Family, prefixBounds } from '../dhcp/address.js';
-import { Result } from '../peer/transport.js';
+import { Result } from '../runtime/answer.js';
 import { UserError } from '../runtime/errors.js';
 import { mapOf } from '../servers/kea/config.js';
 import type { EmbeddedSettings } from '../servers/settings.js';

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Family } from '../dhcp/address.js';
 import { isJsonMap } from '../leases/kea-json.js';
-import { type Answer, Result } from '../peer/transport.js';
+import { type Answer, Result } from '../runtime/answer.js';
 import { mapOf, mapsOf } from '../servers/kea/config.js';
 import { KeaUnreachable } from '../servers/kea/control.js';
 import { hookSteps, type Step } from './hook-steps.js';

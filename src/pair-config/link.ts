@@ -1,6 +1,7 @@
 /** The peer commands that carry configuration, as their sender sees them. */
 import { z } from 'zod';
-import { argumentsOf, type PeerTransport, Result } from '../peer/transport.js';
+import { argumentsOf, type PeerTransport } from '../peer/transport.js';
+import { Result } from '../runtime/answer.js';
 import { messageOf } from '../runtime/errors.js';
 import { readShape } from '../runtime/shape.js';
 import { type Report, reportShape } from './drift.js';

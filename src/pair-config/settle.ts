@@ -1,5 +1,5 @@
 /** The operator's ways of changing the journal itself. */
-import { Result } from '../peer/transport.js';
+import { Result } from '../runtime/answer.js';
 import type { Planner } from './coordinator.js';
 import { differingKeys, type Edit, entriesByKey, merge } from './journal.js';
 import { type Json, unmarked } from './layout.js';

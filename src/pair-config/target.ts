@@ -1,4 +1,4 @@
-import type { Answer } from '../peer/transport.js';
+import type { Answer } from '../runtime/answer.js';
 import type { Layout } from './layout.js';
 
 /** The running configuration of one local server. Methods reject with `Refused`, or with `KeaUnreachable`. */

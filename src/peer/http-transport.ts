@@ -2,13 +2,14 @@ import { isIP } from 'node:net';
 import { Pool } from 'undici';
 import { z } from 'zod';
 import type { Family } from '../dhcp/address.js';
+import type { Answer } from '../runtime/answer.js';
 import { messageOf } from '../runtime/errors.js';
 import { Post, type Response } from '../runtime/post.js';
 import { fromWireJson, toWireJson } from '../runtime/wire-json.js';
 import type { PeerSettings } from './settings.js';
 import { explainPlainHangUp, explainTlsFailure, isHangUp, type Place, tlsConnector } from './tls/calling.js';
 import { Identity } from './tls/identity.js';
-import type { Answer, CallLimits, PeerTransport } from './transport.js';
+import type { CallLimits, PeerTransport } from './transport.js';
 import { hostOf, portOf } from './url.js';
 
 /** Enough that a heartbeat never queues behind lease updates. */

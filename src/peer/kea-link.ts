@@ -1,5 +1,6 @@
 import type { HaState } from '../../statecharts/states.js';
 import { clientKey, type Lease } from '../leases/lease.js';
+import { Result } from '../runtime/answer.js';
 import { messageOf } from '../runtime/errors.js';
 import { Signal } from '../runtime/signal.js';
 import { throttled } from '../runtime/throttled.js';
@@ -9,7 +10,7 @@ import type { KeaLinkParts } from './kea-pages.js';
 import { KeaSync } from './kea-sync.js';
 import { KeaUpdates } from './kea-updates.js';
 import type { FetchPage, LinkProgress, PartnerLink, SyncRequest } from './link.js';
-import { COMMAND_TIMEOUT_MS, Result } from './transport.js';
+import { COMMAND_TIMEOUT_MS } from './transport.js';
 
 /** How long a client whose lease Kea refused counts towards `max-rejected-lease-updates`. */
 export const REJECTED_CLIENT_MS = 24 * 60 * 60 * 1000;

@@ -1,9 +1,10 @@
+import { Result } from '../runtime/answer.js';
 import { messageOf } from '../runtime/errors.js';
 import { Signal } from '../runtime/signal.js';
 import { type Heartbeat, readHeartbeat } from './heartbeat.js';
 import { FIRST_PAGE, type KeaLinkParts, pullPage } from './kea-pages.js';
 import type { FetchPage, SyncRequest } from './link.js';
-import { argumentsOf, COMMAND_TIMEOUT_MS, Result } from './transport.js';
+import { argumentsOf, COMMAND_TIMEOUT_MS } from './transport.js';
 
 /** The number of the hold that a partner sets. These spellings set and lift it in every version of Kea. */
 export const PARTNER_HOLD = 2000;

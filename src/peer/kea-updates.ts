@@ -3,8 +3,9 @@ import type { Family } from '../dhcp/address.js';
 import { type Binding, isReleased, leaseOf } from '../leases/binding.js';
 import { toUpdateForm } from '../leases/kea-json.js';
 import type { LeaseStore } from '../leases/store.js';
+import { type Answer, Result } from '../runtime/answer.js';
 import { messageOf } from '../runtime/errors.js';
-import { type Answer, COMMAND_TIMEOUT_MS, type PeerTransport, Result } from './transport.js';
+import { COMMAND_TIMEOUT_MS, type PeerTransport } from './transport.js';
 
 /** Fewer than the transport's connections, so that a heartbeat never waits behind updates. */
 export const MAX_UPDATES_IN_FLIGHT = 8;

@@ -1,11 +1,4 @@
-/** Kea's result codes. */
-export const Result = { ok: 0, error: 1, unknownCommand: 2, empty: 3, conflict: 4, maintenanceRefused: 1001 } as const;
-
-export interface Answer {
-  result: number;
-  text?: string | undefined;
-  arguments?: unknown;
-}
+import { type Answer, Result } from '../runtime/answer.js';
 
 export interface CallLimits {
   timeoutMs: number;

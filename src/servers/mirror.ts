@@ -3,6 +3,7 @@ import { type Binding, isEnded, isReleased } from '../leases/binding.js';
 import { expiresAt, type Lease, sameClient } from '../leases/lease.js';
 import type { Ledger } from '../leases/ledger.js';
 import type { StoreChange } from '../leases/store.js';
+import { BusyMap } from '../runtime/busy-map.js';
 import { sleep, within } from '../runtime/clock.js';
 import { messageOf } from '../runtime/errors.js';
 import type { Runtime } from '../runtime/runtime.js';
@@ -36,6 +37,8 @@ export class Mirror {
   /** A Set's iterator goes on to later additions, and starting a new one after many deletions is slow. */
   #position = this.#queue.values();
   readonly #writing = new Map<string, Promise<void>>();
+  /** What the server has granted and the gate is still recording, by address. */
+  readonly #granted = new BusyMap<string, Lease>();
   /** Set beside a server that keeps one lease for each client. */
   readonly #current: CurrentAddress | undefined;
   #workers = 0;
@@ -89,6 +92,17 @@ export class Mirror {
     if (address !== undefined) this.#enqueue(address);
   }
 
+  /** A borrowed lease comes into the store as the partner's, but need not be written to the server that made it. */
+  noteGranted(leases: Lease[]): void {
+    if (!this.copy) return;
+    for (const lease of leases) if (!this.#writing.has(lease.address)) this.#granted.set(lease.address, lease);
+  }
+
+  /** Must follow `noteGranted`, whatever became of the leases. */
+  forgetGranted(leases: Lease[]): void {
+    if (this.copy) for (const { address } of leases) this.#granted.delete(address);
+  }
+
   /** Writes these addresses now if they are queued. */
   async settled(addresses: string[]): Promise<void> {
     const writes = addresses.flatMap((address) =>
@@ -111,7 +125,9 @@ export class Mirror {
   #follow({ address, previous, next, cause }: StoreChange): void {
     if (!next || cause === 'import' || next.change === previous?.change) return;
     // The server has just made this lease itself, unless a write of ours, for this address or this client, undoes it.
-    const isServersOwn = cause === 'client' && !isEnded(next) && next.lease.state === 'assigned';
+    const granted = cause === 'partner' ? this.#granted.get(address) : undefined;
+    const isFromServer = cause === 'client' || (granted !== undefined && isSameLease(next.lease, granted));
+    const isServersOwn = isFromServer && !isEnded(next) && next.lease.state === 'assigned';
     if (isServersOwn && !this.#writing.has(address) && !this.#current) return;
     // The server reclaims expired leases itself, and removes their DNS names when it does.
     const hasOnlyExpired = isEnded(next) && !isReleased(next) && next.generation === (previous ?? next).generation;
@@ -177,6 +193,7 @@ export class Mirror {
   /** Writes for one address go one after another, and each sends what the store holds by then. */
   #write(address: string): Promise<void> {
     this.#queue.delete(address);
+    this.#granted.delete(address);
     const send = (): Promise<void> => this.#send(address);
     const write = (this.#writing.get(address)?.then(send, send) ?? send()).finally(() => {
       if (this.#writing.get(address) === write) this.#writing.delete(address);

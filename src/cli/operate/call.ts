@@ -2,7 +2,7 @@ import { text as readAll } from 'node:stream/consumers';
 import type { Command } from 'commander';
 import { Document } from '../../config/document.js';
 import { escaped } from '../../control/operations/words.js';
-import { Result } from '../../peer/transport.js';
+import { Result } from '../../runtime/answer.js';
 import { UserError } from '../../runtime/errors.js';
 import {
   asBytes,

@@ -4,7 +4,7 @@ import type { ChangesAnswer, DiffAnswer } from '../../control/commands/config.js
 import type { Reloaded } from '../../control/commands/config-reload.js';
 import type { RelationshipOverview } from '../../control/operations/overview.js';
 import { printable, serviceTitle } from '../../control/operations/words.js';
-import { Result } from '../../peer/transport.js';
+import { Result } from '../../runtime/answer.js';
 import { UserError } from '../../runtime/errors.js';
 import { asBytes, Connection, type ConnectionOptions, withConnectionOptions, withTargetOptions } from './connection.js';
 import { confirm, paint, print, printJson, wrapped } from './terminal.js';

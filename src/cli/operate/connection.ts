@@ -4,7 +4,7 @@ import { DEFAULT_CONFIG_FILE } from '../../config/defaults.js';
 import type { Overview, RelationshipOverview } from '../../control/operations/overview.js';
 import { postJson } from '../../control/operations/post.js';
 import { printable, withFullStop } from '../../control/operations/words.js';
-import { type Answer, Result } from '../../peer/transport.js';
+import { type Answer, Result } from '../../runtime/answer.js';
 import { messageOf, UserError } from '../../runtime/errors.js';
 import { toWireJson } from '../../runtime/wire-json.js';
 import { type Endpoint, type EndpointOptions, findEndpoint } from './endpoint.js';

@@ -6,7 +6,7 @@ import { type Json, type Layout, unmarked, without } from '../../pair-config/lay
 import { lay, Refused } from '../../pair-config/overlay.js';
 import type { PairConfig } from '../../pair-config/pair-config.js';
 import { unlessInConflict } from '../../pair-config/settle.js';
-import { type Answer, Result } from '../../peer/transport.js';
+import { type Answer, Result } from '../../runtime/answer.js';
 import { UserError } from '../../runtime/errors.js';
 import { readShape } from '../../runtime/shape.js';
 import { mapOf } from '../../servers/kea/config.js';

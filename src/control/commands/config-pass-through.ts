@@ -1,6 +1,6 @@
 /** Commands that Tandem does not know go to the local Kea, as a Control Agent would pass them. */
 import type { LocalConfig } from '../../pair-config/local-config.js';
-import { type Answer, Result } from '../../peer/transport.js';
+import { type Answer, Result } from '../../runtime/answer.js';
 import type { Call } from '../command.js';
 
 /** Any other lease command may write, and Kea's table would then part from the pair's. */

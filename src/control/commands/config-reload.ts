@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { Result } from '../../peer/transport.js';
+import { Result } from '../../runtime/answer.js';
 import { type Command, command, done } from '../command.js';
 import { pairConfigOf, requireTrust } from './config-common.js';
 

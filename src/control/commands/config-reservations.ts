@@ -10,7 +10,7 @@ import {
   without,
 } from '../../pair-config/layout.js';
 import { Refused } from '../../pair-config/overlay.js';
-import { Result } from '../../peer/transport.js';
+import { Result } from '../../runtime/answer.js';
 import { UserError } from '../../runtime/errors.js';
 import { mapOf, mapsOf } from '../../servers/kea/config.js';
 import { type Command, done } from '../command.js';

@@ -5,7 +5,7 @@ import { keyOf } from '../../pair-config/layout.js';
 import { PeerCommand } from '../../pair-config/link.js';
 import type { Replica } from '../../pair-config/replica.js';
 import { forget, keepOurs, unlessInConflict } from '../../pair-config/settle.js';
-import { Result } from '../../peer/transport.js';
+import { Result } from '../../runtime/answer.js';
 import { UserError } from '../../runtime/errors.js';
 import { type Call, type Command, command, done, inRelationship, relationshipOf } from '../command.js';
 import { counted } from '../operations/words.js';

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { cancelMaintenance, startMaintenance, takeMaintenanceNotice } from '../../ha/maintenance.js';
 import { activePeers, scopeNamesOf } from '../../ha/peers.js';
 import type { Relationship } from '../../ha/relationship.js';
-import { type Answer, Result } from '../../peer/transport.js';
+import { type Answer, Result } from '../../runtime/answer.js';
 import { UserError } from '../../runtime/errors.js';
 import { type Call, command, done, inRelationship, relationshipOf, relationshipsOf } from '../command.js';
 import { counted } from '../operations/words.js';

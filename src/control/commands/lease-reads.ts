@@ -5,7 +5,7 @@ import type { Relationship } from '../../ha/relationship.js';
 import { type Binding, isReleased, leaseOf } from '../../leases/binding.js';
 import { parseIdentifier, toPageForm } from '../../leases/kea-json.js';
 import type { Lease } from '../../leases/lease.js';
-import { type Answer, Result } from '../../peer/transport.js';
+import { type Answer, Result } from '../../runtime/answer.js';
 import { UserError } from '../../runtime/errors.js';
 import { inPrefix } from '../../servers/relay/own-addresses.js';
 import { type Call, type Command, command, done, relationshipsOf } from '../command.js';

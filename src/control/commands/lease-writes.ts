@@ -4,7 +4,7 @@ import type { Relationship } from '../../ha/relationship.js';
 import { isReleased } from '../../leases/binding.js';
 import { isJsonMap, type KeaLeaseJson, readKeaLease, SubnetMismatch } from '../../leases/kea-json.js';
 import type { Lease } from '../../leases/lease.js';
-import { type Answer, Result } from '../../peer/transport.js';
+import { type Answer, Result } from '../../runtime/answer.js';
 import { type Call, type Command, command, done, relationshipsOf } from '../command.js';
 import { findLease, selectorShape } from './lease-reads.js';
 

@@ -6,7 +6,7 @@ import { heartbeatOf } from '../../ha/status.js';
 import { answerKeaHeartbeat, isKea, liftAfterSync } from '../../ha/with-kea.js';
 import { FETCH_COMMAND, fetchShape, UPDATE_COMMAND, updateShape } from '../../peer/messages.js';
 import { answerFetch, answerUpdate } from '../../peer/responder.js';
-import { Result } from '../../peer/transport.js';
+import { Result } from '../../runtime/answer.js';
 import { UserError } from '../../runtime/errors.js';
 import { type Call, command, done, inRelationship, relationshipOf, relationshipsOf } from '../command.js';
 

@@ -1,6 +1,6 @@
 import { USER_HOLD } from '../../ha/holds.js';
 import { statusOf } from '../../ha/status.js';
-import { Result } from '../../peer/transport.js';
+import { Result } from '../../runtime/answer.js';
 import { type Call, command, configStatusOf, done, noArguments, relationshipsOf } from '../command.js';
 import { summaryOf } from '../operations/subnet-summary.js';
 import { passedCommands } from './config-pass-through.js';

@@ -7,7 +7,7 @@ import type { Relationship } from '../../ha/relationship.js';
 import type { Lane, Service } from '../../ha/service.js';
 import { statusOf } from '../../ha/status.js';
 import { clientKey } from '../../leases/lease.js';
-import { Result } from '../../peer/transport.js';
+import { Result } from '../../runtime/answer.js';
 import { command, configStatusOf, type Node, noArguments } from '../command.js';
 import { type Judgement, judge, judgeTogether } from './verdict.js';
 

@@ -4,7 +4,7 @@ import { leaseOf } from '../../leases/binding.js';
 import { parseHex } from '../../leases/formats/fields.js';
 import { toPageForm } from '../../leases/kea-json.js';
 import { expiresAt, INFINITE_LIFETIME, type Lease, type LeaseState } from '../../leases/lease.js';
-import { Result } from '../../peer/transport.js';
+import { Result } from '../../runtime/answer.js';
 import { UserError } from '../../runtime/errors.js';
 import { type Call, type Command, command } from '../command.js';
 import { readLeases } from '../commands/lease-reads.js';

@@ -5,7 +5,7 @@ import type { Relationship } from '../../ha/relationship.js';
 import type { Service } from '../../ha/service.js';
 import { isJsonMap } from '../../leases/kea-json.js';
 import type { Pool, Subnet } from '../../leases/subnets.js';
-import { Result } from '../../peer/transport.js';
+import { Result } from '../../runtime/answer.js';
 import { KeaServer } from '../../servers/kea/server.js';
 import { type Call, type Command, command, type Node, noArguments } from '../command.js';
 import { orInSharedDatabase } from '../commands/shared-database.js';

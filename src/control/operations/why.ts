@@ -9,7 +9,7 @@ import type { Lane } from '../../ha/service.js';
 import { leaseOf } from '../../leases/binding.js';
 import { parseHex } from '../../leases/formats/fields.js';
 import { clientKey, type Lease } from '../../leases/lease.js';
-import { Result } from '../../peer/transport.js';
+import { Result } from '../../runtime/answer.js';
 import { type Call, command } from '../command.js';
 import { type RelationshipOverview, relationshipOverview } from './overview.js';
 import { describeLease, type FoundLease, searchLeases } from './search.js';

@@ -49,9 +49,10 @@ export class Port4 implements ClientPort<Message4> {
     return this.#listeners.problems;
   }
 
-  open(receive: (query: Query<Message4>) => void): Promise<void> {
+  open(handOver: (query: Query<Message4>) => void, isFull?: () => boolean): Promise<void> {
     const { counters, clock } = this.runtime;
-    this.#intake = new Intake(receive, (count) => counters.add('pkt4-shed', count), clock, maxDatagramsPerTurn(4));
+    const shed = (count: number): void => counters.add('pkt4-shed', count);
+    this.#intake = new Intake({ handOver, isFull, shed, clock, fullTurn: maxDatagramsPerTurn(4) });
     return this.#listeners.open();
   }
 

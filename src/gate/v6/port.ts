@@ -47,9 +47,10 @@ export class Port6 implements ClientPort<Message6> {
     return this.#listeners.problems;
   }
 
-  open(receive: (query: Query<Message6>) => void): Promise<void> {
+  open(handOver: (query: Query<Message6>) => void, isFull?: () => boolean): Promise<void> {
     const { counters, clock } = this.runtime;
-    this.#intake = new Intake(receive, (count) => counters.add('pkt6-shed', count), clock, maxDatagramsPerTurn(6));
+    const shed = (count: number): void => counters.add('pkt6-shed', count);
+    this.#intake = new Intake({ handOver, isFull, shed, clock, fullTurn: maxDatagramsPerTurn(6) });
     return this.#listeners.open();
   }
 

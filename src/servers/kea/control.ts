@@ -2,20 +2,13 @@
 import { Pool } from 'undici';
 import type { Family } from '../../dhcp/address.js';
 import { isJsonMap } from '../../leases/kea-json.js';
+import { type Answer, Result } from '../../runtime/answer.js';
 import { systemClock } from '../../runtime/clock.js';
 import { messageOf, UserError } from '../../runtime/errors.js';
 import { Post } from '../../runtime/post.js';
 import { fromWireJson, JsonNesting, toWireJson } from '../../runtime/wire-json.js';
 import { UnixCaller } from '../../sockets/unix-caller.js';
 import type { KeaSettings } from '../settings.js';
-
-export const KeaResult = { success: 0, error: 1, unknownCommand: 2, empty: 3, conflict: 4 } as const;
-
-export interface KeaAnswer {
-  result: number;
-  text?: string | undefined;
-  arguments?: unknown;
-}
 
 /** Kea did not take the command, or did not answer it. */
 export class KeaUnreachable extends UserError {
@@ -74,14 +67,14 @@ export class KeaControl {
   }
 
   /** Kea's answer, whatever its result. Rejects with `KeaUnreachable`. */
-  async command(command: string, args?: unknown): Promise<KeaAnswer> {
+  async command(command: string, args?: unknown): Promise<Answer> {
     try {
       const body = await this.#send({ command, arguments: args });
       const json = fromWireJson(body);
       const answer: unknown = Array.isArray(json) ? json[0] : json;
       if (!isJsonMap(answer) || typeof answer.result !== 'number') throw new Error("the answer is not Kea's");
       const text = typeof answer.text === 'string' ? answer.text : undefined;
-      if (answer.result === KeaResult.error && AGENT_FAULT.test(text ?? '')) {
+      if (answer.result === Result.error && AGENT_FAULT.test(text ?? '')) {
         throw new Error(`the Control Agent cannot reach kea-dhcp${this.family}. Start it`);
       }
       return { result: answer.result, text, arguments: answer.arguments };

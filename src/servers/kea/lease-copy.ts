@@ -2,11 +2,11 @@ import type { Family } from '../../dhcp/address.js';
 import type { Client } from '../../dhcp/exchange.js';
 import { readKeaLease, toUpdateForm } from '../../leases/kea-json.js';
 import { type Lease, sameClient } from '../../leases/lease.js';
+import { type Answer, Result } from '../../runtime/answer.js';
 import { messageOf } from '../../runtime/errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import { type LeaseCopy, LeaseRefused } from '../local-server.js';
 import { mapOf, mapsOf } from './config.js';
-import { type KeaAnswer, KeaResult } from './control.js';
 
 /** Kea serves no client while it builds a page; this many take it a few tens of milliseconds. */
 const PAGE_LEASES = 500;
@@ -18,7 +18,7 @@ const PASSING_FAULT = /busy|race|retry|try again|database|connect|unable to exec
 
 export interface KeaAccess {
   family: Family;
-  command(name: string, args?: unknown): Promise<KeaAnswer>;
+  command(name: string, args?: unknown): Promise<Answer>;
   /** The partner may number its subnets differently. */
   subnetIdOf(address: string): number | undefined;
   /** Resolves once Kea has answered the DHCP queries sent so far, or after the limit. */
@@ -59,7 +59,7 @@ export class KeaLeaseCopy implements LeaseCopy {
   async remove(address: string): Promise<void> {
     // In DHCPv6 an address does not say whether it starts a prefix.
     for (const type of this.kea.family === 4 ? [undefined] : ['IA_NA', 'IA_PD']) {
-      if ((await this.#send('del', { 'ip-address': address, type })).result === KeaResult.success) return;
+      if ((await this.#send('del', { 'ip-address': address, type })).result === Result.ok) return;
     }
   }
 
@@ -84,15 +84,15 @@ export class KeaLeaseCopy implements LeaseCopy {
     }
   }
 
-  async #send(verb: string, args: object): Promise<KeaAnswer> {
+  async #send(verb: string, args: object): Promise<Answer> {
     const name = `lease${this.kea.family}-${verb}`;
-    const answer = await new Promise<KeaAnswer>((resolve, reject) => {
+    const answer = await new Promise<Answer>((resolve, reject) => {
       this.#queue.push(() => this.kea.command(name, args).then(resolve, reject));
       if (!this.#draining) void this.#drain();
     });
     const { result, text = '' } = answer;
-    if (result === KeaResult.success || result === KeaResult.empty) return answer;
-    const lasting = verb === 'update' && result !== KeaResult.unknownCommand && !PASSING_FAULT.test(text);
+    if (result === Result.ok || result === Result.empty) return answer;
+    const lasting = verb === 'update' && result !== Result.unknownCommand && !PASSING_FAULT.test(text);
     throw new (lasting ? LeaseRefused : Error)(`Kea refuses ${name}: ${text}`);
   }
 

@@ -1,6 +1,7 @@
 import type { Family } from '../../dhcp/address.js';
 import type { Query, Reply } from '../../dhcp/exchange.js';
 import type { SubnetTable } from '../../leases/subnets.js';
+import type { Answer } from '../../runtime/answer.js';
 import { messageOf } from '../../runtime/errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import type { Advice, LocalServer, ServerEvents, ServerHealth } from '../local-server.js';
@@ -8,7 +9,7 @@ import { askOnLinks, linksFor, wantedAddress } from '../relay/links.js';
 import type { KeaSettings } from '../settings.js';
 import { KeaChannel, type ReplyReader } from './channel.js';
 import type { KeaConfig } from './config.js';
-import { type KeaAnswer, KeaControl } from './control.js';
+import { KeaControl } from './control.js';
 import { KeaLeaseCopy } from './lease-copy.js';
 import { KeaWatch } from './watch.js';
 
@@ -33,7 +34,7 @@ export abstract class KeaServer<Message> implements LocalServer<Message> {
     this.#control = new KeaControl(settings, family);
     this.#watch = new KeaWatch(this.#control, this.channel, () => this.probe(this.#probeLink()), runtime);
     const caughtUp = (limitMs: number): Promise<void> => this.channel.pending.caughtUp(limitMs);
-    const command = (name: string, args?: unknown): Promise<KeaAnswer> => this.command(name, args);
+    const command = (name: string, args?: unknown): Promise<Answer> => this.command(name, args);
     const subnetIdOf = (address: string): number | undefined => this.subnets.containing(address)?.id;
     this.copy = new KeaLeaseCopy({ family, command, caughtUp, subnetIdOf }, runtime);
   }
@@ -71,7 +72,7 @@ export abstract class KeaServer<Message> implements LocalServer<Message> {
   }
 
   /** Kea's answer, whatever its result. Rejects with `KeaUnreachable`. */
-  command(name: string, args?: unknown): Promise<KeaAnswer> {
+  command(name: string, args?: unknown): Promise<Answer> {
     return this.#watch.command(name, args);
   }
 

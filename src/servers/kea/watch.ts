@@ -1,3 +1,4 @@
+import { type Answer, Result } from '../../runtime/answer.js';
 import { every } from '../../runtime/clock.js';
 import { messageOf, UserError } from '../../runtime/errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
@@ -6,7 +7,7 @@ import { FROZEN_TICKS, HealthRecord, PROBE_TICKS, TICK_MS } from '../relay/liven
 import { ownAddresses } from '../relay/own-addresses.js';
 import type { KeaChannel } from './channel.js';
 import { type KeaConfig, mapOf, readKeaConfig } from './config.js';
-import { type KeaAnswer, type KeaControl, KeaResult, KeaUnreachable } from './control.js';
+import { type KeaControl, KeaUnreachable } from './control.js';
 import { findingsOf } from './findings.js';
 import { findPortFault } from './port-check.js';
 
@@ -69,7 +70,7 @@ export class KeaWatch<Message> {
   }
 
   /** Every answer is a sign of life, so a Kea that is busy with our commands never looks frozen. */
-  async command(name: string, args?: unknown): Promise<KeaAnswer> {
+  async command(name: string, args?: unknown): Promise<Answer> {
     const answering = this.control.command(name, args);
     const answer = await (name.startsWith('config-') ? this.#asConfigWork(answering) : answering);
     this.#ticks.silent = 0;
@@ -164,7 +165,7 @@ export class KeaWatch<Message> {
 
   async #demand(command: string): Promise<Record<string, unknown>> {
     const answer = await this.command(command);
-    if (answer.result === KeaResult.success) return mapOf(answer.arguments);
+    if (answer.result === Result.ok) return mapOf(answer.arguments);
     throw new UserError(
       `Kea refuses ${command} at ${this.control.name} (${answer.text}). Set "control-socket" to the DHCP server's own.`,
     );

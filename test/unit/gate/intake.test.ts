@@ -2,17 +2,18 @@ import { expect, test } from 'vitest';
 import { Intake, MAX_QUEUED_DISCOVERS, MAX_QUEUED_IN_OVERLOAD, MAX_QUEUED_MS } from '../../../src/gate/intake.js';
 import { manualClock } from '../leases/support.js';
 
-function intake() {
+function intake(isFull = undefined) {
   const seen = { discover: 0, request: 0, shed: 0 };
   const tasks = [];
   const clock = manualClock();
-  const subject = new Intake(
-    ({ kind }) => seen[kind]++,
-    (count) => Object.assign(seen, { shed: seen.shed + count }),
+  const subject = new Intake({
+    handOver: ({ kind }) => seen[kind]++,
+    isFull,
+    shed: (count) => Object.assign(seen, { shed: seen.shed + count }),
     clock,
-    32,
-    (task) => tasks.push(task),
-  );
+    fullTurn: 32,
+    afterTurn: (task) => tasks.push(task),
+  });
   const turn = (discovers, requests = 0) => {
     for (let count = 0; count < discovers; count++) subject.take({ kind: 'discover' });
     for (let count = 0; count < requests; count++) subject.take({ kind: 'request' });
@@ -56,4 +57,10 @@ test('after clients have waited in vain the queue stays short, until it has run 
     return seen.discover - before;
   };
   expect([servedOfBurst(), servedOfBurst()]).toEqual([MAX_QUEUED_IN_OVERLOAD, 1000]);
+});
+
+test('while the gate is full new clients are shed, and requests still pass', () => {
+  const { seen, turn } = intake(() => true);
+  turn(5, 3);
+  expect(seen).toEqual({ discover: 0, request: 3, shed: 5 });
 });

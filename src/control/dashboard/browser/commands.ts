@@ -1,4 +1,4 @@
-import type { Answer } from '../../../peer/transport.js';
+import type { Answer } from '../../../runtime/answer.js';
 
 /** A node that takes longer to describe itself is shown as out of reach. */
 const READ_TIMEOUT_MS = 4000;

@@ -2,7 +2,8 @@
 import { z } from 'zod';
 import { type Family, familyOf, parseAddress } from '../../../dhcp/address.js';
 import type { Service } from '../../../ha/service.js';
-import { argumentsOf, Result } from '../../../peer/transport.js';
+import { argumentsOf } from '../../../peer/transport.js';
+import { Result } from '../../../runtime/answer.js';
 import { messageOf, UserError } from '../../../runtime/errors.js';
 import { readShape } from '../../../runtime/shape.js';
 import { type Command, command, type Node, relationshipsOf } from '../../command.js';

@@ -7,7 +7,7 @@ import { type Binding, isEnded } from '../../../leases/binding.js';
 import { clientKey, expiresAt, type Lease } from '../../../leases/lease.js';
 import type { LeaseStore } from '../../../leases/store.js';
 import { pageShape } from '../../../peer/messages.js';
-import { Result } from '../../../peer/transport.js';
+import { Result } from '../../../runtime/answer.js';
 import { UserError } from '../../../runtime/errors.js';
 import { type Call, command, relationshipOf } from '../../command.js';
 import { BINDINGS_PER_TURN, sliceAfter } from '../walk.js';
