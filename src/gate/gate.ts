@@ -128,7 +128,7 @@ export class Gate<Message> {
     for (const grant of reply.grants) {
       if (reply.kind === 'offer') allocator.noteOffer(grant.address, query.client);
       // For the audit log, which would otherwise hear of leases from the store.
-      else recorder.borrowed.emit(this.#leaseFor(query, grant), 'client');
+      else recorder.grantedElsewhere.emit(this.#leaseFor(query, grant), 'client');
     }
     port.send(query, reply.message);
   }

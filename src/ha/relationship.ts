@@ -83,7 +83,7 @@ export class Relationship {
     this.runtime = runtime;
     this.ledger = new Ledger(store, runtime.clock);
     this.allocator = new Allocator(this.ledger, runtime.clock);
-    const merger = new Merger(this.ledger);
+    const merger = new Merger(this.ledger, family);
     this.feed = new ChangeFeed(this.ledger, merger);
     this.vouch = new Vouch(settings.assumePartnerDeadAfterMs, runtime);
     this.clashes = watchClashes(merger, runtime);

@@ -1,3 +1,5 @@
+import { type Family, familyOf } from '../dhcp/address.js';
+import { UserError } from '../runtime/errors.js';
 import { Signal } from '../runtime/signal.js';
 import {
   type Binding,
@@ -27,7 +29,16 @@ function isNewer(report: BindingReport, local: Binding): boolean {
 export class Merger {
   readonly clashed = new Signal<[Clash]>();
 
-  constructor(private readonly ledger: Ledger) {}
+  constructor(
+    private readonly ledger: Ledger,
+    private readonly family: Family,
+  ) {}
+
+  /** A store that took an address of the other family could never list or free it. */
+  requireFamily({ address }: Lease): void {
+    if (familyOf(address) !== this.family)
+      throw new UserError(`${address} is not an IPv${this.family} address. Send it to the other family's service.`);
+  }
 
   report(binding: Binding): BindingReport {
     const { lease, generation, grants, released, stamp } = binding;
@@ -36,6 +47,7 @@ export class Merger {
   }
 
   merge(report: BindingReport): void {
+    this.requireFamily(report.lease);
     const local = this.ledger.store.get(report.lease.address);
     if (local && this.isOutdated(report, local)) return;
     if (isProposal(report) && this.ledger.owns(report.lease)) this.#decideProposal(report, local);
@@ -46,6 +58,7 @@ export class Merger {
 
   /** On a backup, which may have missed any number of steps and decides nothing. */
   copy(report: BindingReport): void {
+    this.requireFamily(report.lease);
     const local = this.ledger.store.get(report.lease.address);
     if (local?.generation === report.generation) this.#join(report, local);
     else if (!local || !this.isOutdated(report, local)) this.#replace(report, local);

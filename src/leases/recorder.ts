@@ -22,8 +22,8 @@ export type EditOutcome = 'done' | 'proposed' | 'refused';
  * Every method rejects if the disk fails.
  */
 export class Recorder {
-  /** A lease that this node gave with the owner's consent. To the store it looks like the partner's. */
-  readonly borrowed = new Signal<[Lease, Cause]>();
+  /** A lease that this node gave, but whose grant is the owner's or a shared database's, so the store shows none. */
+  readonly grantedElsewhere = new Signal<[Lease, Cause]>();
 
   constructor(
     private readonly ledger: Ledger,
@@ -36,7 +36,7 @@ export class Recorder {
     const verdict = ledger.judge(lease, reserved);
     if (verdict === 'refuse') return false;
     if (verdict !== 'ask') ledger.grant(lease, verdict, cause, lastsMs);
-    else if (await this.partner.claim(lease, lastsMs)) this.borrowed.emit(lease, cause);
+    else if (await this.partner.claim(lease, lastsMs)) this.grantedElsewhere.emit(lease, cause);
     else return false;
     const granted = ledger.store.get(lease.address);
     const isSecure = verdict === 'ask' ? await ledger.store.flush().then(() => true) : await this.secure(lease);
@@ -114,7 +114,7 @@ export class Recorder {
     const current = ledger.store.get(lease.address);
     const isTaken = current !== undefined && ledger.isHeld(current);
     if (!consented && isTaken && !sameClient(leaseOf(current), lease)) return 'refused';
-    if (consented) this.borrowed.emit(lease, 'operator');
+    if (consented) this.grantedElsewhere.emit(lease, 'operator');
     else ledger.propose(lease);
     await ledger.store.flush();
     return consented ? 'done' : 'proposed';

@@ -18,7 +18,7 @@ export class ChangeFeed {
 
   constructor(
     readonly ledger: Ledger,
-    private readonly merger: Merger,
+    readonly merger: Merger,
   ) {}
 
   /** The last change that the partner needs. */

@@ -9,6 +9,7 @@ export async function answerUpdate(feed: ChangeFeed, { page, claims }: Update): 
   feed.take(page);
   const decisions = claims.map(([row, lastsMs]): UpdateAnswer['claims'][number] => {
     const lease = fromLeaseRow(row);
+    feed.merger.requireFamily(lease);
     const verdict = ledger.owns(lease) ? ledger.judge(lease, false) : 'refuse';
     const isGranted = verdict === 'extend' || verdict === 'bind';
     if (isGranted) ledger.grant(lease, verdict, 'partner', lastsMs);

@@ -1,4 +1,6 @@
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
+import { LEISURE_MS } from '../../src/peer/update-stream.js';
+import { leaseAt } from '../unit/leases/support.js';
 import { hasLogged, servedCount, story } from './story.js';
 
 const freeInHalves = (host) => host.relationship.allocator.usage()[0].halves.map(({ free }) => free);
@@ -13,6 +15,32 @@ test.for(bothKinds)('in contact one server gives out the whole pool, evenly (%o)
     expect(Math.abs(own - other)).toBeLessThanOrEqual(2);
   }
   expect(freeInHalves(one)).toEqual([0, 0]);
+});
+
+test('a borrowed lease is written to the partner, but not back to the server that granted it', async () => {
+  const { one, two, startBoth, arrive, served, wait } = story({ hasOutsideServer: true, mode: 'hot-standby' });
+  await startBoth();
+  const writes = [one, two].map(({ service }) => vi.spyOn(service.server.copy, 'write'));
+  for (let count = 0; count < 10; count++) await served(arrive(1));
+  await wait(1000);
+  expect(writes.map(({ mock }) => mock.calls.length)).toEqual([0, 10]);
+  expect(one.relationship.allocator.usage()[0].halves.map(({ bound }) => bound)).toEqual([5, 5]);
+});
+
+test('granted claims go back to the borrower together, not one by one', async () => {
+  const { two, startBoth, wait, until, world } = story({ mode: 'hot-standby', poolSize: 40 });
+  await startBoth();
+  const { ledger, feed, partner } = two.relationship;
+  const send = vi.spyOn(partner.parts.transport, 'send');
+  const pages = () => send.mock.calls.flatMap(([, { page }]) => page?.bindings.length ?? []);
+  partner.heartbeats.stop();
+  for (const index of [1, 3, 5]) {
+    ledger.grant(leaseAt(world.dialect.addressAt(index)), 'bind', 'partner');
+    await wait(LEISURE_MS / 4);
+  }
+  expect(pages()).toEqual([]);
+  await until(() => ledger.store.facts.acknowledged >= feed.lastNeeded, 200);
+  expect(pages()).toEqual([3]);
 });
 
 test.for(bothKinds)('alone, a server renews everyone but gives new clients only its half (%o)', async (plan) => {

@@ -41,7 +41,7 @@ export class Census {
       if (cause === 'client' && isNew && next && !isEnded(next)) grant(next.lease);
       this.#follow(change);
     });
-    relationship.recorder.borrowed.listen((lease, cause) => cause === 'client' && grant(lease));
+    relationship.recorder.grantedElsewhere.listen((lease, cause) => cause === 'client' && grant(lease));
   }
 
   counts(): Promise<Counts> {

@@ -43,7 +43,9 @@ export class AuditLog {
           if (files) for (const entry of entriesFor(change)) files.add(entry);
         });
         // Such a lease is the owner's to record, so the store has it from the partner.
-        recorder.borrowed.listen((lease, cause) => this.#files.get(family)?.add(grantEntry(lease, cause, false)));
+        recorder.grantedElsewhere.listen((lease, cause) =>
+          this.#files.get(family)?.add(grantEntry(lease, cause, false)),
+        );
       }
     }
   }
