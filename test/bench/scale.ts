@@ -20,6 +20,8 @@ import { format } from './report.js';
 const RATE = 1000;
 const GROWTH = 10;
 const IDLE_LEASES = 100;
+/** V8 gives back the memory that it took for loading only after some quiet tens of seconds. */
+const SETTLING_SECONDS = 60;
 const PATIENCE = { timeoutMs: 900_000 };
 /** A pair that uses less of a core than this has finished catching up. */
 const QUIET_SHARE = 0.2;
@@ -73,8 +75,9 @@ async function fill(pair, contender, size) {
 async function measureIdle(lab, contender, { mode, seconds }, note) {
   const pair = await startPair(lab, pairOptions(contender, mode));
   await (await startCrowd(lab, pair)).join(IDLE_LEASES);
-  await sleep(seconds * 1000);
   const [primary] = pair;
+  note('just started: resident, MB', primary.program.usage().residentMb);
+  await sleep(SETTLING_SECONDS * 1000);
   const [own, beside] = await Promise.all(leaseKeepers([primary]).map((daemon) => coreShareOver(seconds, [daemon])));
   note('idle: share of a core, %', 100 * own);
   if (primary.server) note('idle: its Kea, share of a core, %', 100 * beside);
