@@ -53,9 +53,10 @@ export class Gate<Message> {
     return this.#underWay.size;
   }
 
-  /** No new client would be taken now. */
+  /** No new client would be taken now, and none needs watching for a partner that may have failed. */
   get isFull(): boolean {
-    return this.held >= MAX_HELD_BEFORE_SHEDDING;
+    const { inContact, scopes, scopeNames } = this.orders;
+    return this.held >= MAX_HELD_BEFORE_SHEDDING && (inContact || scopeNames.every((name) => scopes.includes(name)));
   }
 
   obey(orders: Orders): void {
@@ -78,7 +79,8 @@ export class Gate<Message> {
 
   async #hold(query: Query<Message>): Promise<void> {
     if (this.#underWay.has(query)) return this.#count('duplicate');
-    if (query.kind === 'discover' ? this.isFull : this.held >= MAX_HELD_QUERIES) return this.#count('shed');
+    if (this.held >= (query.kind === 'discover' ? MAX_HELD_BEFORE_SHEDDING : MAX_HELD_QUERIES))
+      return this.#count('shed');
     this.#underWay.add(query);
     try {
       await this.#serve(query);
@@ -115,6 +117,11 @@ export class Gate<Message> {
       if (query.kind === 'request')
         await mirror.restore(query.addresses.filter((address) => allocator.holderOf(address)));
       return this.#count('unanswered');
+    }
+    if (reply.kind === 'ack' && this.#underWay.isOvertaken(query)) {
+      // Recording it now would undo the client's release.
+      this.#count('withheld');
+      return mirror.restore(reply.grants.map(({ address }) => address));
     }
     if (reply.kind === 'ack') return await this.#commit(query, reply);
     if (reply.kind === 'nak' && !(await mayDeny(query, askedAfter, this.parts))) return this.#count('withheld');
@@ -165,6 +172,7 @@ export class Gate<Message> {
   /** Recorded before anything is awaited, so that the client's next query cannot overtake it. */
   async #end(query: Query<Message>, advice: Advice): Promise<void> {
     const { ledger, recorder, allocator, server, port } = this.parts;
+    this.#underWay.overtakeBy(query);
     const asked = server.ask(query, advice);
     const recorded = query.addresses.map((address) => {
       const binding = ledger.store.get(address);

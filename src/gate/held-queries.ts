@@ -7,6 +7,7 @@ export class HeldQueries {
   size = 0;
   /** By client, as a key with the transaction in it would have to be made and hashed for every query. */
   readonly #byClient = new BusyMap<string, Query<unknown>[]>();
+  readonly #overtaken = new WeakSet<Query<unknown>>();
 
   has({ client, kind, transactionId }: Query<unknown>): boolean {
     const held = this.#byClient.get(clientKey(client));
@@ -19,6 +20,17 @@ export class HeldQueries {
     if (held) held.push(query);
     else this.#byClient.set(key, [query]);
     this.size++;
+  }
+
+  /** Marks the client's earlier queries for the addresses that it now gives up. */
+  overtakeBy(ending: Query<unknown>): void {
+    for (const held of this.#byClient.get(clientKey(ending.client)) ?? []) {
+      if (held.addresses.some((address) => ending.addresses.includes(address))) this.#overtaken.add(held);
+    }
+  }
+
+  isOvertaken(query: Query<unknown>): boolean {
+    return this.#overtaken.has(query);
   }
 
   remove(query: Query<unknown>): void {

@@ -16,7 +16,7 @@ interface IntakeParts<Message> {
   /** Whoever is handed the queries has no room for a new client. */
   isFull?: (() => boolean) | undefined;
   shed(count: number): void;
-  /** As many datagrams as one turn of the event loop can bring. That many mean a backlog. */
+  /** As many datagrams as one socket can bring in a turn of the event loop. That many count as a backlog. */
   fullTurn: number;
   clock: Clock;
   afterTurn?(task: () => void): void;
@@ -34,8 +34,8 @@ export class Intake<Message> {
 
   constructor(private readonly parts: IntakeParts<Message>) {}
 
-  /** Sheds a DISCOVER if there is no room for it, so that it need not even be read. */
-  turnsAwayDiscover(): boolean {
+  /** Gives whether it did. The DISCOVER then need not even be read. */
+  shedDiscoverIfFull(): boolean {
     if (this.#discovers.length < this.#limit && !this.parts.isFull?.()) return false;
     this.#noteArrival();
     this.parts.shed(1);
@@ -43,7 +43,7 @@ export class Intake<Message> {
   }
 
   take(query: Query<Message>): void {
-    if (query.kind === 'discover' && this.turnsAwayDiscover()) return;
+    if (query.kind === 'discover' && this.shedDiscoverIfFull()) return;
     this.#noteArrival();
     if (query.kind === 'discover') this.#discovers.push({ query, atMs: this.parts.clock.monotonicMs() });
     else this.parts.handOver(query);

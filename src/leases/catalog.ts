@@ -13,7 +13,7 @@ const SLACK_ENTRIES = 1024;
 const flagsOf = ({ standing, owner, echo }: Summary): number =>
   STANDINGS.indexOf(standing) | (owner * OWNED_BY_OTHER) | (echo ? ECHO : 0);
 
-/** An IPv4 address as a signed 32-bit number, which takes no room of its own and no time of the garbage collector's. */
+/** An IPv4 address as a signed 32-bit number, which a 64-bit V8 keeps inside the array and need not collect. */
 type PackedAddress = number | string;
 const pack = (address: string): PackedAddress => (familyOf(address) === 4 ? ipv4ToNumber(address) | 0 : address);
 const unpack = (packed: PackedAddress): string => (typeof packed === 'number' ? ipv4FromNumber(packed >>> 0) : packed);

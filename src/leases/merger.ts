@@ -34,10 +34,15 @@ export class Merger {
     private readonly family: Family,
   ) {}
 
-  /** A store that took an address of the other family could never list or free it. */
-  requireFamily({ address }: Lease): void {
-    if (familyOf(address) !== this.family)
-      throw new UserError(`${address} is not an IPv${this.family} address. Send it to the other family's service.`);
+  isOfFamily({ address }: Lease): boolean {
+    return familyOf(address) === this.family;
+  }
+
+  requireFamily(lease: Lease): void {
+    if (!this.isOfFamily(lease))
+      throw new UserError(
+        `${lease.address} is not an IPv${this.family} address. Send it to the other family's service.`,
+      );
   }
 
   report(binding: Binding): BindingReport {

@@ -102,10 +102,8 @@ export class Recorder {
 
   /** Waits for this disk and for the partner. */
   async secure(lease: Lease): Promise<boolean> {
-    const flushed = this.ledger.store.flush();
-    const confirmed = this.partner.confirm(lease);
-    await flushed;
-    return await confirmed;
+    const [, confirmed] = await Promise.all([this.ledger.store.flush(), this.partner.confirm(lease)]);
+    return confirmed;
   }
 
   async #editInPartnersHalf(lease: Lease, lastsMs: number): Promise<EditOutcome> {

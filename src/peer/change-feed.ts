@@ -56,7 +56,8 @@ export class ChangeFeed {
       after,
       through,
       left,
-      bindings: bindings.map((each) => this.row(each)),
+      // An older store may hold an address of the other family, for which the partner would refuse the page.
+      bindings: bindings.filter(({ lease }) => this.merger.isOfFamily(lease)).map((each) => this.row(each)),
     };
   }
 

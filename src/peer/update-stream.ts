@@ -209,7 +209,7 @@ export class UpdateStream {
       claims[index]?.decide(isGranted);
     }
     // If the partner has a new store, the page left out what came from the old one, and counts for nothing.
-    if (answer['store-id'] !== partnerStoreId) return;
+    if (answer['store-id'] !== partnerStoreId) return this.#sendPromptly();
     if (answer.received > store.facts.lastChange)
       throw new Error('The partner knows changes that this store has lost.');
     store.noteInPassing({ acknowledged: answer.received });

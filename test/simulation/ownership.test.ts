@@ -27,6 +27,22 @@ test('a borrowed lease is written to the partner, but not back to the server tha
   expect(one.relationship.allocator.usage()[0].halves.map(({ bound }) => bound)).toEqual([5, 5]);
 });
 
+test.for(bothKinds)('a release right behind a renewal stands (%o)', async (plan) => {
+  const { one, two, startBoth, arrive, served, wait, world } = story({ ...plan, mode: 'hot-standby' });
+  await startBoth();
+  const [client] = arrive(1);
+  await served([client]);
+  const { grants, identity } = client;
+  for (const [xid, step] of ['renew', 'release'].entries()) {
+    const query = world.dialect.query({ step, xid: 100 + xid, grants, identity, serverId: one.serverId }, one.serverId);
+    one.receive(Object.assign(query, { answer: () => {} }));
+  }
+  Object.assign(client, { holdsUntil: 0 }).vanish();
+  await wait(1000);
+  const holders = [one, two].map(({ relationship }) => relationship.allocator.holderOf(grants[0].address));
+  expect(holders).toEqual([undefined, undefined]);
+});
+
 test('granted claims go back to the borrower together, not one by one', async () => {
   const { two, startBoth, wait, until, world } = story({ mode: 'hot-standby', poolSize: 40 });
   await startBoth();

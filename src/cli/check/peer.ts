@@ -66,7 +66,7 @@ function checkClock(peer: PeerSettings, heartbeat: Heartbeat, report: Report): v
   report.add(
     Math.abs(skew) > SKEW_LIMIT_SECONDS ? 'problem' : 'warning',
     `The clocks differ: that of ${peer.name} is ${Math.abs(skew)} s ${skew > 0 ? 'ahead' : 'behind'}, and past ` +
-      `${SKEW_LIMIT_SECONDS} s the pair enters terminated, where neither takes over from the other. Set both by NTP.`,
+      `${SKEW_LIMIT_SECONDS} s the pair enters the state terminated. Set both by NTP.`,
   );
 }
 

@@ -79,7 +79,7 @@ export class Port4 implements ClientPort<Message4> {
     this.#listeners.own.some((listener) => listener.attachment.address === address);
 
   #receive(bytes: Buffer, from: Place, { attachment, group }: Endpoint): void {
-    if (looksLikeDiscover(bytes) && this.#intake?.turnsAwayDiscover()) {
+    if (looksLikeDiscover(bytes) && this.#intake?.shedDiscoverIfFull()) {
       this.runtime.counters.add('pkt4-discover-received');
       return;
     }

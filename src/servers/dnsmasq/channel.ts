@@ -6,8 +6,8 @@ import { messageOf, UserError } from '../../runtime/errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import { answers } from '../relay/message4.js';
 import { PendingQueries } from '../relay/pending.js';
-import { closeSocket, openReplySocket } from '../relay/socket.js';
 import { type DhcpSocket, findDhcpSocket } from './process.js';
+import { closeSocket, openReplySocket } from './reply-socket.js';
 
 /** dnsmasq stops for 3 s to ping each new address, up to six times in a row. */
 const DNSMASQ_REPLY_LIMIT_MS = 20_000;
@@ -51,10 +51,9 @@ export class DnsmasqChannel {
 
   /** Throws `UserError` if the port cannot be shared. */
   async listenOn(via: string): Promise<void> {
-    const endpoint = { address: via, port: this.port };
     let opening = this.#receivers.get(via);
     if (!opening) {
-      opening = openReplySocket(endpoint, endpoint, { shared: true }).then((socket) =>
+      opening = openReplySocket(via, this.port).then((socket) =>
         socket.on('message', (bytes) => this.#receive(bytes, via)).on('error', this.#noteError),
       );
       this.#receivers.set(via, opening);

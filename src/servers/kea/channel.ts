@@ -59,6 +59,7 @@ export class KeaChannel<Message> {
       // Node must not know, or it would refuse to queue a datagram that names its destination.
       native.connect(socketAddress({ address: kea, port }));
     } catch (error) {
+      await this.close();
       throw new UserError(
         `Cannot listen for Kea's replies on ${relay} port ${replyPort} (${messageOf(error)}). Stop what holds that port, or set "reply-port" and Kea's -P to a free one.`,
       );

@@ -5,18 +5,25 @@ export const WINDOW_QUERIES = 48;
 /** Kea answers some queries with silence, so after this long without a reply the next ones go anyway. */
 export const STALL_MS = 25;
 
+/** New clients get one place in so many, so that a flood of other queries cannot shut them out. */
+export const PLACES_PER_NEW_CLIENT = 8;
+
 /** Queries by their numbers, as `PendingQueries` counts them. */
 interface Progress {
   readonly sent: number;
   readonly done: number;
 }
 
-/** Hands Kea a burst no faster than it reads it, and clients with leases first. The gate limits how many can wait. */
+/**
+ * Hands Kea a burst no faster than it reads it, and clients with leases first. The gate limits how many can wait, and
+ * the queue moves on even if Kea answers nothing.
+ */
 export class SendWindow {
   readonly #urgent: (() => void)[] = [];
   readonly #newClients: (() => void)[] = [];
   /** Queries up to this number no longer take a place. */
   #writtenOff = 0;
+  #places = 0;
   #timer: unknown;
   #isAdvanceDue = false;
 
@@ -59,7 +66,7 @@ export class SendWindow {
     });
   }
 
-  /** Lets everyone go. */
+  /** Calls everyone who waits, so that they find the channel closed. */
   close(): void {
     this.clock.clearTimeout(this.#timer);
     this.#timer = undefined;
@@ -67,7 +74,10 @@ export class SendWindow {
   }
 
   #advance(): void {
-    while (this.#hasRoom && this.#hasWaiters) (this.#urgent.shift() ?? this.#newClients.shift())?.();
+    while (this.#hasRoom && this.#hasWaiters) {
+      const first = ++this.#places % PLACES_PER_NEW_CLIENT === 0 ? this.#newClients : this.#urgent;
+      (first.shift() ?? this.#urgent.shift() ?? this.#newClients.shift())?.();
+    }
   }
 
   #watchForStall(): void {

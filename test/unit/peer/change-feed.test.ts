@@ -20,7 +20,7 @@ test('pages of leases with large contexts stay under the body limit, and leave n
   expect(new Set(pages.flatMap(({ bindings }) => bindings.map(([[address]]) => address))).size).toBe(MAX_PAGE_LEASES);
 });
 
-test("neither a change nor a claim brings the other family's address into a store", async () => {
+test("neither a change nor a claim brings the other family's address into a store, or out of it", async () => {
   const { one } = story();
   one.start();
   const { ledger, feed } = one.relationship;
@@ -33,4 +33,6 @@ test("neither a change nor a claim brings the other family's address into a stor
     await expect(answerUpdate(feed, update)).rejects.toThrow('2001:db8::2 is not an IPv4 address');
   }
   expect(ledger.store.catalog.bound).toBe(0);
+  ledger.grant(leaseAt('2001:db8::2'), 'bind', 'operator');
+  expect(feed.page(null, 0, 10)).toMatchObject({ through: 1, bindings: [] });
 });

@@ -1,6 +1,11 @@
 import { expect, test } from 'vitest';
 import { systemClock } from '../../../../src/runtime/clock.js';
-import { SendWindow, STALL_MS, WINDOW_QUERIES } from '../../../../src/servers/kea/send-window.js';
+import {
+  PLACES_PER_NEW_CLIENT,
+  SendWindow,
+  STALL_MS,
+  WINDOW_QUERIES,
+} from '../../../../src/servers/kea/send-window.js';
 import { pass, useSimulatedTime } from '../relay/support.js';
 
 useSimulatedTime();
@@ -29,6 +34,14 @@ test('each reply lets one more query go, and clients with leases go first', () =
   expect(sent).toEqual(['known 1', 'known 2', 'new 1']);
   reply(2);
   expect([sent.length, window.isOpen]).toEqual([4, true]);
+});
+
+test('a flood of other queries does not shut new clients out', () => {
+  const { sent, wait, reply } = fullWindow();
+  for (let count = 0; count < 100; count++) wait('known', false);
+  for (let count = 0; count < 100; count++) wait('new');
+  reply(3 * PLACES_PER_NEW_CLIENT);
+  expect(sent.filter((name) => name === 'new').length).toBe(3);
 });
 
 test('queries that Kea ignores hold up the rest only for a moment', async () => {
