@@ -1,10 +1,11 @@
 import { isIP } from 'node:net';
-import { Pool } from 'undici';
+import type { Dispatcher } from 'undici';
 import { z } from 'zod';
 import type { Family } from '../dhcp/address.js';
 import type { Answer } from '../runtime/answer.js';
 import { messageOf } from '../runtime/errors.js';
 import { Post, type Response } from '../runtime/post.js';
+import { Pool } from '../runtime/undici.js';
 import { fromWireJson, toWireJson } from '../runtime/wire-json.js';
 import type { PeerSettings } from './settings.js';
 import { explainPlainHangUp, explainTlsFailure, isHangUp, type Place, tlsConnector } from './tls/calling.js';
@@ -47,7 +48,7 @@ function readAnswer({ status, body }: Response): Answer {
 }
 
 export class HttpTransport implements PeerTransport {
-  readonly #pool: Pool;
+  readonly #pool: Dispatcher;
   readonly #identity: Identity | undefined;
   readonly #place: Place;
   #wasAnswered = false;

@@ -1,6 +1,6 @@
 /** TLS towards a peer, and what a failure of it means. */
 import { connect, type TLSSocket } from 'node:tls';
-import { buildConnector } from 'undici';
+import { buildConnector } from '../../runtime/undici.js';
 import { distrustOf } from './certificates.js';
 import type { Identity } from './identity.js';
 
@@ -16,7 +16,7 @@ export const codeOf = (error: unknown): string => String((error as NodeJS.ErrnoE
 export const isHangUp = (error: unknown): boolean => /^(UND_ERR_SOCKET|ECONNRESET|EPIPE)$/.test(codeOf(error));
 
 /** Judges the peer's certificate itself, because Node would only say that something is wrong with some certificate. */
-export function tlsConnector(identity: Identity, timeout: number): buildConnector.connector {
+export function tlsConnector(identity: Identity, timeout: number): ReturnType<typeof buildConnector> {
   const open = buildConnector({
     ...identity.options,
     timeout,

@@ -1,11 +1,12 @@
 /** Kea's control socket, UNIX or HTTP. */
-import { Pool } from 'undici';
+import type { Dispatcher } from 'undici';
 import type { Family } from '../../dhcp/address.js';
 import { isJsonMap } from '../../leases/kea-json.js';
 import { type Answer, Result } from '../../runtime/answer.js';
 import { systemClock } from '../../runtime/clock.js';
 import { messageOf, UserError } from '../../runtime/errors.js';
 import { Post } from '../../runtime/post.js';
+import { Pool } from '../../runtime/undici.js';
 import { fromWireJson, JsonNesting, toWireJson } from '../../runtime/wire-json.js';
 import { UnixCaller } from '../../sockets/unix-caller.js';
 import type { KeaSettings } from '../settings.js';
@@ -36,7 +37,7 @@ const FIXES: Record<string, string> = {
 };
 
 export class KeaControl {
-  readonly #http: { pool: Pool; path: string; credentials: KeaSettings['credentials'] } | undefined;
+  readonly #http: { pool: Dispatcher; path: string; credentials: KeaSettings['credentials'] } | undefined;
   readonly #unix: UnixCaller;
   /** The socket's path or URL, without credentials. */
   readonly name: string;
