@@ -13,10 +13,10 @@ export function addRunCommand(program: Command): void {
       process.on('SIGHUP', () => reload());
       const loaded = settingsFrom(options);
       // Loaded only here, so that the other commands start quickly.
-      const [{ createLog }, { startNode }] = await Promise.all([
-        import('../node/logger.js'),
-        import('../node/node.js'),
-      ]);
+      const { whileTryingStores } = await import('../node/early-trials.js');
+      const [{ createLog }, { startNode }] = await whileTryingStores(loaded.settings.dataDirectory, () =>
+        Promise.all([import('../node/logger.js'), import('../node/node.js')]),
+      );
       const log = createLog(loaded.settings.logLevel);
       for (const warning of loaded.warnings) log.warn({}, warning);
       const stopSignal = new Promise<string>((resolve) => {

@@ -38,11 +38,10 @@ function viewOf(bytes: Uint8Array): DataView {
 }
 
 /** LMDB has no checksums. This one also ties the row to its address. */
-function checksumOf(address: string, bytes: Uint8Array, length: number): number {
-  const view = viewOf(bytes);
-  const end = bytes.byteOffset + length;
+function checksumOf(address: string, view: DataView, start: number, length: number): number {
+  const end = start + length;
   let sum = hashOf(address);
-  let offset = bytes.byteOffset + At.flags;
+  let offset = start + At.flags;
   for (; offset + 4 <= end; offset += 4)
     sum = Math.imul((sum << 13) ^ (sum >>> 19) ^ view.getInt32(offset, true), 0x01000193);
   for (; offset < end; offset++) sum = Math.imul(sum ^ view.getUint8(offset), 0x01000193);
@@ -83,14 +82,17 @@ export function encodeBinding(binding: Binding): Buffer {
   view.setUint32(start + At.subnetId, lease.subnetId, true);
   view.setUint32(start + At.validLifetime, lease.validLifetime, true);
   bytes.write(text, At.text);
-  view.setInt32(start + At.checksum, checksumOf(lease.address, bytes, bytes.length), true);
+  view.setInt32(start + At.checksum, checksumOf(lease.address, view, start, bytes.length), true);
   return bytes;
 }
 
 function checkedView(address: string, bytes: Buffer): DataView {
   const view = viewOf(bytes);
   const { length, byteOffset } = bytes;
-  if (length >= At.text && view.getInt32(byteOffset + At.checksum, true) === checksumOf(address, bytes, length))
+  if (
+    length >= At.text &&
+    view.getInt32(byteOffset + At.checksum, true) === checksumOf(address, view, byteOffset, length)
+  )
     return view;
   throw new DamagedStore(`the row of ${address} fails its checksum`);
 }

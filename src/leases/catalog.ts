@@ -1,6 +1,7 @@
-import { familyOf, ipv4FromNumber, ipv4ToNumber, type Ordinal, ordinalOf } from '../dhcp/address.js';
+import type { Ordinal } from '../dhcp/address.js';
 import type { Client } from '../dhcp/exchange.js';
 import type { Side } from './binding.js';
+import { Entries } from './catalog-entries.js';
 import { ClientIndex } from './client-index.js';
 import { clientKeysOf, STANDINGS, type Standing, type Summary } from './summary.js';
 
@@ -8,80 +9,54 @@ const STANDING_BITS = 3;
 const OWNED_BY_OTHER = 4;
 const KIND_BITS = STANDING_BITS | OWNED_BY_OTHER;
 const ECHO = 8;
+/** A later change has replaced the entry. */
+const REPLACED = 16;
 const SLACK_ENTRIES = 1024;
 
 const flagsOf = ({ standing, owner, echo }: Summary): number =>
   STANDINGS.indexOf(standing) | (owner * OWNED_BY_OTHER) | (echo ? ECHO : 0);
 
-/** An IPv4 address as a signed 32-bit number, which a 64-bit V8 keeps inside the array and need not collect. */
-type PackedAddress = number | string;
-const pack = (address: string): PackedAddress => (familyOf(address) === 4 ? ipv4ToNumber(address) | 0 : address);
-const unpack = (packed: PackedAddress): string => (typeof packed === 'number' ? ipv4FromNumber(packed >>> 0) : packed);
-
-function firstAfter(changes: ArrayLike<number>, change: number): number {
-  let low = 0;
-  for (let high = changes.length; low < high; ) {
-    const middle = (low + high) >>> 1;
-    if ((changes[middle] as number) <= change) low = middle + 1;
-    else high = middle;
-  }
-  return low;
-}
-
-/** The indexes of distinct numbers, smallest first. A typed array sorts many times faster than a comparison can. */
-function sortedIndexes(changes: number[]): number[] {
-  const sorted = new Float64Array(changes).sort();
-  const indexes = new Array<number>(changes.length).fill(0);
-  changes.forEach((change, index) => {
-    indexes[firstAfter(sorted, change) - 1] = index;
-  });
-  return indexes;
-}
-
 /**
  * One small entry per binding, in the order of their change numbers. It answers "what changed since", "what has run
- * out" and "what has this client had" without reading the disk. Columns rather than objects keep a million small.
+ * out" and "what has this client had" without reading the disk.
  */
 export class Catalog {
   /** The last change that did not merely come from the partner. */
   lastOwnChange = 0;
   /** How many bindings have not ended. */
   bound = 0;
-  #changes: number[] = [];
-  /** Undefined where a later change has replaced the entry. */
-  #addresses: (PackedAddress | undefined)[] = [];
-  #deadlines: number[] = [];
-  #flags: number[] = [];
+  #entries: Entries;
   /** For each standing and owner: no deadline is earlier. It spares a large store most searches for what is overdue. */
   readonly #earliest = new Float64Array(KIND_BITS + 1).fill(Number.POSITIVE_INFINITY);
   #size = 0;
-  readonly #clients = new ClientIndex();
+  readonly #clients: ClientIndex;
 
   /** `summaries` may come in any order. */
-  constructor(summaries: Iterable<Summary>) {
+  constructor(summaries: Iterable<Summary>, expectedCount = 0) {
+    this.#entries = new Entries(expectedCount);
+    this.#clients = new ClientIndex(expectedCount);
     for (const summary of summaries) this.#append(summary);
-    this.#keep(sortedIndexes(this.#changes));
+    this.#entries = this.#entries.sorted();
   }
 
   /** If `next` keeps the change number, it keeps the client too. */
   replace(previous: Summary | undefined, next: Summary | undefined): void {
     if (previous) {
-      const index = firstAfter(this.#changes, previous.change - 1);
+      const index = this.#entries.firstAfter(previous.change - 1);
       this.bound -= Number(previous.standing === 'bound');
       if (next?.change === previous.change) {
-        this.#deadlines[index] = next.heldUntil;
-        this.#flags[index] = flagsOf(next);
-        this.#noteDeadline(index);
-        this.bound += Number(next.standing === 'bound');
+        this.#fill(index, next);
         return;
       }
       for (const key of previous.clientKeys) if (key !== 0) this.#clients.remove(key, previous.change);
-      this.#addresses[index] = undefined;
+      this.#entries.flags[index] = REPLACED;
       this.#size--;
     }
     if (next) this.#append(next);
-    if (this.#changes.length > 2 * this.#size + SLACK_ENTRIES) {
-      this.#keep(this.#changes.map((_, index) => index).filter((index) => this.#addresses[index] !== undefined));
+    if (this.#entries.length > 2 * this.#size + SLACK_ENTRIES) {
+      const kept: number[] = [];
+      this.#visit((index) => kept.push(index));
+      this.#entries = this.#entries.picked(kept);
     }
   }
 
@@ -90,7 +65,7 @@ export class Catalog {
     const addresses: string[] = [];
     for (const key of clientKeysOf(client)) {
       for (const change of key === 0 ? [] : this.#clients.find(key)) {
-        const address = this.#addressAt(firstAfter(this.#changes, change - 1));
+        const address = this.#entries.addressAt(this.#entries.firstAfter(change - 1));
         if (!addresses.includes(address)) addresses.push(address);
       }
     }
@@ -99,20 +74,21 @@ export class Catalog {
 
   /** Up to `limit` addresses changed after `cursor`, leaving out echoes later than `echoesThrough`. */
   changedAfter(cursor: number, limit: number, echoesThrough: number): { addresses: string[]; left: number } {
+    const entries = this.#entries;
     const addresses: string[] = [];
-    for (let index = firstAfter(this.#changes, cursor); index < this.#changes.length; index++) {
+    for (let index = entries.firstAfter(cursor); index < entries.length; index++) {
       if (!this.#isWanted(index, echoesThrough)) continue;
       if (addresses.length === limit) {
-        return { addresses, left: this.countAfter((this.#changes[index] as number) - 1, echoesThrough) };
+        return { addresses, left: this.countAfter((entries.changes[index] as number) - 1, echoesThrough) };
       }
-      addresses.push(this.#addressAt(index));
+      addresses.push(entries.addressAt(index));
     }
     return { addresses, left: 0 };
   }
 
   countAfter(cursor: number, echoesThrough: number): number {
     let count = 0;
-    for (let index = firstAfter(this.#changes, cursor); index < this.#changes.length; index++) {
+    for (let index = this.#entries.firstAfter(cursor); index < this.#entries.length; index++) {
       count += Number(this.#isWanted(index, echoesThrough));
     }
     return count;
@@ -125,61 +101,56 @@ export class Catalog {
     const found: string[] = [];
     if (!this.#earliest.some((deadline, kind) => deadline <= time && (kind & mask) === wanted)) return found;
     this.#earliest.fill(Number.POSITIVE_INFINITY);
-    for (let index = 0; index < this.#deadlines.length; index++) {
-      if (this.#addresses[index] === undefined) continue;
-      this.#noteDeadline(index);
-      const isDue = (this.#deadlines[index] as number) <= time && ((this.#flags[index] as number) & mask) === wanted;
-      if (isDue) found.push(this.#addressAt(index));
+    const { deadlines, flags, length } = this.#entries;
+    for (let index = 0; index < length; index++) {
+      const deadline = deadlines[index] as number;
+      const bits = flags[index] as number;
+      if (bits === REPLACED) continue;
+      this.#noteDeadline(bits, deadline);
+      if (deadline <= time && (bits & mask) === wanted) found.push(this.#entries.addressAt(index));
     }
     return found;
   }
 
   forEach(visit: (address: string, standing: Standing) => void): void {
-    this.#visit((packed, standing) => visit(unpack(packed), standing));
+    this.#visit((index, standing) => visit(this.#entries.addressAt(index), standing));
   }
 
   /** The same with the `ordinalOf` each address, which is faster. */
   forEachOrdinal(visit: (ordinal: Ordinal, standing: Standing) => void): void {
-    this.#visit((packed, standing) => visit(typeof packed === 'number' ? packed >>> 0 : ordinalOf(packed), standing));
+    this.#visit((index, standing) => visit(this.#entries.ordinalAt(index), standing));
   }
 
-  #visit(visit: (packed: PackedAddress, standing: Standing) => void): void {
-    this.#addresses.forEach((packed, index) => {
-      if (packed !== undefined) visit(packed, STANDINGS[(this.#flags[index] as number) & STANDING_BITS] as Standing);
-    });
-  }
-
-  #addressAt(index: number): string {
-    return unpack(this.#addresses[index] as PackedAddress);
-  }
-
-  #noteDeadline(index: number): void {
-    const kind = (this.#flags[index] as number) & KIND_BITS;
-    this.#earliest[kind] = Math.min(this.#earliest[kind] as number, this.#deadlines[index] as number);
+  /** `visit` must not write to the store. */
+  #visit(visit: (index: number, standing: Standing) => void): void {
+    const { flags, length } = this.#entries;
+    for (let index = 0; index < length; index++) {
+      if (flags[index] !== REPLACED) visit(index, STANDINGS[(flags[index] as number) & STANDING_BITS] as Standing);
+    }
   }
 
   #isWanted(index: number, echoesThrough: number): boolean {
-    const isEcho = ((this.#flags[index] as number) & ECHO) !== 0 && (this.#changes[index] as number) > echoesThrough;
-    return !isEcho && this.#addresses[index] !== undefined;
+    const bits = this.#entries.flags[index] as number;
+    const isEcho = (bits & ECHO) !== 0 && (this.#entries.changes[index] as number) > echoesThrough;
+    return !isEcho && bits !== REPLACED;
   }
 
   #append(summary: Summary): void {
-    this.#changes.push(summary.change);
-    this.#addresses.push(pack(summary.address));
-    this.#deadlines.push(summary.heldUntil);
-    this.#flags.push(flagsOf(summary));
-    this.#noteDeadline(this.#flags.length - 1);
+    this.#fill(this.#entries.push(summary.change, summary.address), summary);
     for (const key of summary.clientKeys) if (key !== 0) this.#clients.add(key, summary.change);
     this.#size++;
-    this.bound += Number(summary.standing === 'bound');
     if (!summary.echo) this.lastOwnChange = Math.max(this.lastOwnChange, summary.change);
   }
 
-  #keep(indexes: number[]): void {
-    const pick = <Value>(column: Value[]): Value[] => indexes.map((index) => column[index] as Value);
-    this.#changes = pick(this.#changes);
-    this.#addresses = pick(this.#addresses);
-    this.#deadlines = pick(this.#deadlines);
-    this.#flags = pick(this.#flags);
+  #fill(index: number, summary: Summary): void {
+    const bits = flagsOf(summary);
+    this.#entries.flags[index] = bits;
+    this.#entries.deadlines[index] = summary.heldUntil;
+    this.#noteDeadline(bits, summary.heldUntil);
+    this.bound += Number(summary.standing === 'bound');
+  }
+
+  #noteDeadline(bits: number, deadline: number): void {
+    if (deadline < (this.#earliest[bits & KIND_BITS] as number)) this.#earliest[bits & KIND_BITS] = deadline;
   }
 }

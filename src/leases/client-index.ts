@@ -1,17 +1,24 @@
 /** The most recent bindings remembered under one identifier. */
 export const MAX_BINDINGS_PER_KEY = 64;
-const FIRST_BITS = 6;
+const LEAST_BITS = 6;
+const FULLEST = 0.6;
 
 /**
  * From the hash of a client's identifier to the change numbers of its bindings. An open-addressed table in typed
  * arrays, because a Map of a million entries takes seconds to fill and burdens the garbage collector.
  */
 export class ClientIndex {
-  #bits = FIRST_BITS;
+  #bits: number;
   /** 0 marks a free slot. */
-  #keys = new Int32Array(1 << FIRST_BITS);
-  #changes = new Float64Array(1 << FIRST_BITS);
+  #keys: Int32Array;
+  #changes: Float64Array;
   #size = 0;
+
+  constructor(expectedCount = 0) {
+    this.#bits = Math.max(Math.ceil(Math.log2(expectedCount / FULLEST)), LEAST_BITS);
+    this.#keys = new Int32Array(1 << this.#bits);
+    this.#changes = new Float64Array(this.#keys.length);
+  }
 
   find(key: number): number[] {
     const found: number[] = [];
@@ -27,7 +34,7 @@ export class ClientIndex {
     for (; this.#keys[slot] !== 0; slot = this.#after(slot)) sameKey += Number(this.#keys[slot] === key);
     this.#keys[slot] = key;
     this.#changes[slot] = change;
-    if (++this.#size > this.#keys.length * 0.6) this.#grow();
+    if (++this.#size > this.#keys.length * FULLEST) this.#grow();
     if (sameKey >= MAX_BINDINGS_PER_KEY) this.remove(key, Math.min(...this.find(key)));
   }
 

@@ -41,6 +41,8 @@ export interface Disk {
   read(address: string): Binding | undefined;
   /** In address order, beginning after `address`. */
   scan(after?: string): Iterable<Binding>;
+  /** Lets the indexes start at their full size. */
+  countBindings?(): number;
   /** Of every binding, in any order. */
   summaries(): Iterable<Summary>;
   /** All or nothing; resolves once it would survive a power cut. `undefined` deletes. */

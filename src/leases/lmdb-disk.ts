@@ -5,7 +5,7 @@ import type { Binding } from './binding.js';
 import { decodeBinding, decodeSummary, encodeBinding } from './binding-record.js';
 import type { Disk, StoreFacts } from './disk.js';
 import { addressKeys, LOWEST_ADDRESS } from './lmdb-keys.js';
-import { checkStoreFile, DamagedStore } from './store-damage.js';
+import { checkStoreFile, DamagedStore, lmdbOptions } from './store-damage.js';
 import type { Summary } from './summary.js';
 
 /** Raise it, and migrate the older ones, whenever keys, rows or facts change meaning. */
@@ -41,10 +41,8 @@ export class LmdbDisk implements Disk {
 
   /** Throws `DamagedStore`, as does any read of a bad row. */
   constructor(readonly directory: string) {
-    // With overlapping sync a commit would resolve before it is flushed.
-    const options = { path: directory, noSubdir: false, overlappingSync: false, eventTurnBatching: false };
-    checkStoreFile(options);
-    this.#root = open(options);
+    checkStoreFile(directory);
+    this.#root = open(lmdbOptions(directory));
     try {
       const table = { name: 'bindings', keyEncoder: addressKeys, encoder: LENT_BYTES };
       this.#bindings = this.#root.openDB(table);
@@ -73,6 +71,11 @@ export class LmdbDisk implements Disk {
   scan(after?: string): Iterable<Binding> {
     const range = { start: after ?? LOWEST_ADDRESS, exclusiveStart: after !== undefined };
     return this.#bindings.getRange(range).map(({ key, value }) => decodeBinding(key, value));
+  }
+
+  countBindings(): number {
+    // The trial has counted the rows, so the number is true.
+    return (this.#bindings.getStats() as { entryCount: number }).entryCount;
   }
 
   summaries(): Iterable<Summary> {

@@ -1,13 +1,13 @@
 /** LMDB trusts its file: reading a damaged one can kill the process. So another process reads it first. */
-import { spawnSync } from 'node:child_process';
-import { accessSync, constants, mkdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { execFile, spawnSync } from 'node:child_process';
+import { accessSync, constants, existsSync, mkdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 
 /** The store's content is wrong, as opposed to out of reach. The message says what was found. */
 export class DamagedStore extends Error {}
 
-/** A million leases take about a second. */
+/** A million leases take under a second. */
 const TRIAL_LIMIT_MS = 300_000;
 /** More than LMDB needs for an empty store. It writes its lock file through a map, which a full disk makes fatal. */
 const ROOM_BYTES = 64 * 1024;
@@ -35,6 +35,30 @@ try {
   process.exit(error.code > 0 ? 1 : ${FOUND_DAMAGE});
 }`;
 
+/** With overlapping sync a commit would resolve before it is flushed. */
+export const lmdbOptions = (path: string) => ({
+  path,
+  noSubdir: false,
+  overlappingSync: false,
+  eventTurnBatching: false,
+});
+
+function trialOf(path: string) {
+  const args = ['--eval', TRIAL, createRequire(import.meta.url).resolve('lmdb'), JSON.stringify(lmdbOptions(path))];
+  return [args, { env: { ...process.env, NODE_OPTIONS: '' }, encoding: 'utf8', timeout: TRIAL_LIMIT_MS }] as const;
+}
+
+const passedEarly = new Set<string>();
+
+/** Lets a node load its code during the trial. A store that does not pass is tried again when it is opened. */
+export async function tryEarly(path: string): Promise<void> {
+  const sizeOf = (name: string): number => (existsSync(join(path, name)) ? statSync(join(path, name)).size : 0);
+  // LMDB would make these files anew, and hide that they were lost.
+  if (sizeOf('data.mdb') === 0 || sizeOf('lock.mdb') === 0) return;
+  const failure = await new Promise((resolve) => execFile(process.execPath, ...trialOf(path), resolve));
+  if (!failure) passedEarly.add(path);
+}
+
 function requireRoom(directory: string): void {
   const file = join(directory, 'room');
   try {
@@ -45,8 +69,7 @@ function requireRoom(directory: string): void {
 }
 
 /** Throws `DamagedStore`, or the system's error if the store cannot be reached or made. */
-export function checkStoreFile(options: { path: string }): void {
-  const { path } = options;
+export function checkStoreFile(path: string): void {
   mkdirSync(path, { recursive: true });
   const [data, lock] = ['data.mdb', 'lock.mdb'].map((name) => {
     const stat = statSync(join(path, name), { throwIfNoEntry: false });
@@ -56,10 +79,9 @@ export function checkStoreFile(options: { path: string }): void {
   if (!data || !lock) requireRoom(path);
   if (!data) return;
   if (data.size === 0) throw new DamagedStore('data.mdb is empty');
+  if (passedEarly.delete(path)) return;
 
-  const args = ['--eval', TRIAL, createRequire(import.meta.url).resolve('lmdb'), JSON.stringify(options)];
-  const env = { ...process.env, NODE_OPTIONS: '' };
-  const trial = spawnSync(process.execPath, args, { env, encoding: 'utf8', timeout: TRIAL_LIMIT_MS });
+  const trial = spawnSync(process.execPath, ...trialOf(path));
   const hasCrashed = CRASHES.includes(trial.signal ?? '');
   // A trial that could not run proves nothing, and must not keep a sound store closed.
   if (!hasCrashed && trial.status !== FOUND_DAMAGE) return;

@@ -89,7 +89,7 @@ export class LeaseStore {
     this.#facts = facts;
     this.#steadyBaseMs = facts.steadyMs + downtimeMs - clock.monotonicMs();
     this.openedAt = { steadyMs: this.now(), change: facts.lastChange };
-    this.catalog = new Catalog(disk.summaries());
+    this.catalog = new Catalog(disk.summaries(), disk.countBindings?.());
     this.#scheduleCommit();
   }
 

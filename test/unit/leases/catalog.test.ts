@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Catalog } from '../../../src/leases/catalog.js';
-import { STANDINGS } from '../../../src/leases/summary.js';
+import { clientKeysOf, STANDINGS } from '../../../src/leases/summary.js';
 
 const ADDRESSES = ['0.0.0.1', '10.0.0.2', '127.255.255.255', '128.0.0.0', '255.255.255.254', '2001:db8::1'];
 const standing = fc.constantFrom(...STANDINGS);
@@ -39,3 +39,26 @@ test('what is overdue is what a plain list would find, before and after a restar
     { seed: 1 },
   );
 });
+
+test.each([(index) => `200.0.${index >> 8}.${index & 255}`, (index) => `2001:db8::${(index + 1).toString(16)}`])(
+  'entries keep their order and their clients while the catalog grows and is compacted (%#)',
+  (addressAt) => {
+    const catalog = new Catalog([]);
+    const latest = [];
+    const client = (index) => ({ hwAddress: `client ${index}` });
+    for (let change = 1; change <= 5000; change++) {
+      const index = (change * 7) % 300;
+      const fixed = { standing: 'bound', heldUntil: 0, owner: 0, echo: false };
+      const next = { ...fixed, address: addressAt(index), change, clientKeys: clientKeysOf(client(index)) };
+      catalog.replace(latest[index], next);
+      latest[index] = next;
+    }
+    const inOrder = latest.toSorted((a, b) => a.change - b.change).map(({ address }) => address);
+    for (const subject of [catalog, new Catalog(latest, latest.length)]) {
+      expect([subject.bound, subject.changedAfter(0, 300, 0)]).toEqual([300, { addresses: inOrder, left: 0 }]);
+      expect(latest.map((_, index) => subject.candidatesFor(client(index)))).toEqual(
+        latest.map(({ address }) => [address]),
+      );
+    }
+  },
+);
