@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import { cpSync, existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
@@ -90,6 +91,8 @@ async function measureSize(lab, contender, { mode, seconds, size }, note) {
   const pair = await createPair(lab, pairOptions(contender, mode, 2 * size + 10 * RATE * seconds));
   const [primary, partner] = pair;
   await fill(pair, contender, size);
+  // Or else the node's first flush would write out the whole copy of its store.
+  execFileSync('sync', ['--file-system', primary.host.folder]);
   for (const { server } of pair) if (server && !server.program.running) await server.start();
 
   const crowd = await startCrowd(lab, pair, { retryMs: 50 });
