@@ -31,7 +31,8 @@ const addresses = async (server) => (await server.leases(6)).map((lease) => leas
 async function startPair6(lab, kind) {
   // Short timers, so that dhclient soon turns to the other server.
   const dhcp = { subnet6: [subnet6()], 'renew-timer': 1, 'rebind-timer': 2, 'preferred-lifetime': 3000 };
-  const pair = await createPair(lab, { family: 6, dhcp });
+  // An ACK waits half of this for the partner. With the default, a stall of a busy machine lets it leave unreplicated.
+  const pair = await createPair(lab, { family: 6, dhcp, ha: { 'max-response-delay': 2000 } });
   for (const node of kind === 'kea' ? pair : []) {
     node.server = localKea(node.host, {
       family: 6,
