@@ -1,7 +1,6 @@
-import { addressFromBigInt, addressToBigInt, familyOf, prefixBounds } from '../dhcp/address.js';
+import { addressFromBigInt, addressToBigInt, familyOf, inPrefix, prefixBounds } from '../dhcp/address.js';
 import { quoted } from '../leases/formats/text.js';
 import type { Pool } from '../leases/subnets.js';
-import { inPrefix } from '../servers/relay/own-addresses.js';
 import type { Path } from './document.js';
 import type { Findings } from './findings.js';
 import { suggestion } from './nearest.js';

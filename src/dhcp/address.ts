@@ -99,4 +99,10 @@ export function prefixBounds(prefix: string): { first: bigint; last: bigint } {
   return { first: value & ~hostMask, last: value | hostMask };
 }
 
+export function inPrefix(address: string, prefix: string): boolean {
+  const { first, last } = prefixBounds(prefix);
+  const value = addressToBigInt(address);
+  return value >= first && value <= last;
+}
+
 export const isLinkLocal = (address: string): boolean => /^fe[89ab][\da-f]:/.test(address);

@@ -1,6 +1,6 @@
 /** LMDB trusts its file: reading a damaged one can kill the process. So another process reads it first. */
 import { execFile, spawnSync } from 'node:child_process';
-import { accessSync, constants, existsSync, mkdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { accessSync, constants, mkdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 
@@ -52,7 +52,7 @@ const passedEarly = new Set<string>();
 
 /** Lets a node load its code during the trial. A store that does not pass is tried again when it is opened. */
 export async function tryEarly(path: string): Promise<void> {
-  const sizeOf = (name: string): number => (existsSync(join(path, name)) ? statSync(join(path, name)).size : 0);
+  const sizeOf = (name: string): number => statSync(join(path, name), { throwIfNoEntry: false })?.size ?? 0;
   // LMDB would make these files anew, and hide that they were lost.
   if (sizeOf('data.mdb') === 0 || sizeOf('lock.mdb') === 0) return;
   const failure = await new Promise((resolve) => execFile(process.execPath, ...trialOf(path), resolve));

@@ -31,7 +31,6 @@ const arriving = Buffer.allocUnsafeSlow(65_536);
  */
 export class UnixCaller {
   readonly #calls = new Set<Call>();
-  #address: Buffer | undefined;
   #timer: unknown;
   #timerMs = 0;
 
@@ -44,8 +43,7 @@ export class UnixCaller {
   /** `isWhole` sees each piece of the answer, and says when it has ended. Failures have Node's `code`. */
   call(request: Buffer, isWhole: (chunk: Buffer) => boolean): Promise<Buffer> {
     return new Promise((resolve, reject) => {
-      this.#address ??= unixAddress(this.path);
-      const address = this.#address;
+      const address = unixAddress(this.path);
       const socket = new NativeSocket(AF_UNIX, (unconnected) => unconnected.connect(address));
       const lastActiveMs = this.clock.monotonicMs();
       const call = { socket, unsent: request, chunks: [], received: 0, lastActiveMs, isWhole, resolve, reject };

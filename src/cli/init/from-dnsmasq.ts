@@ -1,6 +1,7 @@
 import { isIPv4 } from 'node:net';
 import { resolve } from 'node:path';
 import { SERVER_PORT, SERVER_REPLY_PORT } from '../../config/defaults.js';
+import { inPrefix } from '../../dhcp/address.js';
 import type { Subnet } from '../../leases/subnets.js';
 import { hostOf } from '../../peer/url.js';
 import { UserError } from '../../runtime/errors.js';
@@ -9,7 +10,7 @@ import { leaseMaxOf, pooledAddresses } from '../../servers/dnsmasq/findings.js';
 import { isExcluded, namedInterfaces } from '../../servers/dnsmasq/interfaces.js';
 import { dnsmasqSubnets } from '../../servers/dnsmasq/ranges.js';
 import { mapsOf } from '../../servers/kea/config.js';
-import { inPrefix, ownAddresses } from '../../servers/relay/own-addresses.js';
+import { ownAddresses } from '../../servers/relay/own-addresses.js';
 import { type Change, type InitOptions, interfacesIn, type Json, newRelationship, type Plan } from './plan.js';
 
 const at = ({ file, line }: ConfEntry): string => `${file}:${line}`;

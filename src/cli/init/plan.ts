@@ -1,7 +1,8 @@
 import { isIP } from 'node:net';
 import type { Mode } from '../../../statecharts/states.js';
+import { inPrefix } from '../../dhcp/address.js';
 import { UserError } from '../../runtime/errors.js';
-import { inPrefix, ownAddresses } from '../../servers/relay/own-addresses.js';
+import { ownAddresses } from '../../servers/relay/own-addresses.js';
 
 const PEER_PORT = 8001;
 

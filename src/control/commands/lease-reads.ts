@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { addressToBigInt, type Family, familyOf, parseAddress } from '../../dhcp/address.js';
+import { addressToBigInt, type Family, familyOf, inPrefix, parseAddress } from '../../dhcp/address.js';
 import type { Client } from '../../dhcp/exchange.js';
 import type { Relationship } from '../../ha/relationship.js';
 import { type Binding, isReleased, leaseOf } from '../../leases/binding.js';
@@ -7,7 +7,6 @@ import { parseIdentifier, toPageForm } from '../../leases/kea-json.js';
 import type { Lease } from '../../leases/lease.js';
 import { type Answer, Result } from '../../runtime/answer.js';
 import { UserError } from '../../runtime/errors.js';
-import { inPrefix } from '../../servers/relay/own-addresses.js';
 import { type Call, type Command, command, done, relationshipsOf } from '../command.js';
 import { nextTurn } from '../operations/walk.js';
 

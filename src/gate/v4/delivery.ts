@@ -1,4 +1,4 @@
-import { addressToBigInt, prefixBounds } from '../../dhcp/address.js';
+import { inPrefix } from '../../dhcp/address.js';
 import { BROADCAST_ADDRESS, BROADCAST_FLAG, NO_ADDRESS, Option4, RelayInfo, Type4 } from '../../dhcp/v4/codes.js';
 import { MIN_MESSAGE_BYTES } from '../../dhcp/v4/layout.js';
 import type { Message4 } from '../../dhcp/v4/message.js';
@@ -16,12 +16,6 @@ export interface Destination {
   hwAddress?: Buffer;
 }
 
-function within(prefix: string, address: string): boolean {
-  const { first, last } = prefixBounds(prefix);
-  const value = addressToBigInt(address);
-  return first <= value && value <= last;
-}
-
 /** RFC 2131, section 4.1. `prefix` is the network of the interface that the query came through. */
 export function destinationOf(
   query: Message4,
@@ -36,7 +30,7 @@ export function destinationOf(
   const port = ports.client;
   if (ciaddr !== NO_ADDRESS) {
     // A NAK is broadcast, except to a client that renews from beyond a router and would never hear it.
-    if (reply.type !== Type4.nak || (arrival.unicast && !within(prefix, ciaddr))) return { address: ciaddr, port };
+    if (reply.type !== Type4.nak || (arrival.unicast && !inPrefix(ciaddr, prefix))) return { address: ciaddr, port };
     return { address: BROADCAST_ADDRESS, port };
   }
   const { chaddr: hwAddress } = query;

@@ -1,10 +1,11 @@
 import { statSync } from 'node:fs';
+import { inPrefix } from '../../dhcp/address.js';
 import { NO_ADDRESS, Option4 } from '../../dhcp/v4/codes.js';
 import type { Message4 } from '../../dhcp/v4/message.js';
 import { type Subnet, SubnetTable } from '../../leases/subnets.js';
 import { messageOf } from '../../runtime/errors.js';
 import type { Findings } from '../relay/liveness.js';
-import { inPrefix, type OwnAddress, ownAddresses, prefixOf } from '../relay/own-addresses.js';
+import { type OwnAddress, ownAddresses, prefixOf } from '../relay/own-addresses.js';
 import type { DnsmasqSettings } from '../settings.js';
 import { type ConfSource, DnsmasqConf } from './conf.js';
 import { findingsOf } from './findings.js';

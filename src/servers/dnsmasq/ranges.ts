@@ -1,9 +1,9 @@
 /** dnsmasq has ranges, not subnets: this groups its IPv4 ranges by network. */
 import { isIPv4 } from 'node:net';
-import { ipv4FromNumber, ipv4ToNumber, prefixBounds } from '../../dhcp/address.js';
+import { inPrefix, ipv4FromNumber, ipv4ToNumber, prefixBounds } from '../../dhcp/address.js';
 import { INFINITE_LIFETIME } from '../../leases/lease.js';
 import type { Pool, Subnet } from '../../leases/subnets.js';
-import { inPrefix, type OwnAddress, prefixOf } from '../relay/own-addresses.js';
+import { type OwnAddress, prefixOf } from '../relay/own-addresses.js';
 import type { DnsmasqConf } from './conf.js';
 import { dnsmasqReservations } from './hosts.js';
 

@@ -1,11 +1,11 @@
 import { isIPv4 } from 'node:net';
+import { inPrefix } from '../../dhcp/address.js';
 import { addressBytes } from '../../dhcp/bytes.js';
 import type { Query } from '../../dhcp/exchange.js';
 import { NO_ADDRESS, Option4 } from '../../dhcp/v4/codes.js';
 import type { OptionEntry } from '../../dhcp/v4/layout.js';
 import type { Message4 } from '../../dhcp/v4/message.js';
 import type { AddressSource } from '../local-server.js';
-import { inPrefix } from '../relay/own-addresses.js';
 import { networkOf } from './networks.js';
 
 export interface RouterFix {

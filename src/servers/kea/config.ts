@@ -4,12 +4,13 @@ import {
   addressFromBigInt,
   type Family,
   familyOf,
+  inPrefix,
   parseAddress,
   prefixBounds,
 } from '../../dhcp/address.js';
 import { isJsonMap, parseIdentifier } from '../../leases/kea-json.js';
 import { type Pool, type Reservation, type Subnet, SubnetTable } from '../../leases/subnets.js';
-import { inPrefix, type OwnAddress, prefixOf } from '../relay/own-addresses.js';
+import { type OwnAddress, prefixOf } from '../relay/own-addresses.js';
 
 type Json = Record<string, unknown>;
 

@@ -1,5 +1,5 @@
 import { networkInterfaces } from 'node:os';
-import { addressFromBigInt, addressToBigInt, type Family, familyOf, prefixBounds } from '../../dhcp/address.js';
+import { addressFromBigInt, type Family, familyOf, prefixBounds } from '../../dhcp/address.js';
 
 export interface OwnAddress {
   interface: string;
@@ -10,12 +10,6 @@ export interface OwnAddress {
 
 export const prefixOf = (address: string, length: number | string): string =>
   `${addressFromBigInt(prefixBounds(`${address}/${length}`).first, familyOf(address))}/${length}`;
-
-export function inPrefix(address: string, prefix: string): boolean {
-  const { first, last } = prefixBounds(prefix);
-  const value = addressToBigInt(address);
-  return value >= first && value <= last;
-}
 
 /** This host's addresses on interfaces that are up, without loopback. */
 export function ownAddresses(family: Family): OwnAddress[] {
