@@ -47,6 +47,8 @@ test('a Tandem and a stock Kea backup catch up, and a promoted one serves until 
   await Promise.all([vault.reaches('backup'), stock.reaches('backup')]);
   const [leaver] = await crowd.join(20);
   await untilAllHold(servers, crowd.clients);
+  // Either active server may have fed a backup, and each knows only of its own deliveries.
+  await until('one has fed both backups', async () => (await othersOf(one)).every(({ behind }) => behind === 0));
 
   await Promise.all([vault.powerOff(), stock.kill()]);
   await crowd.release([leaver]);
