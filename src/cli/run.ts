@@ -13,16 +13,19 @@ export function addRunCommand(program: Command): void {
       process.on('SIGHUP', () => reload());
       const loaded = settingsFrom(options);
       // Loaded only here, so that the other commands start quickly.
-      const { whileTryingStores } = await import('../node/early-trials.js');
-      const [{ createLog }, { startNode }] = await whileTryingStores(loaded.settings.dataDirectory, () =>
-        Promise.all([import('../node/logger.js'), import('../node/node.js')]),
-      );
+      const { DataDirectory } = await import('../node/data-directory.js');
+      const directory = new DataDirectory(loaded.settings.dataDirectory);
+      const [, { createLog }, { startNode }] = await Promise.all([
+        directory.tryStores(),
+        import('../node/logger.js'),
+        import('../node/node.js'),
+      ]);
       const log = createLog(loaded.settings.logLevel);
       for (const warning of loaded.warnings) log.warn({}, warning);
       const stopSignal = new Promise<string>((resolve) => {
         for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, resolve);
       });
-      const node = await startNode(loaded, log, () => settingsFrom(options));
+      const node = await startNode(loaded, log, () => settingsFrom(options), directory);
       reload = () => void node.reload().catch(() => {});
       if (isReloadDue) reload();
       log.info({}, `Stopping on ${await stopSignal}.`);

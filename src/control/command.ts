@@ -16,6 +16,7 @@ export interface Node {
   runtime: Runtime;
   version: string;
   startedAtMs: number;
+  reloadedAtMs?: number;
   pairConfigs?: ReadonlyMap<Relationship, PairConfig>;
 }
 

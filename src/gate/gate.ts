@@ -118,11 +118,6 @@ export class Gate<Message> {
         await mirror.restore(query.addresses.filter((address) => allocator.holderOf(address)));
       return this.#count('unanswered');
     }
-    if (reply.kind === 'ack' && this.#underWay.isOvertaken(query)) {
-      // Recording it now would undo the client's release.
-      this.#count('withheld');
-      return mirror.restore(reply.grants.map(({ address }) => address));
-    }
     if (reply.kind === 'ack') return await this.#commit(query, reply);
     if (reply.kind === 'nak' && !(await mayDeny(query, askedAfter, this.parts))) return this.#count('withheld');
     port.send(query, reply.message);
@@ -143,6 +138,8 @@ export class Gate<Message> {
   /** The one way for an ACK to leave: after the rules, this disk and the partner's. */
   async #commit(query: Query<Message>, ack: Reply<Message>): Promise<void> {
     const { recorder, ledger, allocator, mirror, port } = this.parts;
+    // Recording it now would undo the client's release.
+    if (this.#underWay.isOvertaken(query)) return this.#withhold(ack.grants);
     const leases = ack.grants.map((grant) => this.#leaseFor(query, grant));
     let recorded: boolean[];
     mirror.noteGranted(leases);
@@ -157,16 +154,21 @@ export class Gate<Message> {
     const failed = leases.filter((lease, index) => !recorded[index] || !ledger.holds(lease));
     if (failed.length === 0) return port.send(query, ack.message);
 
-    this.#count('withheld');
     const isOthers = (lease: Lease): boolean => {
       const holder = certainHolder(lease.address, ledger);
       return holder !== undefined && !sameClient(holder, lease);
     };
     // With a Kea partner a failed update leaves the lease on record, and the client's next try may get it.
     const mustStartAgain = failed.some(isOthers) || (query.selecting && !failed.every((lease) => ledger.holds(lease)));
-    await mirror.restore(failed.map(({ address }) => address));
+    await this.#withhold(failed);
     allocator.withdrawOffer(query.client);
     if (mustStartAgain && query.kind === 'request') port.refuse(query);
+  }
+
+  /** The local server has granted what the client will not hear of, so its table is put back. */
+  #withhold(grants: readonly { address: string }[]): Promise<void> {
+    this.#count('withheld');
+    return this.parts.mirror.restore(grants.map(({ address }) => address));
   }
 
   /** Recorded before anything is awaited, so that the client's next query cannot overtake it. */

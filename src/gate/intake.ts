@@ -1,5 +1,8 @@
+import type { Family } from '../dhcp/address.js';
 import type { Query } from '../dhcp/exchange.js';
 import type { Clock } from '../runtime/clock.js';
+import type { Runtime } from '../runtime/runtime.js';
+import { maxDatagramsPerTurn } from '../sockets/datagram-socket.js';
 
 /** Few enough that heartbeats and the partner's answers get their turn in between. */
 const DISCOVERS_PER_TURN = 64;
@@ -78,4 +81,18 @@ export class Intake<Message> {
     else this.#limit = MAX_QUEUED_DISCOVERS;
     for (const { query } of served) this.parts.handOver(query);
   };
+}
+
+export function portIntake<Message>(
+  family: Family,
+  { clock, counters }: Runtime,
+  taker: Pick<IntakeParts<Message>, 'handOver' | 'isFull'>,
+): Intake<Message> {
+  const counter = `pkt${family}-shed`;
+  return new Intake({
+    ...taker,
+    clock,
+    shed: (count) => counters.add(counter, count),
+    fullTurn: maxDatagramsPerTurn(family),
+  });
 }

@@ -40,8 +40,11 @@ export class LmdbDisk implements Disk {
   #hasFailed = false;
 
   /** Throws `DamagedStore`, as does any read of a bad row. */
-  constructor(readonly directory: string) {
-    checkStoreFile(directory);
+  constructor(
+    readonly directory: string,
+    { hasPassedTrial = false } = {},
+  ) {
+    checkStoreFile(directory, hasPassedTrial);
     this.#root = open(lmdbOptions(directory));
     try {
       const table = { name: 'bindings', keyEncoder: addressKeys, encoder: LENT_BYTES };

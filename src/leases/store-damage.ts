@@ -48,15 +48,13 @@ function trialOf(path: string) {
   return [args, { env: { ...process.env, NODE_OPTIONS: '' }, encoding: 'utf8', timeout: TRIAL_LIMIT_MS }] as const;
 }
 
-const passedEarly = new Set<string>();
-
-/** Lets a node load its code during the trial. A store that does not pass is tried again when it is opened. */
-export async function tryEarly(path: string): Promise<void> {
+/** The trial without blocking. `checkStoreFile` says what is wrong with a store that does not pass. */
+export async function passesTrial(path: string): Promise<boolean> {
   const sizeOf = (name: string): number => statSync(join(path, name), { throwIfNoEntry: false })?.size ?? 0;
   // LMDB would make these files anew, and hide that they were lost.
-  if (sizeOf('data.mdb') === 0 || sizeOf('lock.mdb') === 0) return;
+  if (sizeOf('data.mdb') === 0 || sizeOf('lock.mdb') === 0) return false;
   const failure = await new Promise((resolve) => execFile(process.execPath, ...trialOf(path), resolve));
-  if (!failure) passedEarly.add(path);
+  return !failure;
 }
 
 function requireRoom(directory: string): void {
@@ -69,7 +67,7 @@ function requireRoom(directory: string): void {
 }
 
 /** Throws `DamagedStore`, or the system's error if the store cannot be reached or made. */
-export function checkStoreFile(path: string): void {
+export function checkStoreFile(path: string, hasPassedTrial: boolean): void {
   mkdirSync(path, { recursive: true });
   const [data, lock] = ['data.mdb', 'lock.mdb'].map((name) => {
     const stat = statSync(join(path, name), { throwIfNoEntry: false });
@@ -79,7 +77,7 @@ export function checkStoreFile(path: string): void {
   if (!data || !lock) requireRoom(path);
   if (!data) return;
   if (data.size === 0) throw new DamagedStore('data.mdb is empty');
-  if (passedEarly.delete(path)) return;
+  if (hasPassedTrial) return;
 
   const trial = spawnSync(process.execPath, ...trialOf(path));
   const hasCrashed = CRASHES.includes(trial.signal ?? '');

@@ -9,7 +9,6 @@ import { controlApp } from '../control/control-listener.js';
 import { openPeerListeners } from '../control/peer-listener.js';
 import type { Family } from '../dhcp/address.js';
 import { Service } from '../ha/service.js';
-import { lockDirectory } from '../leases/directory-lock.js';
 import { openServiceConfig, type ServiceConfig } from '../pair-config/open.js';
 import { HttpTransport } from '../peer/http-transport.js';
 import type { PeerSettings } from '../peer/settings.js';
@@ -17,6 +16,7 @@ import { systemClock } from '../runtime/clock.js';
 import { Counters } from '../runtime/counters.js';
 import { messageOf } from '../runtime/errors.js';
 import type { Log } from '../runtime/log.js';
+import { DataDirectory } from './data-directory.js';
 import { dhcpSides } from './dhcp-sides.js';
 import { startOperations } from './operations.js';
 import { reloader } from './reload.js';
@@ -31,11 +31,16 @@ export interface RunningNode extends Node {
 }
 
 /** If it rejects, nothing is left running. */
-export async function startNode(loaded: LoadedSettings, log: Log, reread = () => loaded): Promise<RunningNode> {
+export async function startNode(
+  loaded: LoadedSettings,
+  log: Log,
+  reread = () => loaded,
+  directory = new DataDirectory(loaded.settings.dataDirectory),
+): Promise<RunningNode> {
   const { settings } = loaded;
   const clock = systemClock;
   const runtime = { clock, log, counters: new Counters() };
-  const closers: (() => unknown)[] = [lockDirectory(settings.dataDirectory)];
+  const closers: (() => unknown)[] = [() => directory.close()];
   const closeLater = <Thing extends { close(): unknown }>(thing: Thing): Thing => {
     closers.push(() => thing.close());
     return thing;
@@ -63,7 +68,7 @@ export async function startNode(loaded: LoadedSettings, log: Log, reread = () =>
           connect: connectFor(side.family),
           relationships: settings.relationships.map((relationship) => ({
             settings: relationship,
-            store: closeLater(openStore(settings, side.family, relationship, runtime)),
+            store: closeLater(openStore(settings, side.family, relationship, runtime, directory.soundStores)),
           })),
         }),
     );

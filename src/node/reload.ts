@@ -83,7 +83,7 @@ interface ReloadParts {
 
 /** The returned function rejects with `UserError` for a bad file, and then nothing has changed. */
 export function reloader({ node, loaded, reread, serviceConfigs, operations }: ReloadParts): () => Promise<Reloaded> {
-  const { log, counters } = node.runtime;
+  const { clock, log, counters } = node.runtime;
   const queue = new Queue(MAX_WAITING_CHANGES);
   let server = loaded.embedded?.server;
 
@@ -120,6 +120,7 @@ export function reloader({ node, loaded, reread, serviceConfigs, operations }: R
         ...(needsRestart.length > 0 ? [`Not in force until Tandem restarts: ${needsRestart.join(', ')}.`] : []),
       ].join(' ');
       counters.add('config-reloads');
+      node.reloadedAtMs = clock.monotonicMs();
       for (const warning of warnings) log.warn({}, warning);
       log[needsRestart.length > 0 ? 'warn' : 'info']({}, text);
       return { text, applied, 'needs-restart': needsRestart, warnings };

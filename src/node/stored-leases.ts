@@ -6,7 +6,6 @@ import type { Family } from '../dhcp/address.js';
 import { partnerOf } from '../ha/peers.js';
 import type { RelationshipSettings } from '../ha/settings.js';
 import { isReleased, leaseOf } from '../leases/binding.js';
-import { lockDirectory } from '../leases/directory-lock.js';
 import type { Lease } from '../leases/lease.js';
 import { Ledger } from '../leases/ledger.js';
 import { LmdbDisk } from '../leases/lmdb-disk.js';
@@ -15,6 +14,7 @@ import { DamagedStore } from '../leases/store-damage.js';
 import { type Clock, systemClock } from '../runtime/clock.js';
 import { messageOf, UserError } from '../runtime/errors.js';
 import type { Runtime } from '../runtime/runtime.js';
+import { DataDirectory } from './data-directory.js';
 
 /** `leases4/<this-server-name>`. A node with one relationship keeps its store when it is renamed. */
 function storeDirectory(settings: Settings, family: Family, relationship: RelationshipSettings): string {
@@ -28,8 +28,13 @@ function storeDirectory(settings: Settings, family: Family, relationship: Relati
   return directory;
 }
 
-function readStore(directory: string, { self }: RelationshipSettings, clock: Clock): LeaseStore {
-  const disk = new LmdbDisk(directory);
+function readStore(
+  directory: string,
+  { self }: RelationshipSettings,
+  clock: Clock,
+  hasPassedTrial = false,
+): LeaseStore {
+  const disk = new LmdbDisk(directory, { hasPassedTrial });
   try {
     return new LeaseStore(disk, clock, { side: self.role === 'primary' ? 0 : 1, newStoreId: randomUUID() });
   } catch (error) {
@@ -56,13 +61,14 @@ export function openStore(
   family: Family,
   relationship: RelationshipSettings,
   { clock, log }: Pick<Runtime, 'clock' | 'log'>,
+  soundStores?: ReadonlySet<string>,
 ): LeaseStore {
   try {
     const directory = storeDirectory(settings, family, relationship);
     const damaged = join(settings.dataDirectory, `damaged-leases${family}`);
     let store: LeaseStore;
     try {
-      store = readStore(directory, relationship, clock);
+      store = readStore(directory, relationship, clock, soundStores?.has(directory));
     } catch (error) {
       if (!(error instanceof DamagedStore) || !partnerOf(relationship)) throw error;
       const kept = join(damaged, `${basename(directory)}-${clock.wallMs()}`);
@@ -107,7 +113,7 @@ export async function withStoredLeases<Result>(
   relationship: RelationshipSettings,
   work: (stored: StoredLeases) => Result | Promise<Result>,
 ): Promise<Result> {
-  const unlock = lockDirectory(settings.dataDirectory);
+  const directory = new DataDirectory(settings.dataDirectory);
   try {
     const store = openAsItIs(settings, family, relationship);
     const ledger = new Ledger(store, systemClock);
@@ -126,6 +132,6 @@ export async function withStoredLeases<Result>(
       await store.close();
     }
   } finally {
-    unlock();
+    directory.close();
   }
 }

@@ -13,6 +13,8 @@ const SOCK_STREAM = 1;
 const SOCK_DGRAM = 2;
 const SOCK_NONBLOCK = 0o4000;
 const SOCK_CLOEXEC = 0o2000000;
+const LOCK_EX = 2;
+const LOCK_NB = 4;
 
 const SocketOption = {
   reuseAddress: [1, 2],
@@ -40,6 +42,7 @@ function load() {
     recvfrom: library.func('long recvfrom(int, void *, size_t, int, void *, void *)'),
     sendto: library.func('long sendto(int, const void *, size_t, int, const void *, uint32_t)'),
     close: library.func('int close(int)'),
+    flock: library.func('int flock(int, int)'),
     ifNameToIndex: library.func('unsigned int if_nametoindex(const char *)'),
   };
 }
@@ -73,6 +76,9 @@ export function nativeBytes(value: number, size: 2 | 4): Buffer {
 
 /** 0 if there is no such interface. */
 export const interfaceIndex = (name: string): number => libc().ifNameToIndex(name);
+
+/** Locks an open file until it is closed. False if another process has it. */
+export const tryLock = (fd: number): boolean => libc().flock(fd, LOCK_EX | LOCK_NB) === 0;
 
 /** A non-blocking socket: a stream in the UNIX domain, else of datagrams. Failures throw with Node's `code`. */
 export class NativeSocket {

@@ -9,7 +9,7 @@ import { listen } from '../../control/command-route.js';
 import { survey } from '../../gate/sockets/interfaces.js';
 import { openUdp } from '../../gate/sockets/udp.js';
 import type { RelationshipSettings } from '../../ha/settings.js';
-import { lockDirectory } from '../../leases/directory-lock.js';
+import { DataDirectory } from '../../node/data-directory.js';
 import { hostOf, portOf } from '../../peer/url.js';
 import { messageOf } from '../../runtime/errors.js';
 import { familiesOf } from '../settings-scope.js';
@@ -61,7 +61,7 @@ export function checkDataDirectory({ dataDirectory }: Settings, report: Report):
     return nearest !== dataDirectory;
   }
   try {
-    if (existsSync(join(dataDirectory, 'lock'))) lockDirectory(dataDirectory)();
+    if (existsSync(join(dataDirectory, 'lock'))) new DataDirectory(dataDirectory).close();
     return true;
   } catch (error) {
     report.add(

@@ -9,11 +9,11 @@ function serviceStatus(call: Call) {
   const { node, service } = call;
   const { server } = service;
   const origins = [...new Set(relationshipsOf(call).flatMap(({ local }) => local.holds.origins))];
-  const uptime = Math.floor((node.runtime.clock.monotonicMs() - node.startedAtMs) / 1000);
+  const secondsSince = (ms: number): number => Math.floor((node.runtime.clock.monotonicMs() - ms) / 1000);
   return {
     pid: process.pid,
-    uptime,
-    reload: uptime,
+    uptime: secondsSince(node.startedAtMs),
+    reload: secondsSince(node.reloadedAtMs ?? node.startedAtMs),
     'multi-threading-enabled': false,
     sockets:
       service.socketErrors.length === 0 ? { status: 'ready' } : { status: 'retrying', errors: service.socketErrors },

@@ -2,6 +2,7 @@ import type { Family } from '../../dhcp/address.js';
 import { MalformedMessage } from '../../dhcp/bytes.js';
 import { messageOf } from '../../runtime/errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
+import { oncePer } from '../../runtime/throttled.js';
 import type { DatagramSocket } from '../../sockets/datagram-socket.js';
 import type { Place } from '../../sockets/socket-address.js';
 import { type Attachment, survey } from './interfaces.js';
@@ -36,7 +37,7 @@ export const countersByType = (family: Family, types: Record<string, number>, ev
 /** One family's sockets, kept in step with interfaces that come, go and change their addresses. */
 export class Listeners {
   readonly #open = new Map<string, Listener>();
-  readonly #warnedAtMs = new Map<string, number>();
+  readonly #isWarningDue: (kind: string) => boolean;
   readonly #counter: Record<'received' | 'parse-failed' | 'receive-drop' | 'sent' | 'send-failed', string>;
   #own: Listener[] = [];
   #problems: string[] = [];
@@ -49,6 +50,7 @@ export class Listeners {
     private readonly plan: ListenerPlan,
     private readonly runtime: Runtime,
   ) {
+    this.#isWarningDue = oncePer(runtime.clock, WARNING_PERIOD_MS);
     const prefix = `pkt${plan.family}`;
     this.#counter = {
       received: `${prefix}-received`,
@@ -114,11 +116,9 @@ export class Listeners {
   }
 
   #fault(kind: 'parse-failed' | 'receive-drop' | 'send-failed', fields: object, sentence: string): void {
-    const { clock, counters, log } = this.runtime;
+    const { counters, log } = this.runtime;
     counters.add(this.#counter[kind]);
-    const quiet = clock.monotonicMs() - (this.#warnedAtMs.get(kind) ?? -Infinity) < WARNING_PERIOD_MS;
-    if (!quiet) this.#warnedAtMs.set(kind, clock.monotonicMs());
-    log[quiet ? 'debug' : 'warn']({ ...fields, total: counters.get(this.#counter[kind]) }, sentence);
+    log[this.#isWarningDue(kind) ? 'warn' : 'debug']({ ...fields, total: counters.get(this.#counter[kind]) }, sentence);
   }
 
   #receive(bytes: Buffer, from: Place, endpoint: Endpoint): void {

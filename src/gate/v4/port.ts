@@ -5,10 +5,9 @@ import { BROADCAST_ADDRESS, Type4 } from '../../dhcp/v4/codes.js';
 import { Message4 } from '../../dhcp/v4/message.js';
 import { arrivalOf, looksLikeDiscover, readQuery, serverIdFor } from '../../dhcp/v4/read.js';
 import type { Runtime } from '../../runtime/runtime.js';
-import { maxDatagramsPerTurn } from '../../sockets/datagram-socket.js';
 import type { Place } from '../../sockets/socket-address.js';
 import type { ClientPort } from '../client-port.js';
-import { Intake } from '../intake.js';
+import { type Intake, portIntake } from '../intake.js';
 import { type Attachment, isLoopback } from '../sockets/interfaces.js';
 import { countersByType, Listeners, type PortSettings } from '../sockets/listeners.js';
 import type { Endpoint } from '../sockets/udp.js';
@@ -50,9 +49,7 @@ export class Port4 implements ClientPort<Message4> {
   }
 
   open(handOver: (query: Query<Message4>) => void, isFull?: () => boolean): Promise<void> {
-    const { counters, clock } = this.runtime;
-    const shed = (count: number): void => counters.add('pkt4-shed', count);
-    this.#intake = new Intake({ handOver, isFull, shed, clock, fullTurn: maxDatagramsPerTurn(4) });
+    this.#intake = portIntake(4, this.runtime, { handOver, isFull });
     return this.#listeners.open();
   }
 

@@ -6,10 +6,9 @@ import { Message6 } from '../../dhcp/v6/message.js';
 import { findOption } from '../../dhcp/v6/options.js';
 import { arrivalOf, readQuery } from '../../dhcp/v6/read.js';
 import type { Runtime } from '../../runtime/runtime.js';
-import { maxDatagramsPerTurn } from '../../sockets/datagram-socket.js';
 import type { Place } from '../../sockets/socket-address.js';
 import type { ClientPort } from '../client-port.js';
-import { Intake } from '../intake.js';
+import { type Intake, portIntake } from '../intake.js';
 import { type Attachment, isLoopback } from '../sockets/interfaces.js';
 import { countersByType, Listeners, type PortSettings } from '../sockets/listeners.js';
 import type { Endpoint } from '../sockets/udp.js';
@@ -48,9 +47,7 @@ export class Port6 implements ClientPort<Message6> {
   }
 
   open(handOver: (query: Query<Message6>) => void, isFull?: () => boolean): Promise<void> {
-    const { counters, clock } = this.runtime;
-    const shed = (count: number): void => counters.add('pkt6-shed', count);
-    this.#intake = new Intake({ handOver, isFull, shed, clock, fullTurn: maxDatagramsPerTurn(6) });
+    this.#intake = portIntake(6, this.runtime, { handOver, isFull });
     return this.#listeners.open();
   }
 

@@ -1,6 +1,7 @@
 import type { Query, Reply } from '../../dhcp/exchange.js';
 import type { SubnetTable } from '../../leases/subnets.js';
 import type { Runtime } from '../../runtime/runtime.js';
+import { oncePer } from '../../runtime/throttled.js';
 import type { Advice, LocalServer, ServerEvents, ServerHealth } from '../local-server.js';
 import type { EmbeddedSettings } from '../settings.js';
 import { type Network, Networks } from './networks.js';
@@ -14,13 +15,14 @@ export abstract class EmbeddedServer<Message> implements LocalServer<Message> {
   readonly copy = undefined;
   protected networks: Networks;
   #events: ServerEvents | undefined;
-  readonly #warnedAtMs = new Map<string, number>();
+  readonly #isWarningDue: (counter: string) => boolean;
 
   constructor(
     settings: EmbeddedSettings,
     private readonly runtime: Runtime,
   ) {
     this.networks = new Networks(settings.subnets);
+    this.#isWarningDue = oncePer(runtime.clock, WARNING_PERIOD_MS);
   }
 
   get subnets(): SubnetTable {
@@ -65,10 +67,7 @@ export abstract class EmbeddedServer<Message> implements LocalServer<Message> {
 
   /** Counts every time, but logs at most once a minute. */
   protected warn(counter: string, fields: object, sentence: string): void {
-    const { clock, counters, log } = this.runtime;
-    counters.add(counter);
-    if (clock.monotonicMs() - (this.#warnedAtMs.get(counter) ?? -Infinity) < WARNING_PERIOD_MS) return;
-    this.#warnedAtMs.set(counter, clock.monotonicMs());
-    log.warn(fields, sentence);
+    this.runtime.counters.add(counter);
+    if (this.#isWarningDue(counter)) this.runtime.log.warn(fields, sentence);
   }
 }

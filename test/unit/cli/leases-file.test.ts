@@ -3,8 +3,8 @@ import { expect, test } from 'vitest';
 import { exportLeases } from '../../../src/cli/leases-file-export.js';
 import { importLeases } from '../../../src/cli/leases-file-import.js';
 import { loadSettings } from '../../../src/config/load.js';
-import { lockDirectory } from '../../../src/leases/directory-lock.js';
 import { readLeaseFile } from '../../../src/leases/formats/lease-file.js';
+import { DataDirectory } from '../../../src/node/data-directory.js';
 import { configuration, fixture, fixturePath, PEERS, SUBNET, written } from '../config/files.js';
 
 const KEA4 = fixturePath('leases/kea4.csv');
@@ -88,6 +88,6 @@ test('a hub puts each lease in the store of its relationship', async () => {
 
 test("a running node's store is left alone", async () => {
   const { load, settings } = node();
-  const unlock = lockDirectory(settings.dataDirectory);
-  await expect(load(KEA4).finally(unlock)).rejects.toThrow('Stop it first');
+  const directory = new DataDirectory(settings.dataDirectory);
+  await expect(load(KEA4).finally(() => directory.close())).rejects.toThrow('Stop it first');
 });

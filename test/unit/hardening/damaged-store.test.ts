@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { open } from 'lmdb';
 import { expect, test } from 'vitest';
 import { loadSettings } from '../../../src/config/load.js';
-import { whileTryingStores } from '../../../src/node/early-trials.js';
+import { DataDirectory } from '../../../src/node/data-directory.js';
 import { openStore, withStoredLeases } from '../../../src/node/stored-leases.js';
 import { configuration, PEERS, written } from '../config/files.js';
 import { createPair, eventually, leaseAt, stillRuntime } from '../operations/support.js';
@@ -51,10 +51,12 @@ test.for(Object.keys(DAMAGES))('%s: the store is put aside whole, and the log sa
   const bytes = readFileSync(join(folder, 'data.mdb'));
 
   const runtime = stillRuntime();
-  await whileTryingStores(settings.dataDirectory, async () => {});
-  const store = openStore(settings, 4, relationship, runtime);
+  const directory = new DataDirectory(settings.dataDirectory);
+  await directory.tryStores();
+  const store = openStore(settings, 4, relationship, runtime, directory.soundStores);
   expect([...store.scan()]).toEqual([]);
   await store.close();
+  directory.close();
   const [, kept] = /is damaged \(.+\)\. It has been moved to (\S+), and this node refills/.exec(runtime.logged.join());
   expect(readFileSync(join(kept, 'data.mdb')).equals(bytes)).toBe(true);
 });

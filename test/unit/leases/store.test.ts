@@ -1,10 +1,10 @@
 import { open } from 'lmdb';
 import { expect, test } from 'vitest';
 import { ownerOf } from '../../../src/leases/binding.js';
-import { lockDirectory } from '../../../src/leases/directory-lock.js';
 import { Ledger } from '../../../src/leases/ledger.js';
 import { LmdbDisk } from '../../../src/leases/lmdb-disk.js';
 import { LeaseStore } from '../../../src/leases/store.js';
+import { DataDirectory } from '../../../src/node/data-directory.js';
 import { leaseAt, manualClock, scratchDirectory } from './support.js';
 
 function openLedger(directory, clock = manualClock(), side = 0) {
@@ -92,10 +92,10 @@ test('a store of a later format is refused and left as it is', async () => {
 
 test('a data directory takes one process at a time', () => {
   const directory = scratchDirectory();
-  const unlock = lockDirectory(directory);
-  expect(() => lockDirectory(directory)).toThrow(/Another Tandem process is using/);
-  unlock();
-  lockDirectory(directory)();
+  const first = new DataDirectory(directory);
+  expect(() => new DataDirectory(directory)).toThrow(/Another Tandem process is using/);
+  first.close();
+  new DataDirectory(directory).close();
 });
 
 test("setting the wall clock does not move the store's, and time spent off does", async () => {
