@@ -1,7 +1,7 @@
 /** A lease in Kea's two JSON forms: a page carries `cltt`, an update carries `expire`. */
 import { addressToBigInt, type Family, familyOf, parseAddress, prefixBounds } from '../dhcp/address.js';
 import { UserError } from '../runtime/errors.js';
-import { expiresAt, LEASE_STATES, type Lease } from './lease.js';
+import { EMPTY_DUID, expiresAt, LEASE_STATES, type Lease } from './lease.js';
 import type { Subnet, SubnetTable } from './subnets.js';
 
 export type KeaLeaseJson = Record<string, unknown>;
@@ -17,7 +17,6 @@ export interface LeaseContext {
 export class SubnetMismatch extends UserError {}
 
 /** The DUID of a lease without a client, in the one form that every Kea accepts. */
-const EMPTY_DUID = '00:00:00';
 export const MAX_UINT32 = 0xffffffff;
 /** Far enough for an infinite lease, and short of a time written in milliseconds. */
 export const MAX_UNIX_SECONDS = 3 * MAX_UINT32;

@@ -1,6 +1,8 @@
 import type { Client, Grant } from '../dhcp/exchange.js';
 
 export const INFINITE_LIFETIME = 0xffffffff;
+/** What Kea puts in a lease that names no client. */
+export const EMPTY_DUID = '00:00:00';
 
 /** In the order of Kea's state numbers. */
 export const LEASE_STATES = ['assigned', 'declined', 'expired', 'released'] as const;

@@ -1,6 +1,6 @@
 import { Signal } from '../runtime/signal.js';
 import { type Binding, covers, isEnded, isReleased, leaseOf } from './binding.js';
-import { type Lease, sameClient } from './lease.js';
+import { EMPTY_DUID, type Lease, sameClient } from './lease.js';
 import type { Ledger } from './ledger.js';
 import type { Cause } from './store.js';
 
@@ -63,7 +63,7 @@ export class Recorder {
       ...binding.lease,
       hwAddress: '',
       clientId: undefined,
-      duid: duid === undefined ? undefined : '00:00:00',
+      duid: duid === undefined ? undefined : EMPTY_DUID,
       preferredLifetime: preferredLifetime === undefined ? undefined : 0,
       hostname: '',
       fqdnForward: false,

@@ -23,6 +23,8 @@ interface Outgoing<Message> {
   /** Makes the query with the transaction id that it is given. */
   build(id: number): Buffer;
   fits(reply: Message): boolean;
+  /** Silence counts as the answer sooner than usual: after this long, once Kea has come to the query. */
+  patienceMs?: number | undefined;
 }
 
 /** The way to Kea's DHCP port and back. */
@@ -76,6 +78,7 @@ export class KeaChannel<Message> {
     }
   }
 
+  /** Rejects if the query never leaves. */
   exchange(query: Outgoing<Message>): Promise<Message | undefined> {
     if (this.#window.isOpen) return this.#exchangeNow(query);
     return new Promise((resolve, reject) => {
@@ -86,7 +89,11 @@ export class KeaChannel<Message> {
           reject(error);
         }
       };
-      this.#window.wait(send, query.isFromNewClient);
+      const giveUp = (): void => {
+        this.runtime.counters.add('local-server-unanswered-queries');
+        reject(new Error('Kea has too many queries before it'));
+      };
+      this.#window.wait({ send, giveUp }, query.isFromNewClient);
     });
   }
 
@@ -98,11 +105,13 @@ export class KeaChannel<Message> {
     await socket?.close();
   }
 
-  #exchangeNow({ id, build, fits }: Outgoing<Message>): Promise<Message | undefined> {
+  #exchangeNow({ id, build, fits, patienceMs }: Outgoing<Message>): Promise<Message | undefined> {
     if (!this.#socket) return Promise.resolve(undefined);
     const freeId = this.pending.freeId(id);
     this.send(build(freeId));
-    return this.pending.expect(freeId, fits);
+    return patienceMs === undefined
+      ? this.pending.expect(freeId, fits)
+      : this.pending.expectBriefly(freeId, fits, patienceMs);
   }
 
   #noteError(error: NodeJS.ErrnoException): void {

@@ -4,6 +4,8 @@ import type { Clock } from '../../runtime/clock.js';
 export const WINDOW_QUERIES = 48;
 /** Kea answers some queries with silence, so after this long without a reply the next ones go anyway. */
 export const STALL_MS = 25;
+/** A client has sent its query again by then. */
+export const MAX_WAIT_MS = 3000;
 
 /** New clients get one place in so many, so that a flood of other queries cannot shut them out. */
 export const PLACES_PER_NEW_CLIENT = 8;
@@ -14,13 +16,21 @@ interface Progress {
   readonly done: number;
 }
 
+/** One of the two is called, and must not throw. */
+interface Turn {
+  send(): void;
+  giveUp(): void;
+}
+
+type Queue = { turn: Turn; sinceMs: number }[];
+
 /**
  * Hands Kea a burst no faster than it reads it, and clients with leases first. The gate limits how many can wait, and
  * the queue moves on even if Kea answers nothing.
  */
 export class SendWindow {
-  readonly #urgent: (() => void)[] = [];
-  readonly #newClients: (() => void)[] = [];
+  readonly #urgent: Queue = [];
+  readonly #newClients: Queue = [];
   /** Queries up to this number no longer take a place. */
   #writtenOff = 0;
   #places = 0;
@@ -47,9 +57,8 @@ export class SendWindow {
     return sent - Math.max(done, this.#writtenOff) < WINDOW_QUERIES;
   }
 
-  /** `send` must not throw. */
-  wait(send: () => void, isNewClient: boolean): void {
-    (isNewClient ? this.#newClients : this.#urgent).push(send);
+  wait(turn: Turn, isNewClient: boolean): void {
+    (isNewClient ? this.#newClients : this.#urgent).push({ turn, sinceMs: this.clock.monotonicMs() });
     this.#watchForStall();
   }
 
@@ -70,13 +79,17 @@ export class SendWindow {
   close(): void {
     this.clock.clearTimeout(this.#timer);
     this.#timer = undefined;
-    for (const send of [...this.#urgent.splice(0), ...this.#newClients.splice(0)]) send();
+    for (const { turn } of [...this.#urgent.splice(0), ...this.#newClients.splice(0)]) turn.send();
   }
 
   #advance(): void {
+    const oldestMs = this.clock.monotonicMs() - MAX_WAIT_MS;
+    for (const queue of [this.#urgent, this.#newClients]) {
+      while (queue[0] && queue[0].sinceMs <= oldestMs) queue.shift()?.turn.giveUp();
+    }
     while (this.#hasRoom && this.#hasWaiters) {
       const first = ++this.#places % PLACES_PER_NEW_CLIENT === 0 ? this.#newClients : this.#urgent;
-      (first.shift() ?? this.#urgent.shift() ?? this.#newClients.shift())?.();
+      (first.shift() ?? this.#urgent.shift() ?? this.#newClients.shift())?.turn.send();
     }
   }
 

@@ -43,7 +43,12 @@ export abstract class KeaServer<Message> implements LocalServer<Message> {
   protected abstract linkOf(query: Query<Message>, config: KeaConfig): string | undefined;
 
   /** Passes the query on as one from `link`. */
-  protected abstract relay(query: Query<Message>, advice: Advice, link: string): Promise<Reply<Message> | undefined>;
+  protected abstract relay(
+    query: Query<Message>,
+    advice: Advice,
+    link: string,
+    patienceMs?: number,
+  ): Promise<Reply<Message> | undefined>;
 
   /** Sends a query from `link` that Kea answers without touching a lease. */
   protected abstract probe(link: string | undefined): Promise<unknown>;
@@ -100,7 +105,7 @@ export abstract class KeaServer<Message> implements LocalServer<Message> {
     const link = this.linkOf(query, config);
     if (link === undefined) return this.relay(query, advice, query.link);
     const links = linksFor(link, wantedAddress(query, advice), config.subnets, config.choices.get(link));
-    return askOnLinks(links, this.runtime.clock, (link) => this.relay(query, advice, link));
+    return askOnLinks(links, (link, patienceMs) => this.relay(query, advice, link, patienceMs));
   }
 
   #probeLink(): string | undefined {

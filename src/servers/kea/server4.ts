@@ -41,7 +41,12 @@ export class KeaServer4 extends KeaServer<Message4> {
     return config.ignoresLinkSelection && message.giaddr !== NO_ADDRESS ? message.giaddr : link;
   }
 
-  protected async relay(query: Query<Message4>, advice: Advice, link: string): Promise<Reply<Message4> | undefined> {
+  protected async relay(
+    query: Query<Message4>,
+    advice: Advice,
+    link: string,
+    patienceMs?: number,
+  ): Promise<Reply<Message4> | undefined> {
     // Kea does not read options in the `file` and `sname` fields.
     const message = query.message.withoutOverload();
     const suggestion = query.kind === 'discover' ? advice.suggestions[0]?.address : undefined;
@@ -55,7 +60,7 @@ export class KeaServer4 extends KeaServer<Message4> {
       this.channel.send(build(message.xid));
       return undefined;
     }
-    const reply = await this.#exchange(message, build);
+    const reply = await this.#exchange(message, build, patienceMs);
     if (reply?.type === Type4.nak) await this.#removeOtherLeases(query, advice.addresses);
     if (reply?.type === Type4.ack && query.kind === 'request') this.#keepOtherLeases(query, advice.addresses);
     const [wanted] = query.addresses;
@@ -99,8 +104,14 @@ export class KeaServer4 extends KeaServer<Message4> {
     return this.#exchange(inform, (xid) => inform.with({ xid }).bytes);
   }
 
-  #exchange(query: Message4, build: (xid: number) => Buffer): Promise<Message4 | undefined> {
+  #exchange(query: Message4, build: (xid: number) => Buffer, patienceMs?: number): Promise<Message4 | undefined> {
     const fits = (reply: Message4): boolean => answers(query, reply);
-    return this.channel.exchange({ id: query.xid, isFromNewClient: query.type === Type4.discover, build, fits });
+    return this.channel.exchange({
+      id: query.xid,
+      isFromNewClient: query.type === Type4.discover,
+      build,
+      fits,
+      patienceMs,
+    });
   }
 }

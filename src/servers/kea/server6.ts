@@ -68,7 +68,12 @@ export class KeaServer6 extends KeaServer<Message6> {
     return relayedLink(message) === undefined ? link : undefined;
   }
 
-  protected async relay(query: Query<Message6>, advice: Advice, link: string): Promise<Reply<Message6> | undefined> {
+  protected async relay(
+    query: Query<Message6>,
+    advice: Advice,
+    link: string,
+    patienceMs?: number,
+  ): Promise<Reply<Message6> | undefined> {
     const { message } = query;
     const options = message.options.map((option) => withHint(option, advice.suggestions));
     let relayed = message
@@ -76,7 +81,7 @@ export class KeaServer6 extends KeaServer<Message6> {
       .withOption(SCOPE_OPTION_6, Buffer.from(scopeClass(advice.scope), 'latin1'));
     // The gate has judged whom the query is for, and may be standing in for the partner that it names.
     if (query.serverId && this.#duid) relayed = relayed.withOption(Option6.serverId, fromColonHex(this.#duid));
-    const reply = await this.#exchange(relayed);
+    const reply = await this.#exchange(relayed, patienceMs);
     return reply && readReply(reply.with({ xid: message.xid }), message.type);
   }
 
@@ -86,12 +91,13 @@ export class KeaServer6 extends KeaServer<Message6> {
     return this.#exchange(new Message6({ type: Type6.informationRequest, xid: 1, options, relays }));
   }
 
-  async #exchange(query: Message6): Promise<Message6 | undefined> {
+  async #exchange(query: Message6, patienceMs?: number): Promise<Message6 | undefined> {
     const reply = await this.channel.exchange({
       id: query.xid,
       isFromNewClient: query.type === Type6.solicit,
       build: (xid) => query.with({ xid }).bytes,
       fits: (reply) => answers(query, reply),
+      patienceMs,
     });
     const duid = reply?.option(Option6.serverId);
     if (duid) this.#duid = toColonHex(duid);

@@ -110,19 +110,19 @@ export class KeaWatch<Message> {
     const suspect = this.#faults.port !== undefined || pending.sent > this.#seen.sent;
     const due = ++ticks.withoutReply >= PORT_CHECK_TICKS[suspect ? 'unanswered' : 'idle'];
     if (due && !this.#faults.control && !this.#faults.frozen && this.#configWork === 0) void this.#checkPort();
-    if (++ticks.all % INTERFACE_CHECK_TICKS === 0) this.#followInterfaces();
+    // The next probe reports what is wrong with the control socket, or with this host.
+    if (++ticks.all % INTERFACE_CHECK_TICKS === 0) this.#followInterfaces().catch(() => {});
     this.#publish();
   }
 
   /** An interface that a subnet names may come up, or get its address, after Kea has started. */
-  #followInterfaces(): void {
+  async #followInterfaces(): Promise<void> {
     const tied = this.config.keaSubnets.filter((subnet) => subnet.interface !== undefined);
     const own = tied.length > 0 && this.health.current.healthy ? ownAddresses(this.channel.family) : [];
     const isNew = own.some((entry) =>
       tied.some((subnet) => subnet.interface === entry.interface && !subnet.relays.includes(entry.address)),
     );
-    // The next probe reports what is wrong with the control socket.
-    if (isNew) this.refresh().catch(() => {});
+    if (isNew) await this.refresh();
   }
 
   async #probe(): Promise<void> {

@@ -4,7 +4,6 @@
  */
 import type { Query, Reply } from '../../dhcp/exchange.js';
 import type { Subnet, SubnetTable } from '../../leases/subnets.js';
-import { type Clock, within } from '../../runtime/clock.js';
 import type { Advice } from '../local-server.js';
 
 /** A server says nothing when a subnet does not admit the client. After this long the next subnet is tried. */
@@ -29,13 +28,13 @@ export function linksFor(
   );
 }
 
+/** `patienceMs` must count from when the server has the query, or a queue would pass for a refusal. */
 export async function askOnLinks<Message>(
   links: readonly string[],
-  clock: Clock,
-  ask: (link: string) => Promise<Reply<Message> | undefined>,
+  ask: (link: string, patienceMs?: number) => Promise<Reply<Message> | undefined>,
 ): Promise<Reply<Message> | undefined> {
   for (const link of links.slice(0, -1)) {
-    const reply = await within(clock, NEXT_LINK_MS, ask(link));
+    const reply = await ask(link, NEXT_LINK_MS);
     if (reply && reply.kind !== 'nak') return reply;
   }
   return ask(links.at(-1) as string);

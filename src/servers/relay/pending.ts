@@ -8,6 +8,9 @@ export const MAX_PENDING_QUERIES = 8192;
 /** Late replies come in a burst, as a server works off its queue after a freeze. */
 const LATE_BURST_MS = 500;
 
+/** After a stall of our own, timers fire before the replies that came meanwhile are read. */
+const LAST_LOOK_MS = 10;
+
 export interface PendingRules {
   limitMs: number;
   /** How many bits a transaction id has. */
@@ -57,6 +60,18 @@ export class PendingQueries<Message> {
     return new Promise((resolve) => {
       this.#entries.set(id, { number: ++this.sent, sentAt: this.#clock.monotonicMs(), fits, resolve });
     });
+  }
+
+  /** Gives up after `patienceMs`, unless the server is still working through earlier queries. */
+  async expectBriefly(id: number, fits: (reply: Message) => boolean, patienceMs: number): Promise<Message | undefined> {
+    const coming = this.expect(id, fits);
+    const number = this.sent;
+    for (;;) {
+      const doneBefore = this.done;
+      const reply =
+        (await within(this.#clock, patienceMs, coming)) ?? (await within(this.#clock, LAST_LOOK_MS, coming));
+      if (reply || this.done === doneBefore || this.done >= number) return reply;
+    }
   }
 
   deliver(id: number, reply: Message): void {

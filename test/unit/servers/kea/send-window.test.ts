@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { systemClock } from '../../../../src/runtime/clock.js';
 import {
+  MAX_WAIT_MS,
   PLACES_PER_NEW_CLIENT,
   SendWindow,
   STALL_MS,
@@ -14,16 +15,19 @@ function fullWindow() {
   const progress = { sent: WINDOW_QUERIES, done: 0 };
   const window = new SendWindow(progress, systemClock, (task) => task());
   const sent = [];
-  const wait = (name, isNewClient = true) =>
-    window.wait(() => {
+  const givenUp = [];
+  const wait = (name, isNewClient = true) => {
+    const send = () => {
       progress.sent++;
       sent.push(name);
-    }, isNewClient);
+    };
+    window.wait({ send, giveUp: () => givenUp.push(name) }, isNewClient);
+  };
   const reply = (count) => {
     progress.done += count;
     window.noteReply();
   };
-  return { window, sent, wait, reply };
+  return { window, sent, givenUp, wait, reply };
 }
 
 test('each reply lets one more query go, and clients with leases go first', () => {
@@ -65,6 +69,20 @@ test('a Kea that is slow but answers is not sent more than it has room for', asy
     await pass(STALL_MS);
   }
   expect(sent.length).toBe(10);
+});
+
+test('behind a slow Kea nobody waits beyond the limit, and those who come later are served', async () => {
+  const { window, sent, givenUp, wait, reply } = fullWindow();
+  for (let count = 0; count < 1000; count++) wait(count, count % 2 === 0);
+  for (let ms = 0; ms < MAX_WAIT_MS; ms += STALL_MS) {
+    expect(givenUp).toEqual([]);
+    reply(1);
+    await pass(STALL_MS);
+  }
+  expect(sent.length + givenUp.length).toBe(1000);
+  wait('late');
+  reply(2);
+  expect([sent.at(-1), window.isOpen]).toEqual(['late', true]);
 });
 
 test('closing leaves nobody waiting', () => {

@@ -116,3 +116,14 @@ test('a subnet finds its interface when that comes up after Kea', async () => {
   await pass(1100);
   expect(watch.config.subnets.forLink('198.51.100.1').id).toBe(1);
 });
+
+test('a moment in which the interfaces cannot be listed does no harm', async () => {
+  const { kea, watch } = await watched();
+  kea.subnet4 = [{ id: 1, subnet: '192.0.2.0/24', interface: 'eth0' }];
+  await Promise.all([watch.refresh(), pass(10)]);
+  ownAddresses.mockClear().mockImplementationOnce(() => {
+    throw new Error('EMFILE');
+  });
+  await pass(1100);
+  expect([ownAddresses.mock.results[0].type, watch.health.current.healthy]).toEqual(['throw', true]);
+});

@@ -72,3 +72,22 @@ test('a dropped query holds up only the first who waits for the server to catch 
   await pending.caughtUp(20);
   expect(caughtUp).toHaveBeenCalledTimes(1);
 });
+
+test('a brief wait ends once the server is silent or has passed the query, and not while it has yet to reach it', async () => {
+  const pending = table({ limitMs: 60_000 });
+  const outcomes = [];
+  const expectBriefly = (id) => pending.expectBriefly(id, any, 200).then((reply) => outcomes.push([id, reply]));
+  for (let id = 1; id <= 10; id++) pending.expect(id, any);
+  expectBriefly(11);
+  expectBriefly(12);
+  expectBriefly(13);
+  for (const id of [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12]) {
+    await pass(90);
+    expect(outcomes).toEqual([]);
+    pending.deliver(id, 'offer');
+  }
+  await pass(80);
+  expect(Object.fromEntries(outcomes)).toStrictEqual({ 11: undefined, 12: 'offer' });
+  await pass(210);
+  expect(outcomes.at(-1)).toEqual([13, undefined]);
+});
