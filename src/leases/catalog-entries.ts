@@ -2,6 +2,7 @@ import { familyOf, ipv4FromNumber, ipv4ToNumber, type Ordinal, ordinalOf } from 
 
 const LEAST_CAPACITY = 64;
 const GROWTH = 1.5;
+const RADIX = 2048;
 
 /** The catalog's entries, as columns of typed arrays: a million take 21 MB, and nothing of the garbage collector. */
 export class Entries {
@@ -42,20 +43,18 @@ export class Entries {
 
   /** The entries must be sorted. */
   firstAfter(change: number): number {
-    return firstAfter(this.changes, this.length, change);
+    let low = 0;
+    for (let high = this.length; low < high; ) {
+      const middle = (low + high) >>> 1;
+      if ((this.changes[middle] as number) <= change) low = middle + 1;
+      else high = middle;
+    }
+    return low;
   }
 
-  /** By their changes. A typed array sorts many times faster than a comparison can. */
+  /** By their changes. */
   sorted(): Entries {
-    const { changes, length } = this;
-    const ascending = changes.slice(0, length).sort();
-    const indexes = new Int32Array(length).fill(-1);
-    for (let index = 0; index < length; index++) {
-      let place = firstAfter(ascending, length, changes[index] as number) - 1;
-      while ((indexes[place] as number) >= 0) place--;
-      indexes[place] = index;
-    }
-    return this.picked(indexes);
+    return this.picked(ascendingOrder(this.changes.subarray(0, this.length)));
   }
 
   picked(indexes: ArrayLike<number>): Entries {
@@ -84,12 +83,28 @@ export class Entries {
   }
 }
 
-function firstAfter(changes: Float64Array, length: number, change: number): number {
-  let low = 0;
-  for (let high = length; low < high; ) {
-    const middle = (low + high) >>> 1;
-    if ((changes[middle] as number) <= change) low = middle + 1;
-    else high = middle;
+/** The indexes of whole numbers, lowest number first. A radix sort, many times faster than comparing. */
+function ascendingOrder(values: Float64Array): Uint32Array {
+  const { length } = values;
+  let order = new Uint32Array(length);
+  let highest = 0;
+  for (let index = 0; index < length; index++) {
+    order[index] = index;
+    highest = Math.max(highest, values[index] as number);
   }
-  return low;
+  for (let unit = 1; unit <= highest; unit *= RADIX) order = byDigit(values, order, unit);
+  return order;
+}
+
+function byDigit(values: Float64Array, order: Uint32Array, unit: number): Uint32Array<ArrayBuffer> {
+  const digitAt = (index: number): number => ((values[index] as number) / unit) & (RADIX - 1);
+  const places = new Uint32Array(RADIX + 1);
+  for (let index = 0; index < values.length; index++) (places[digitAt(index) + 1] as number)++;
+  for (let digit = 1; digit < RADIX; digit++) (places[digit] as number) += places[digit - 1] as number;
+  const sorted = new Uint32Array(order.length);
+  for (let place = 0; place < order.length; place++) {
+    const index = order[place] as number;
+    sorted[(places[digitAt(index)] as number)++] = index;
+  }
+  return sorted;
 }

@@ -62,3 +62,15 @@ test.each([(index) => `200.0.${index >> 8}.${index & 255}`, (index) => `2001:db8
     }
   },
 );
+
+test('a restart puts change numbers of any size in order', () => {
+  fc.assert(
+    fc.property(fc.uniqueArray(fc.maxSafeNat(), { maxLength: 200, size: 'max' }), (changes) => {
+      const fixed = { standing: 'bound', heldUntil: 0, owner: 0, echo: false, clientKeys: [0, 0] };
+      const summaries = changes.map((change, index) => ({ ...fixed, address: `10.0.0.${index}`, change }));
+      const inOrder = summaries.toSorted((a, b) => a.change - b.change).map(({ address }) => address);
+      expect(new Catalog(summaries).changedAfter(-1, 200, 0).addresses).toEqual(inOrder);
+    }),
+    { seed: 1 },
+  );
+});
