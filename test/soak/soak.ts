@@ -12,6 +12,8 @@ const CLIENTS = fileURLToPath(new URL('clients.ts', import.meta.url));
 const LIFETIME_SECONDS = 20;
 /** About half of the pool is in use, and all of it is given out again and again. */
 const POOL_SECONDS = 60;
+/** Alone, a server has only its own half of the free addresses, which lasts about 12 s. Clients then try for 10 s. */
+const LONG_FAULT_MS = 18_000;
 /** Well under half a lease, so that a lease which a store has lost cannot be renewed or run out unnoticed. */
 const CATCH_UP = { timeoutMs: 8000, pollMs: 500 };
 
@@ -93,6 +95,7 @@ export async function soak(lab, { kind, seed, minutes, rate }, tell) {
   const longestStall = watchMachine(lab.path('flushed'), tell);
   const suffered = {};
   let lookedFor = 0;
+  let gaveUpBefore = 0;
 
   async function recover(name) {
     await untilNormal(pair);
@@ -103,6 +106,16 @@ export async function soak(lab, { kind, seed, minutes, rate }, tell) {
     }
   }
 
+  async function explainThoseWhoGaveUp(name, apartMs) {
+    const { unserved } = await report();
+    if (unserved === gaveUpBefore) return;
+    const news = `${unserved - gaveUpBefore} clients found no address in ${(apartMs / 1000).toFixed(1)} s of ${name}`;
+    gaveUpBefore = unserved;
+    tell(news);
+    if (apartMs < LONG_FAULT_MS)
+      failures.push(`${new Date().toISOString()}: ${news}, too short to use up half a pool.`);
+  }
+
   for (const end = performance.now() + minutes * 60_000; performance.now() < end; ) {
     await sleep(random.between(500, 5000));
     sampleMemory(survivor);
@@ -110,11 +123,13 @@ export async function soak(lab, { kind, seed, minutes, rate }, tell) {
     // Most are about as long as a takeover. Some outlast a lease.
     const lastsMs = random.between(100, random.chance(0.2) ? LIFETIME_SECONDS * 1500 : 3000);
     tell(`${name} for ${(lastsMs / 1000).toFixed(1)} s`);
+    const began = performance.now();
     const mend = await faults[name]();
     await sleep(lastsMs);
     await mend();
     suffered[name] = (suffered[name] ?? 0) + 1;
     await recover(name);
+    await explainThoseWhoGaveUp(name, performance.now() - began);
   }
   const memory = judgeMemory(survivor, minutes);
   const stallMs = longestStall();
