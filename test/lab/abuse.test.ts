@@ -13,9 +13,11 @@ import {
   createPair,
   LAN,
   missingFrom,
+  STEADY_TIMERS,
   serversOf,
   startCrowd,
   startPair,
+  UNLESS_SWAMPED,
   until,
   untilAllHold,
   untilNormal,
@@ -28,7 +30,7 @@ const STRANGER = { mac: '06:00:00:00:00:01', chaddr: Buffer.of(6, 0, 0, 0, 0, 1)
 
 test('under a flood of random MACs known clients renew, and memory stops growing', async ({ lab }) => {
   // The standby remembers each client for a takeover, and the primary makes each an offer.
-  const pair = await startPair(lab, { mode: 'hot-standby', env: REPORTING_MEMORY });
+  const pair = await startPair(lab, { mode: 'hot-standby', ha: STEADY_TIMERS, env: REPORTING_MEMORY });
   const [crowd, host] = await Promise.all([startCrowd(lab, pair), lab.host('flood')]);
   const before = addressesOf(await crowd.join(20));
   const discover = buildMessage({ type: Type4.discover, chaddr: STRANGER.chaddr, giaddr: host.address });
@@ -50,6 +52,7 @@ test('under a flood of random MACs known clients renew, and memory stops growing
 
   await flood.kill();
   await crowd.join(20);
+  await untilAllHold(pair, crowd.clients);
   for (const node of pair) expect(await node.leases()).toHaveLength(40);
 });
 
@@ -81,7 +84,7 @@ test.concurrent('on a full disk no ACK leaves, the partner takes over, and freei
     );
 
   disk.fill();
-  await crowd.arrive(100);
+  await crowd.arrive(100, UNLESS_SWAMPED);
   await untilFull();
   await crowd.settle();
   expect(serversOf(await crowd.join(20), pair)).toEqual([second.name]);
@@ -92,7 +95,7 @@ test.concurrent('on a full disk no ACK leaves, the partner takes over, and freei
   // Alone, its own disk is the only record, and a crash shows what is on it.
   await second.kill();
   disk.fill();
-  await crowd.arrive(100);
+  await crowd.arrive(100, UNLESS_SWAMPED);
   await untilFull();
   await crowd.untilIgnored(20);
   await crowd.arrive(0);

@@ -4,6 +4,7 @@ import {
   addressesOf,
   createServer,
   peerEntry,
+  STEADY_TIMERS,
   serversOf,
   startCrowd,
   subnet4,
@@ -15,7 +16,7 @@ import {
 async function createServers(lab, mode, plan) {
   const hosts = await Promise.all(Object.keys(plan).map((name) => lab.host(name)));
   const peers = hosts.map((host) => peerEntry(host, plan[host.name][0]));
-  const options = { ha: { mode, peers }, dhcp: { subnet4: [subnet4()] } };
+  const options = { ha: { mode, peers, ...STEADY_TIMERS }, dhcp: { subnet4: [subnet4()] } };
   return hosts.map((host) => createServer(host, plan[host.name][1], options));
 }
 

@@ -5,6 +5,7 @@ import {
   createPair,
   leaseCsv,
   missingFrom,
+  PATIENT_TIMERS,
   STEADY_TIMERS,
   serversOf,
   startCrowd,
@@ -79,7 +80,11 @@ describe.concurrent('the stock kea-shell', () => {
 
   test('holds a sync between two pages with ha-pause, and finishes it with ha-continue', async ({ lab }) => {
     const imported = 2000;
-    const pair = await createPair(lab, { kind: 'kea', ha: { 'sync-page-limit': 50 }, second: { ha: STEADY_TIMERS } });
+    const pair = await createPair(lab, {
+      kind: 'kea',
+      ha: { ...PATIENT_TIMERS, 'sync-page-limit': 50 },
+      second: { ha: STEADY_TIMERS },
+    });
     const [first, second] = pair;
     await first.importLeases(leaseCsv(imported));
     const [crowd] = await Promise.all([startCrowd(lab, pair), first.start()]);
@@ -101,6 +106,7 @@ describe.concurrent('the stock kea-shell', () => {
     await shell(second, 'ha-continue');
     await untilNormal(pair);
     await untilServedBy(crowd, pair);
+    await untilAllHold([first], crowd.clients);
     const all = (await first.leases()).map((lease) => ({ address: lease['ip-address'], mac: lease['hw-address'] }));
     expect(all).toHaveLength(imported + crowd.clients.length);
     await untilAllHold(pair, all);

@@ -5,6 +5,7 @@ import {
   createPair,
   createServer,
   leaseCsv,
+  PATIENT_TIMERS,
   peerEntry,
   startCrowd,
   subnet4,
@@ -15,7 +16,7 @@ import {
 const MARKUP = '<img src=x onerror=alert(1)>';
 const LOGIN = { username: 'admin', password: 'correct horse' };
 /** Long enough that a browser starting on a busy machine causes no takeover. */
-const TAKEOVER_MS = 2000;
+const TAKEOVER_MS = PATIENT_TIMERS['max-response-delay'];
 const OWN_URL = 'http://127.0.0.1:8000/';
 
 /** Both families. server1 has the default control port, and server2 one on the network, behind a password. */

@@ -1,6 +1,15 @@
 import { expect } from 'vitest';
 import { test } from './harness/fixture.js';
-import { addressesOf, createPair, serversOf, startCrowd, subnet4, untilAllHold, untilNormal } from './harness/index.js';
+import {
+  addressesOf,
+  createPair,
+  STEADY_TIMERS,
+  serversOf,
+  startCrowd,
+  subnet4,
+  untilAllHold,
+  untilNormal,
+} from './harness/index.js';
 import { startPostgres } from './shared-database/postgres.js';
 
 const PASSWORD = 'database-secret-4711';
@@ -13,6 +22,8 @@ test('two Keas on one PostgreSQL fail over, and the database alone decides about
     // The schema is that of the packaged version.
     version: '2.2',
     dhcp: { subnet4: [subnet4({ size: POOL_SIZE })] },
+    // After a false takeover a client may get a lease from each side, and the pool has none to spare.
+    ha: STEADY_TIMERS,
   });
   const [one, two] = pair;
   const startBoth = async () => {
@@ -29,7 +40,9 @@ test('two Keas on one PostgreSQL fail over, and the database alone decides about
   await crowd.release(crowd.clients);
   for (const node of pair) {
     node.server.config['lease-database'] = database.settings;
-    Object.assign(node.config['high-availability'][0], { 'send-lease-updates': false, 'sync-leases': false });
+    const [relationship] = node.config['high-availability'];
+    Object.assign(relationship, { 'send-lease-updates': false, 'sync-leases': false });
+    for (const timer of Object.keys(STEADY_TIMERS)) delete relationship[timer];
   }
   await startBoth();
   expect(await rows()).toBe('');

@@ -10,6 +10,8 @@ export const NAMES = ['server1', 'server2'];
 export const TUNED_KEA_TIMERS = { 'heartbeat-delay': 1000, 'max-response-delay': 2000, 'max-unacked-clients': 0 };
 /** For tests of exact scopes: a busy machine causes neither a takeover nor delayed service. */
 export const STEADY_TIMERS = { 'heartbeat-delay': 250, 'max-response-delay': 30_000, 'max-ack-delay': 30_000 };
+/** For tests that need a real takeover and no false one: they outlast a stall of two seconds. */
+export const PATIENT_TIMERS = { 'max-response-delay': 3000 };
 
 export const peerEntry = (host, role) => ({ name: host.name, url: `http://${host.address}:8001/`, role });
 
