@@ -54,8 +54,10 @@ test.concurrent.for(SETUPS)(
       [1, keas[1]],
     ]) {
       const [leaving, staying] = [pair[place], pair[1 - place]];
-      await crowd.arrive(CLIENTS_PER_SECOND);
+      // Between two stock Keas, a query that is under way at this command gets an ACK that the other never hears of.
+      if (pair.some((server) => tandems.includes(server))) await crowd.arrive(CLIENTS_PER_SECOND);
       await staying.command('ha-maintenance-start');
+      await crowd.arrive(CLIENTS_PER_SECOND);
       await crowd.untilServed(10);
       await leaving.stop();
       await leaving.server?.stop();
