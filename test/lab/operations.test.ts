@@ -1,6 +1,6 @@
 import { expect } from 'vitest';
 import { test } from './harness/fixture.js';
-import { STEADY_TIMERS, startCrowd, startPair, subnet4, subnet6, until, untilAllHold } from './harness/index.js';
+import { LAN, STEADY_TIMERS, startCrowd, startPair, subnet4, subnet6, until, untilAllHold } from './harness/index.js';
 
 const tandem = (node, ...args) => node.cli([...args, '--config', node.configFile], { mayFail: true });
 const verify = async (node, ...flags) => JSON.parse((await tandem(node, 'verify', '--json', ...flags)).stdout);
@@ -21,8 +21,9 @@ test('verify finds and repairs hand edits in Kea, and is quiet beside a busy dns
   await crowd.settle();
   await untilAllHold([kea.server, dnsmasq.server], crowd.clients);
 
-  const [lost, stolen, { 'ip-address': sample }] = await kea.server.leases();
-  const unknown = { 'ip-address': sample.replace(/\d+\.\d+$/, '0.200'), 'hw-address': '0a:00:00:00:00:02' };
+  const [lost, stolen] = await kea.server.leases();
+  // Far from both ends of the pool, which the crowd takes more of the longer that verify runs.
+  const unknown = { 'ip-address': LAN.poolAddress(7999), 'hw-address': '0a:00:00:00:00:02' };
   await kea.server.command('lease4-del', { 'ip-address': lost['ip-address'] });
   await kea.server.command('lease4-update', { 'ip-address': stolen['ip-address'], 'hw-address': '0a:00:00:00:00:01' });
   await kea.server.command('lease4-add', unknown);

@@ -238,7 +238,7 @@ describe('apart', () => {
       for (const node of nodes) expect(node.status).toMatchObject({ state: 'in-sync', unapplied: [] });
       for (const node of nodes) expect((await node.start()).running).toEqual(running);
     });
-    await fc.assert(property, { numRuns: 30 });
+    await fc.assert(property, { seed: 1, numRuns: 30 });
   });
 });
 
