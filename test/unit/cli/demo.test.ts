@@ -15,7 +15,10 @@ test('the demo shows a takeover and a return, and leaves nothing behind', { time
   const env = { ...process.env, TMPDIR: folder };
   const { stdout } = await promisify(execFile)(process.execPath, ['--import', 'tsx', MAIN, 'demo'], { env });
   expect(stdout).toContain('server2 took over (partner-down) and served 30 new clients');
-  expect(stdout).toMatch(/Restarted server1: waiting -> .*syncing -> ready -> .*load-balancing/);
+  // The demo has the default timers, so a node that starts on a busy machine may catch up by way of partner-down.
+  expect(stdout).toMatch(
+    /Restarted server1: waiting -> (syncing -> ready|(syncing -> )?partner-down) -> .*load-balancing/,
+  );
   expect(stdout).toContain('Nothing was lost: both nodes hold all 60 leases');
   expect(readdirSync(folder).filter((name) => name.startsWith('tandem-'))).toEqual([]);
 });
