@@ -105,8 +105,8 @@ test("an authoritative dnsmasq does not NAK a client that it has not heard of, i
 
   await crowd.reach([second]);
   const renewed = crowd.renew(moved);
+  await until('dnsmasq has said no', () => second.server.log().includes('DHCPNAK'));
   await crowd.untilIgnored(moved.length);
-  expect(second.server.log()).toMatch(/DHCPNAK/);
   await lab.heal();
   await crowd.reach(pair);
   await renewed;

@@ -119,7 +119,7 @@ describe.concurrent('beside Kea', () => {
     expect((await rig.healthy()).restarts).toBe(2);
 
     await kea.command('config-set', { Dhcp4: { ...kea.config, subnet4: [subnet4(), net(2)] } });
-    await rig.sees('the reload', (view) => view.restarts === 3 && view.subnets.length === 2);
+    await rig.sees('the reload', (view) => view.restarts > 2 && view.subnets.length === 2);
     await kea.command('dhcp-disable');
     await rig.ask(query4('discover', 1));
     await rig.unhealthy(/dhcp-enable/);

@@ -48,6 +48,7 @@ async function init(host, ...args) {
 /** `check` passes before the first start of a node and while it runs, and the pair serves clients. */
 async function expectWorkingPair(nodes, mode, crowd) {
   await Promise.all([nodes[0].server.start(), nodes[1].start()]);
+  await nodes[1].reaches(({ healthy }) => healthy);
   const before = await check(nodes[0]);
   expect(before.problems).toEqual([]);
   expect(before.stdout).toMatch(/its ports are free.*(Kea|dnsmasq) answers.*server2 answers/s);

@@ -1,6 +1,6 @@
 import { expect } from 'vitest';
 import { test } from './harness/fixture.js';
-import { Kea, STEADY_TIMERS, startCrowd, subnet4, subnet6 } from './harness/index.js';
+import { Kea, STEADY_TIMERS, startCrowd, subnet4, subnet6, untilNormal } from './harness/index.js';
 import { script } from './pair-config/script.js';
 import { configHooks, createTrustingPair, keaConfig, startAll, untilConfig } from './pair-config/support.js';
 
@@ -33,6 +33,7 @@ test.concurrent.for([4, 6])('every DHCPv%i command answers as Kea does, on eithe
   await pair[1].server.restart();
   await pair[1].reaches(({ healthy }) => healthy);
   await expect.poll(() => keaConfig(pair[1]), { timeout: 30_000 }).toEqual(before);
+  await untilNormal(pair);
 
   const mac = '02:00:00:00:77:06';
   const address = family === 4 ? '10.0.9.6' : '2001:db8:1::9:6';

@@ -13,6 +13,7 @@ import {
   startPair,
   subnet4,
   udhcpc,
+  until,
   untilNormal,
 } from './harness/index.js';
 import { ask4, lease4, nextXid } from './wire/probe.js';
@@ -139,6 +140,8 @@ describe.each(['embedded', 'kea'])('beside the %s server', (kind) => {
       tandem: { interfaces: ['eth0', 'eth1'] },
     });
     await Promise.all(pair.map((server) => server.start()));
+    const warnings = () => pair[0].events().filter(({ msg }) => msg.includes('eth1 is missing')).length;
+    await pair[0].program.until('eth1 is missed', () => warnings() === 1);
     const [branch] = await Promise.all(pair.map((server) => server.host.plug(BRANCH)));
     await untilNormal(pair);
     const [near, far] = [await dhclient(lab), await udhcpc(lab, { network: BRANCH })];
@@ -150,7 +153,6 @@ describe.each(['embedded', 'kea'])('beside the %s server', (kind) => {
     expect([farLease.address.slice(0, 7), farLease.server]).toEqual(['172.16.', branch.address]);
 
     const listenings = () => pair[0].events().filter(({ msg }) => msg.includes('DHCPv4 on eth1')).length;
-    const warnings = () => pair[0].events().filter(({ msg }) => msg.includes('eth1 is missing')).length;
     await pair[0].host.ip(['link set eth1 down']);
     await pair[0].program.until('the loss is noticed', () => warnings() === 2);
     await pair[0].host.ip(['link set eth1 up']);
@@ -162,7 +164,7 @@ describe.each(['embedded', 'kea'])('beside the %s server', (kind) => {
 test('without CAP_NET_RAW a new client is reached by broadcast', async ({ lab }) => {
   const pair = await startPair(lab, { ...standby, wrapper: ['setpriv', '--bounding-set', '-net_raw,-net_admin'] });
   expect((await (await udhcpc(lab)).join()).server).toBe(pair[0].address);
-  expect(pair[0].log()).toContain('Replies to new clients are broadcast');
+  await pair[0].program.until('it says so', () => pair[0].log().includes('Replies to new clients are broadcast'));
 });
 
 test('a taken port and a missing privilege are explained', async ({ lab }) => {
@@ -172,8 +174,12 @@ test('a taken port and a missing privilege are explained', async ({ lab }) => {
   const holder = "require('dgram').createSocket('udp4').bind(67, () => console.log('bound'))";
   const other = taken.host.program('other', [process.execPath, '-e', holder]).start();
   await other.until('the port is taken', () => other.log().includes('bound'));
-  await expect(taken.start()).rejects.toThrow('not running');
-  expect(taken.log()).toContain('port 67 of eth0 (10.0.0.1): another program has it');
-  await expect(unprivileged.start()).rejects.toThrow('not running');
-  expect(unprivileged.log()).toContain('CAP_NET_BIND_SERVICE');
+  async function lastWordsOf(node) {
+    // The control port opens before the DHCP port, so it may answer once before the node gives up.
+    await node.start().catch(() => {});
+    await until(`${node.name} has given up`, () => !node.program.running);
+    return node.log();
+  }
+  expect(await lastWordsOf(taken)).toContain('port 67 of eth0 (10.0.0.1): another program has it');
+  expect(await lastWordsOf(unprivileged)).toContain('CAP_NET_BIND_SERVICE');
 });

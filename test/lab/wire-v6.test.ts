@@ -18,6 +18,7 @@ import {
   subnet6,
   until,
   untilAllHold,
+  untilInContact,
   untilNormal,
 } from './harness/index.js';
 import { ask6 } from './wire/probe.js';
@@ -93,6 +94,7 @@ test.for(['embedded', 'kea'])(
 
     await crowd.arrive(40);
     await crowd.untilServed(10);
+    await untilInContact(victim);
     await victim.powerOff();
     expect(await missingFrom(survivor, (await crowd.refresh()).clients)).toEqual([]);
     await crowd.settle();

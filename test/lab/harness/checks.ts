@@ -27,6 +27,13 @@ export async function untilAllHold(servers, clients) {
   }
 }
 
+/** Waits until this node's ACKs wait for its partner. After an update that took over a second, they do not for a while. */
+export const untilInContact = (node) =>
+  node.program.until(
+    `${node.name} is in contact`,
+    async () => (await node.command('status-get'))['high-availability'][0].tandem['in-contact'],
+  );
+
 /** The names of the servers that gave these leases, sorted. */
 export function serversOf(records, servers) {
   const nameOf = (address) =>

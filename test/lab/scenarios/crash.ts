@@ -7,6 +7,7 @@ import {
   startCrowd,
   startPair,
   UNLESS_SWAMPED,
+  until,
   untilAllHold,
   untilNormal,
   untilServedBy,
@@ -46,6 +47,8 @@ export async function crashScenario(lab, { clientsPerSecond = 50, ...options }) 
     await crowd.arrive(clientsPerSecond, UNLESS_SWAMPED);
     await victim.start();
     await untilNormal(pair);
+    // The log is written in the background, so it can lag behind the status.
+    await until('the return is logged', () => victim.transitions().some(({ to }) => to === victim.mode));
     const path = victim.transitions().map(({ from, to }) => `${from} > ${to}`);
     expect(path).toEqual(expect.arrayContaining(['waiting > syncing', 'syncing > ready', `ready > ${victim.mode}`]));
     await untilServedBy(crowd, activeServers(pair));

@@ -23,7 +23,10 @@ test('status shows a backup from both sides', async () => {
       /^OK: server1 serves all clients and feeds 1 backup\.[\s\S]*server2 +backup +backup +0 behind/,
     ),
   );
-  expect((await backup.cli('status')).out).toMatch(/^OK: server2 is a backup and serves no clients\./);
+  // Each side has heartbeats of its own.
+  await eventually(async () =>
+    expect((await backup.cli('status')).out).toMatch(/^OK: server2 is a backup and serves no clients\./),
+  );
   expect(await (await primary.fetch('/metrics')).text()).toContain(
     'tandem_backup_up{service="dhcp4",server="server1",peer="server2"} 1',
   );
