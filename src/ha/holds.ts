@@ -1,8 +1,6 @@
 import type { Clock } from '../runtime/clock.js';
 import { Signal } from '../runtime/signal.js';
 
-export { PARTNER_HOLD } from '../peer/kea-sync.js';
-
 export const USER_HOLD = 1;
 export const MAX_HOLDS = 256;
 

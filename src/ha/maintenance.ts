@@ -31,7 +31,7 @@ export async function startMaintenance(relationship: Relationship): Promise<Answ
   const isBarred = ['in-maintenance', 'partner-in-maintenance', 'terminated'].includes(chart.state);
   if (!partner || isBarred) return refusal('start maintenance', chart.state);
   if (fault) return { result: Result.error, text: `This server cannot take over its partner's clients. ${fault}` };
-  if (partner.kind === 'tandem' && !relationship.acceptsUpdates) {
+  if (!relationship.acceptsUpdates && (partner.kind === 'tandem' || partner.view.state !== 'unavailable')) {
     return { result: Result.error, text: 'This server has not synced yet. Start maintenance once it is serving.' };
   }
   const sendNotice = () => notify(relationship, partner, false, chart.state);
@@ -54,9 +54,12 @@ export async function startMaintenance(relationship: Relationship): Promise<Answ
 }
 
 export async function cancelMaintenance(relationship: Relationship): Promise<Answer> {
-  const { chart, partner } = relationship;
-  if (!partner || chart.state !== 'partner-in-maintenance') return refusal('cancel maintenance', chart.state);
-  const returnsTo = chart.situation.beforeMaintenance;
+  const { chart, partner, fault } = relationship;
+  const isCovering = chart.state === 'partner-in-maintenance';
+  // Then nobody serves until the maintenance is cancelled.
+  const hasFailedToCover = fault !== undefined && partner?.view.state === 'in-maintenance';
+  if (!partner || !(isCovering || hasFailedToCover)) return refusal('cancel maintenance', chart.state);
+  const returnsTo = isCovering ? chart.situation.beforeMaintenance : chart.state;
   try {
     // Before 3.0 Kea ignores the state in the notice, and its next client would send it back into maintenance.
     if (isKea(partner) && (await surveyKea(partner))?.isAtLeast3 === false) await announce(partner, returnsTo);

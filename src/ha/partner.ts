@@ -85,7 +85,7 @@ export class Partner {
   }
 
   get view(): PartnerView {
-    const report = this.#isAnswering ? this.last?.tandem : undefined;
+    const report = this.isAnswering ? this.last?.tandem : undefined;
     return {
       kind: this.kind,
       state: this.#state,
@@ -99,8 +99,17 @@ export class Partner {
     };
   }
 
-  get #isAnswering(): boolean {
+  get isAnswering(): boolean {
     return this.#state !== 'unknown' && this.#state !== 'unavailable';
+  }
+
+  /** It has not answered, and has yet to be silent for long enough to count as failed. */
+  get isAwaited(): boolean {
+    return !this.isAnswering && this.#contact === 'in-contact';
+  }
+
+  get isInReach(): boolean {
+    return this.isAnswering && this.#contact === 'in-contact';
   }
 
   start(): void {
@@ -222,14 +231,14 @@ export class Partner {
   }
 
   #newLink(): PartnerLink {
-    const { feed, transport, runtime, family } = this.parts;
+    const { feed, transport, runtime, family, subnets } = this.parts;
     const { maxResponseDelayMs } = this.timers;
     const settings = { ...this.parts.settings, ownName: this.parts.settings.self.name, maxResponseDelayMs };
     // Kea reads and writes leases without a word about generations.
     if (this.kind === 'kea') feed.ledger.expose();
     const link =
       this.kind === 'kea'
-        ? new KeaLink({ transport, family, ledger: feed.ledger, settings, runtime })
+        ? new KeaLink({ transport, family, ledger: feed.ledger, settings, runtime, subnets })
         : new TandemLink(feed, transport, settings, runtime);
     link.changed.listen((failure) => (failure === undefined ? this.changed.emit() : this.markUnavailable(failure)));
     return link;

@@ -88,7 +88,8 @@ export class Relationship {
     this.vouch = new Vouch(settings.assumePartnerDeadAfterMs, runtime);
     this.clashes = watchClashes(merger, runtime);
     const shared = { settings, family, feed: this.feed, runtime };
-    const canServe = (): boolean => (store.failure ?? local.fault()) === undefined;
+    const canServe = (): boolean =>
+      (store.failure ?? local.fault()) === undefined && (this.acceptsUpdates || !this.partner?.isAwaited);
     this.backups = new Backups({ ...shared, merger, connect, canServe, changed: () => this.review() });
     const peer = partnerOf(settings);
     const partner =

@@ -41,9 +41,8 @@ export function heartbeatOf(relationship: Relationship): Heartbeat {
 }
 
 function remoteStatus(partner: Partner, nowMs: number) {
-  const { view, last, clients, timers, parts } = partner;
+  const { view, last, clients, timers, parts, isAnswering } = partner;
   const isInterrupted = view.contact !== 'in-contact';
-  const isAnswering = view.state !== 'unknown' && view.state !== 'unavailable';
   return {
     'server-name': parts.peer.name,
     role: parts.peer.role,

@@ -25,6 +25,13 @@ function isNewer(report: BindingReport, local: Binding): boolean {
   return report.stamp === local.stamp ? clientKey(report.lease) > clientKey(local.lease) : report.stamp > local.stamp;
 }
 
+/** Each store numbers a lease from Kea by itself, so only the lease's time orders it against a Tandem's. */
+function followsForeign(report: BindingReport, local: Binding): boolean {
+  const lead = report.lease.cltt - local.lease.cltt;
+  const isItsRelease = lead === 0 && isReleased(report) && sameClient(report.lease, local.lease);
+  return covers([0, 0], local.grants) && (lead > 0 || isItsRelease);
+}
+
 /** Folds the partner's reports into the store. A report may come late, twice or out of order. */
 export class Merger {
   readonly clashed = new Signal<[Clash]>();
@@ -66,7 +73,7 @@ export class Merger {
     this.requireFamily(report.lease);
     const local = this.ledger.store.get(report.lease.address);
     if (local?.generation === report.generation) this.#join(report, local);
-    else if (!local || !this.isOutdated(report, local)) this.#replace(report, local);
+    else if (!local || !this.isOutdated(report, local) || followsForeign(report, local)) this.#replace(report, local);
   }
 
   isOutdated(report: BindingReport, local: Binding): boolean {
@@ -74,7 +81,7 @@ export class Merger {
   }
 
   /** Whether the partner's word that a binding is over speaks for every grant known here. */
-  endsAll(report: BindingReport, grants: Binding['grants']): boolean {
+  #endsAll(report: BindingReport, grants: Binding['grants']): boolean {
     return report.ended && covers(report.grants, grants);
   }
 
@@ -103,7 +110,7 @@ export class Merger {
     const hasNewGrants = !covers(local.grants, report.grants);
     const takesLease = isNewer(report, local);
     const grants = larger(local.grants, report.grants);
-    const partnerEnded = this.endsAll(report, grants) || (local.partnerEnded && !hasNewGrants);
+    const partnerEnded = this.#endsAll(report, grants) || (local.partnerEnded && !hasNewGrants);
     const heldUntil = Math.max(ledger.deadlineOf(local), hasNewGrants ? now + report.remainingMs : 0);
     const next: Binding = {
       ...local,

@@ -1,10 +1,7 @@
 import { type Binding, isReleased } from '../leases/binding.js';
 import type { Lease } from '../leases/lease.js';
-import { FIRST_PAGE, isGivenUp, type KeaLinkParts, pullPage } from './kea-pages.js';
+import { FIRST_PAGE, isGivenUp, type KeaLinkParts, pullPage, SHORT_PAGE_LEASES } from './kea-pages.js';
 import type { KeaUpdates } from './kea-updates.js';
-
-/** Both servers are serving, so pages are kept short. */
-const CATCH_UP_PAGE_LIMIT = 1000;
 
 function isNewerHere(ours: Binding, theirs: Lease): boolean {
   if (isReleased(ours)) return !isGivenUp(theirs);
@@ -70,7 +67,7 @@ export class KeaCatchUp {
     const { store } = ledger;
     const unseen = new Set(store.catalog.changedAfter(this.owedAfter ?? Infinity, Infinity, Infinity).addresses);
     const outdated: string[] = [];
-    const limit = Math.min(settings.syncPageLimit, CATCH_UP_PAGE_LIMIT);
+    const limit = Math.min(settings.syncPageLimit, SHORT_PAGE_LEASES);
     for (let from: string | undefined = FIRST_PAGE; from !== undefined; ) {
       const page = await pullPage(this.partner, from, limit, signal);
       for (const theirs of page.leases) {

@@ -4,6 +4,7 @@ import { isEnded } from '../leases/binding.js';
 import { readKeaLease } from '../leases/kea-json.js';
 import { type Lease, sameClient } from '../leases/lease.js';
 import type { Ledger } from '../leases/ledger.js';
+import type { SubnetTable } from '../leases/subnets.js';
 import { messageOf } from '../runtime/errors.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { readShape } from '../runtime/shape.js';
@@ -16,6 +17,7 @@ export interface KeaLinkParts {
   ledger: Ledger;
   settings: LinkSettings & { syncLeases: boolean };
   runtime: Runtime;
+  subnets?(): SubnetTable;
 }
 
 export interface KeaPage {
@@ -25,6 +27,8 @@ export interface KeaPage {
 }
 
 export const FIRST_PAGE = 'start';
+/** For a Kea that goes on serving while its pages are read. */
+export const SHORT_PAGE_LEASES = 1000;
 
 const pageShape = z.object({ leases: z.array(z.looseObject({ 'ip-address': z.string() })) });
 
@@ -44,6 +48,12 @@ function merge(ledger: Ledger, lease: Lease, readAfter: number): void {
   }
 }
 
+/** Kea's rule: a hub pages out every spoke's leases, and a server whose subnets name a relationship keeps its own. */
+function ofThisRelationship(leases: Lease[], subnets: SubnetTable | undefined): Lease[] {
+  if (!subnets?.all.some(({ haServerName }) => haServerName !== undefined)) return leases;
+  return leases.filter(({ address }) => subnets.containing(address));
+}
+
 /** Fetches one page of Kea's leases into the store. */
 export async function pullPage(
   partner: KeaLinkParts,
@@ -58,18 +68,19 @@ export async function pullPage(
   const answer = await transport.send(command, { from, limit }, { timeoutMs: settings.syncTimeoutMs, signal });
   const entries = readShape(pageShape, argumentsOf(command, answer), "the partner's page").leases;
   const nowSeconds = Math.floor(runtime.clock.wallMs() / 1000);
-  const leases: Lease[] = [];
+  const readable: Lease[] = [];
   let cause: string | undefined;
   for (const entry of entries) {
     try {
-      leases.push(readKeaLease(entry, { family, nowSeconds }));
+      readable.push(readKeaLease(entry, { family, nowSeconds }));
     } catch (error) {
       cause ??= `${entry['ip-address'].slice(0, 80)}: ${messageOf(error)}`;
     }
   }
   if (cause !== undefined) {
-    runtime.log.warn({ cause }, `Left out ${entries.length - leases.length} unreadable lease(s) of the partner's.`);
+    runtime.log.warn({ cause }, `Left out ${entries.length - readable.length} unreadable lease(s) of the partner's.`);
   }
+  const leases = ofThisRelationship(readable, partner.subnets?.());
   for (const lease of leases) merge(ledger, lease, readAfter);
   await ledger.store.flush();
   return { leases, next: entries.length < limit ? undefined : entries.at(-1)?.['ip-address'] };

@@ -8,6 +8,7 @@ import { throttled } from '../runtime/throttled.js';
 import type { ChangeFeed } from './change-feed.js';
 import type { LinkSettings } from './link.js';
 import { MAX_CLAIMS, UPDATE_COMMAND, type Update, updateAnswerShape } from './messages.js';
+import { PageSize } from './page-size.js';
 import { argumentsOf, COMMAND_TIMEOUT_MS, type PeerTransport } from './transport.js';
 
 const MAX_HOLD_MS = 1000;
@@ -63,6 +64,7 @@ export class UpdateStream {
   #dueThrough = 0;
   #leisureTimer: unknown;
   #inFlight: Waiters[] = [];
+  readonly #pageSize: PageSize;
   readonly #warnOfDelay: (holdMs: number) => void;
   readonly #stopListening: () => void;
 
@@ -73,6 +75,7 @@ export class UpdateStream {
     private readonly runtime: Runtime,
     private readonly progressed: () => void,
   ) {
+    this.#pageSize = new PageSize(settings.syncPageLimit, runtime.clock);
     this.#warnOfDelay = throttled(runtime.clock, 60_000, (holdMs: number) =>
       runtime.log.warn(
         {},
@@ -86,12 +89,8 @@ export class UpdateStream {
     });
   }
 
-  get isOpen(): boolean {
-    return this.#session !== undefined;
-  }
-
   get isPrompt(): boolean {
-    return this.isOpen && !this.#isLagging;
+    return this.#session !== undefined && !this.#isLagging;
   }
 
   /** Also tries again after a failed batch. */
@@ -177,6 +176,7 @@ export class UpdateStream {
       while (this.#session && this.#hasWork()) await this.#sendBatch(this.#session.signal);
     } catch (error) {
       this.runtime.counters.add('ha-updates-failed');
+      this.#pageSize.startSmall();
       this.runtime.log.debug({ cause: messageOf(error) }, 'A lease update failed; the next heartbeat tries again.');
       this.#lag();
     } finally {
@@ -194,11 +194,14 @@ export class UpdateStream {
     const update: Update = {
       'server-name': settings.ownName,
       claims: claims.map(({ lease, lastsMs }) => [toLeaseRow(lease), lastsMs]),
-      page: await feed.read(partnerStoreId, acknowledged, settings.syncPageLimit),
+      page: await feed.read(partnerStoreId, acknowledged, this.#pageSize.leases),
     };
     signal.throwIfAborted();
     const timeoutMs = Math.min(Math.max(2 * settings.maxResponseDelayMs, MIN_BATCH_TIMEOUT_MS), COMMAND_TIMEOUT_MS);
-    const sent = await this.transport.send(UPDATE_COMMAND, update, { timeoutMs, signal });
+    const sent = await this.#pageSize.timed(
+      this.transport.send(UPDATE_COMMAND, update, { timeoutMs, signal }),
+      timeoutMs,
+    );
     const answer = readShape(updateAnswerShape, argumentsOf(UPDATE_COMMAND, sent), "the partner's answer");
     this.runtime.counters.add('ha-updates-sent', update.page.bindings.length);
 

@@ -177,3 +177,17 @@ test.concurrent.for(IS_MATRIX ? inEachVersion : [])(
     expect(pair.map(statesOf)).toEqual(before);
   },
 );
+
+inEach('its maintenance can be cancelled by a Tandem that has failed to cover', async ({ version }, { lab }) => {
+  const ha = { ...SLOW_TAKEOVER, 'restrict-commands': true };
+  const { pair, tandem, kea } = await startMixedPair(lab, { version, kind: 'kea', mode: 'hot-standby', ha });
+  const crowd = await startCrowd(lab, pair);
+  await untilWhole(pair, crowd);
+  await tandem.command('ha-maintenance-start');
+  await tandem.server.kill();
+  await until('Kea has noticed', async () => (await kea.status()).remote['last-state'] === 'unavailable');
+  await tandem.command('ha-maintenance-cancel');
+  await expectServedAlone(kea, pair, crowd);
+  await tandem.server.start();
+  await untilWhole(pair, crowd);
+});

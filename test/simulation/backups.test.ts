@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { leaseAt } from '../unit/leases/support.js';
 import { servedCount, serversOf, story } from './story.js';
 
 const WITH_BACKUPS = { roles: ['primary', 'secondary', 'backup', 'backup'] };
@@ -73,4 +74,52 @@ test.for([WITH_BACKUPS, PASSIVE])('a promoted backup serves until an active serv
   await until(() => world.isNormal && world.checker.storesAgree());
   expect(world.clients.slice(0, 30).map((client) => client.addresses)).toEqual(addresses);
   expect(world.hosts.flatMap(({ relationship }) => relationship.clashes)).toEqual([]);
+});
+
+test.for([WITH_BACKUPS, PASSIVE])(
+  'active servers that have lost their disks refill from a backup ($roles)',
+  async (plan) => {
+    const { world, startBoth, arrive, served, wait } = story({ ...plan, poolSize: 40 });
+    const actives = world.hosts.filter(({ settings }) => settings.self.role !== 'backup');
+    await startBoth();
+    await served(arrive(20));
+    await wait(2000);
+    for (const step of ['crash', 'wipe', 'start']) for (const host of actives) host[step]();
+    await served(arrive(15));
+    await wait(2000);
+    expect(actives.map(({ disk }) => disk.bindings.size)).toEqual(actives.map(() => 35));
+  },
+);
+
+test('a promoted backup goes on serving while a returning server waits for its dead partner', async () => {
+  const timers = { heartbeatDelayMs: 10_000, maxResponseDelayMs: 60_000 };
+  const { world, one, two, startBoth, arrive, served, until, wait, tell } = story({ ...WITH_BACKUPS, ha: { timers } });
+  const backup = world.hosts.at(-1);
+  await startBoth();
+  for (const host of [one, two]) host.crash();
+  await wait(3000);
+  await tell(backup, 'ha-promote');
+  one.start();
+  await wait(30_000);
+  await served(arrive(5), 1000);
+  await until(() => backup.state === 'backup', 40_000);
+  await served(arrive(5), 1000);
+});
+
+test("a backup takes a Tandem's renewal of a lease that each of them first had from Kea", async () => {
+  const { world, one, two: backup, startBoth, wait, tell } = story(PASSIVE);
+  await startBoth();
+  const [client] = world.addClients(1);
+  const address = world.dialect.addressAt(4);
+  const fromKea = { ...leaseAt(address), ...client.identity, validLifetime: 600 };
+  fromKea.cltt = Math.floor(one.node.runtime.clock.wallMs() / 1000);
+  for (const { relationship } of [one, backup]) {
+    await wait(10);
+    relationship.ledger.overwrite(fromKea, 'partner');
+  }
+  await wait(5000);
+  Object.assign(client, { grants: [{ address }] }).reboot();
+  await wait(1000);
+  const onBackup = (await tell(backup, 'lease4-get', { 'ip-address': address })).arguments;
+  expect([client.addresses, onBackup.cltt - fromKea.cltt]).toEqual([[address], 5]);
 });

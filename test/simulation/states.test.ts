@@ -149,3 +149,25 @@ test('a node with contradicting settings never serves, and does not disturb one 
   expect([one.state, two.state, two.disk.bindings.size]).toEqual(['partner-down', 'waiting', 0]);
   expect(hasLogged(two, /partner's mode is load-balancing and ours is hot-standby/)).toBe(true);
 });
+
+test.for([
+  ['fails', 'one', 'ha-maintenance-cancel'],
+  ['dies', 'two', 'ha-reset'],
+])(
+  'when the server that covers for maintenance %s, a command puts the other back to work',
+  async ([what, who, command]) => {
+    const told = story();
+    const { one, two, startBoth, arrive, served, wait, tell } = told;
+    await startBoth();
+    await tell(one, 'ha-maintenance-start');
+    if (what === 'dies') one.crash();
+    else {
+      one.relationship.local.fault = () => 'Kea has stopped answering.';
+      one.relationship.review();
+    }
+    await wait(5000);
+    expect([one.scopes, two.state]).toEqual([[], 'in-maintenance']);
+    expect((await tell(told[who], command)).result).toBe(0);
+    await served(arrive(10), 1000);
+  },
+);

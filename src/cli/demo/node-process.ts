@@ -52,6 +52,14 @@ export class NodeProcess {
     while (this.states.at(-1) !== state) await sleep(POLL_MS, undefined, { signal });
   }
 
+  async holds(holdings: readonly { address: string }[], signal: AbortSignal): Promise<void> {
+    for (;;) {
+      const leases = await this.leases(signal);
+      if (holdings.every(({ address }) => leases.has(address))) return;
+      await sleep(POLL_MS, undefined, { signal });
+    }
+  }
+
   /** The hardware address that holds each address. */
   async leases(signal: AbortSignal): Promise<Map<string, string>> {
     const { body } = await request(`http://${LOCALHOST}:${this.place.controlPort}/`, {

@@ -35,6 +35,8 @@ async function tell(pair: Pair, clients: Clients, signal: AbortSignal, say: Say)
   const early = await newClients();
   say(`${early.length} clients leased addresses over UDP: ${shares(early)}.`);
 
+  // On a stalled machine an ACK may leave before the partner has the lease, which only its server could then renew.
+  await second.holds(early, signal);
   await first.kill();
   say(`Killed ${victim} (kill -9).`);
   const late = await newClients();

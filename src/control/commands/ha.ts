@@ -130,6 +130,8 @@ export const haCommands = [
             : `The partner answers, in the ${state} state. Stop it first, or use ha-maintenance-start.`,
         );
       }
+      // Beside Kea, terminated sends no heartbeats, and the last answer would lead straight back there.
+      partner.forgetSkew();
       vouch.give('operator');
       chart.send({ type: 'partner.vouched-down' });
       return done('The partner is taken to be off. This server serves every client from the whole pool.');

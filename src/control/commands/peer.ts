@@ -1,9 +1,10 @@
 import { z } from 'zod';
 import { HA_STATES } from '../../../statecharts/states.js';
-import { MAX_HOLDS, PARTNER_HOLD, USER_HOLD } from '../../ha/holds.js';
+import { MAX_HOLDS, USER_HOLD } from '../../ha/holds.js';
 import type { Relationship } from '../../ha/relationship.js';
 import { heartbeatOf } from '../../ha/status.js';
 import { answerKeaHeartbeat, isKea, liftAfterSync } from '../../ha/with-kea.js';
+import { PARTNER_HOLD } from '../../peer/kea-sync.js';
 import { FETCH_COMMAND, fetchShape, UPDATE_COMMAND, updateShape } from '../../peer/messages.js';
 import { answerFetch, answerUpdate } from '../../peer/responder.js';
 import { Result } from '../../runtime/answer.js';

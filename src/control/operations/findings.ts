@@ -26,10 +26,14 @@ export function whoServes(facts: Facts): string {
   return servers.length === 1 ? `${servers[0]} serves all clients` : `${listed(servers)} share the clients`;
 }
 
-function stateFinding({ name, state }: ServerView, { sync, local, partner }: Facts): Finding | undefined {
+function stateFinding({ name, state }: ServerView, facts: Facts): Finding | undefined {
+  const { sync, local, partner } = facts;
   if (state === 'in-maintenance') {
     const other = name === local.name ? partner?.name : local.name;
-    const advice = `It can be shut down. To end the maintenance, run "tandem maintenance cancel" on ${other}.`;
+    const toEnd = partner?.reachable
+      ? `To end the maintenance, run "tandem maintenance cancel" on ${other}.`
+      : `If ${other} is off, "tandem call ha-reset" makes this server serve again.`;
+    const advice = unserved(facts).length === 0 ? `It can be shut down. ${toEnd}` : toEnd;
     return cause('maintenance', `${name} is in maintenance`, advice);
   }
   if (state === 'syncing') {

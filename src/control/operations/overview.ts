@@ -59,8 +59,7 @@ function leaveOf({ last }: Partner): 'maintenance' | 'stop' | null {
 
 function partnerView({ partner, runtime }: Relationship) {
   if (!partner) return null;
-  const { view, last, parts } = partner;
-  const reachable = view.state !== 'unknown' && view.state !== 'unavailable' && view.contact === 'in-contact';
+  const { view, last, parts, isInReach: reachable } = partner;
   const report = reachable ? last?.tandem : undefined;
   const unfitness = report?.stopping ? 'It is stopping.' : report?.healthy === false ? report.health : undefined;
   const isOnDuty = view.state === last?.state && dutyIn(view.state as HaState, true) !== 'nobody';

@@ -35,6 +35,7 @@ export class BackupPeer extends OtherPeer {
     if (tandem ? tandem.role !== 'backup' : state !== 'backup' && state !== 'waiting') {
       throw new Error(`${this.name} is not configured as a backup. Give every server the same list of peers.`);
     }
+    if (tandem && !this.parts.feed.ledger.store.facts.established) await this.#restoreFrom(tandem['store-id']);
     if (tandem?.['stand-in']) await this.#takeBack(tandem['store-id'], tandem['stand-in']);
     const isNew = tandem ? tandem['store-id'] !== this.#storeId : await this.#hasKeaRestarted();
     this.#storeId = tandem?.['store-id'];
@@ -59,6 +60,20 @@ export class BackupPeer extends OtherPeer {
     return before === undefined || before.pid !== now.pid || before.uptime > now.uptime;
   }
 
+  /** A new store may replace a lost one, whose leases only the backup knows. */
+  async #restoreFrom(storeId: string): Promise<void> {
+    if (storeId === this.#storeId) return;
+    const { feed, runtime } = this.parts;
+    const { store } = feed.ledger;
+    this.isOwing = true;
+    const before = store.facts.lastChange;
+    await this.#fetchAfter(storeId, 0);
+    const hasFetched = store.facts.lastChange > before;
+    if (hasFetched) await this.#passOn();
+    this.isOwing = false;
+    if (hasFetched) runtime.log.info({ peer: this.name }, `Filled the new store from the backup ${this.name}.`);
+  }
+
   /** The backup serves until most of its leases are here, then stands down, and the rest follow. */
   async #takeBack(storeId: string, standIn: { promoted: boolean; after: number; through: number }): Promise<void> {
     const { feed, settings, runtime } = this.parts;
@@ -74,12 +89,17 @@ export class BackupPeer extends OtherPeer {
       await this.#call(STAND_DOWN_COMMAND, { 'server-name': settings.self.name });
     }
     cursor = await this.#fetchAfter(storeId, cursor);
-    // To the store these look as if they came from the partner, which may not have them.
-    const resendThrough = store.facts.lastChange;
-    store.note({ resendThrough, cursors: { ...store.facts.cursors, [key]: { storeId, change: cursor } } });
-    await store.flush();
+    store.note({ cursors: { ...store.facts.cursors, [key]: { storeId, change: cursor } } });
+    await this.#passOn();
     this.isOwing = false;
     runtime.log.info({ peer: this.name }, `Took over the leases that the promoted backup ${this.name} gave out.`);
+  }
+
+  /** To the store, fetched leases look as if they came from the partner, which may not have them. */
+  #passOn(): Promise<void> {
+    const { store } = this.parts.feed.ledger;
+    store.note({ resendThrough: store.facts.lastChange });
+    return store.flush();
   }
 
   async #fetchAfter(from: string, cursor: number): Promise<number> {

@@ -1,5 +1,6 @@
 import { COPY_COMMAND, CURSOR_UNKNOWN, copyAnswerShape } from '../../peer/backup-messages.js';
 import { KeaUpdates } from '../../peer/kea-updates.js';
+import { PageSize } from '../../peer/page-size.js';
 import { argumentsOf, COMMAND_TIMEOUT_MS } from '../../peer/transport.js';
 import { readShape } from '../../runtime/shape.js';
 import type { OtherPeerParts } from './other-peer.js';
@@ -11,13 +12,19 @@ const KEA_PAGE_LEASES = 256;
 export type SendPage = (after: number | undefined) => Promise<{ cursor: number; isLast: boolean }>;
 
 /** A Tandem backup keeps the cursor itself, so it goes on where it left off. */
-export function sendToTandem({ feed, transport, settings }: OtherPeerParts): SendPage {
+export function sendToTandem({ feed, transport, settings, runtime }: OtherPeerParts): SendPage {
   const { store } = feed.ledger;
+  const size = new PageSize(settings.syncPageLimit, runtime.clock);
+  // A sender is made anew after each failure.
+  size.startSmall();
   return async (after = CURSOR_UNKNOWN) => {
-    const page = feed.page(null, after, settings.syncPageLimit);
+    const page = feed.page(null, after, size.leases);
     await store.flush();
     const copy = { 'server-name': settings.self.name, page };
-    const answer = await transport.send(COPY_COMMAND, copy, { timeoutMs: COMMAND_TIMEOUT_MS });
+    const answer = await size.timed(
+      transport.send(COPY_COMMAND, copy, { timeoutMs: COMMAND_TIMEOUT_MS }),
+      COMMAND_TIMEOUT_MS,
+    );
     const { received } = readShape(copyAnswerShape, argumentsOf(COPY_COMMAND, answer), "the backup's answer");
     const cursor = received > store.facts.lastChange ? 0 : received;
     return { cursor, isLast: page.left === 0 && cursor === page.through };

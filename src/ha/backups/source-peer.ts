@@ -1,10 +1,8 @@
 import type { Heartbeat } from '../../peer/heartbeat.js';
-import { FIRST_PAGE, pullPage } from '../../peer/kea-pages.js';
+import { FIRST_PAGE, pullPage, SHORT_PAGE_LEASES } from '../../peer/kea-pages.js';
 import { OtherPeer, type OtherPeerParts } from './other-peer.js';
 import { sendToKea } from './page-senders.js';
 
-/** Kea is serving while its pages are read, so they are short. */
-const KEA_PAGE_LEASES = 1000;
 /** Kea neither repeats nor reports an update that did not reach its backup. */
 export const REREAD_PERIOD_MS = 10 * 60 * 1000;
 
@@ -34,7 +32,7 @@ export class SourcePeer extends OtherPeer {
     // First, because Kea may be serving already and would give these addresses to others.
     await this.#handBack();
     const source = { ...this.parts, ledger: feed.ledger, settings: { ...settings, ownName: settings.self.name } };
-    const limit = Math.min(settings.syncPageLimit, KEA_PAGE_LEASES);
+    const limit = Math.min(settings.syncPageLimit, SHORT_PAGE_LEASES);
     let count = 0;
     for (let from: string | undefined = FIRST_PAGE; settings.syncLeases && from !== undefined; ) {
       const page = await pullPage(source, from, limit, signal);

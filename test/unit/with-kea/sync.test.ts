@@ -110,3 +110,14 @@ test("a partner's hold without max-period lapses after sync-timeout, and an oper
   await wait(3000);
   expect(one.relationship.local.holds.origins).toEqual([1]);
 });
+
+test.for([
+  ['server1', 1],
+  [undefined, 2],
+])("with subnets that name the relationship %s, %i of a hub's two leases are kept", async ([haServerName, kept]) => {
+  const { world, partner, one, start, lease } = withScriptedPartner();
+  Object.assign(world.subnet, { haServerName });
+  partner.leases = [lease(1), lease(2, { 'ip-address': '198.51.100.7', 'subnet-id': 2 })];
+  await start();
+  expect(one.relationship.ledger.store.catalog.bound).toBe(kept);
+});
