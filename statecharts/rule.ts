@@ -22,7 +22,11 @@ export const provided = (condition: Condition, rules: Rule[]): Rule[] =>
 
 export const SILENT = 'The partner has been silent for longer than max-response-delay.';
 
-export const stopIfUnfit = rule(not(isFit), 'waiting', 'The local DHCP server or the disk has failed.');
+export const stopIfUnfit = rule(
+  not(isFit),
+  'waiting',
+  'The local DHCP server, the disk or every interface has failed.',
+);
 
 export const terminateOnSkew = rule(clocksDisagree, 'terminated', 'The two clocks differ by more than 60 seconds.');
 

@@ -13,6 +13,8 @@ import { settingsText } from './init/settings-text.js';
 
 const SECRET_BYTES = 24;
 
+const isFromKeaHook = (relationship: Json): boolean => 'this-server-name' in relationship;
+
 function planFor(options: InitOptions): Plan {
   if (options.fromKea) return planFromKea(options.fromKea, options);
   if (options.fromDnsmasq) return planFromDnsmasq(options.fromDnsmasq, options);
@@ -64,7 +66,7 @@ export function init(options: InitOptions, print: (line: string) => void): void 
   const secret = options.secret ? randomBytes(SECRET_BYTES).toString('base64url') : undefined;
   const relationships = plan.relationships.map((entry) => adaptRelationship(entry, interfaces, secret, notes));
   const unprotected = plan.relationships.filter((entry) => !mapsOf(entry.peers).every(hasCredentials));
-  if (secret && unprotected.some((entry) => 'this-server-name' in entry)) {
+  if (secret && unprotected.some(isFromKeaHook)) {
     notes.push(
       `A partner that is still Kea must learn the new secret first: copy "basic-auth-user" (${PEER_USER}) and ` +
         `"basic-auth-password" from ${output} into its "peers", and reload it. Or run init with --no-secret.`,
@@ -93,8 +95,11 @@ export function init(options: InitOptions, print: (line: string) => void): void 
   for (const note of new Set([...notes, ...warnings])) print(`- ${note}`);
   print(`\nCopy ${output} to the partner, so that both have the same settings. Then, on each server:`);
   print(`     tandem check --config ${output}\n     tandem run --config ${output}`);
-  print('Begin with the server that has the leases: an empty one that starts alone would give their addresses again.');
-  print("A pair that uses Kea's HA hook can move without an outage: see docs/moving-in.md.");
+  print(
+    plan.relationships.some(isFromKeaHook)
+      ? 'To move without an outage, take one server at a time, under maintenance: see docs/moving-in.md.'
+      : 'Begin with the server that has the leases: an empty one that starts alone would give their addresses again.',
+  );
   if (mistakes) throw new UserError(`${output} needs correcting before it can be used.\n${mistakes}`);
 }
 

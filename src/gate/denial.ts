@@ -22,8 +22,9 @@ export function certainHolder(address: string, ledger: Ledger): Lease | undefine
 
 function isKnownHere(address: string, linkAddress: string, { ledger, allocator: { subnets } }: DenialParts): boolean {
   const [subnet, link] = [subnets.containing(address), subnets.forLink(linkAddress)];
+  // A link that no subnet covers may have been given one by its interface.
   const isOnLink =
-    subnet === link || (link?.sharedNetwork !== undefined && subnet?.sharedNetwork === link.sharedNetwork);
+    !link || subnet === link || (link.sharedNetwork !== undefined && subnet?.sharedNetwork === link.sharedNetwork);
   if (!isOnLink || certainHolder(address, ledger)) return true;
   const prefixLength = subnets.poolOf(address)?.delegatedLength;
   const isOurs = ledger.authority === 'own-half' && ledger.owns({ address, prefixLength });

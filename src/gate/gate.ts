@@ -5,6 +5,7 @@ import { isEnded } from '../leases/binding.js';
 import { type Lease, sameClient } from '../leases/lease.js';
 import type { Ledger } from '../leases/ledger.js';
 import type { Recorder } from '../leases/recorder.js';
+import { knownTo } from '../leases/subnets.js';
 import { messageOf } from '../runtime/errors.js';
 import type { Runtime } from '../runtime/runtime.js';
 import type { Advice, LocalServer } from '../servers/local-server.js';
@@ -13,7 +14,7 @@ import { Admission, type Decision } from './admission.js';
 import type { ClientPort } from './client-port.js';
 import { certainHolder, mayDeny } from './denial.js';
 import { HeldQueries } from './held-queries.js';
-import { holderFor, type OfferParts, vetOffer } from './offers.js';
+import { type OfferParts, vetOffer } from './offers.js';
 import { type Orders, scopeOf } from './orders.js';
 
 /** Queries under way at once. New clients are shed first, so that those with leases keep them. */
@@ -145,7 +146,9 @@ export class Gate<Message> {
     mirror.noteGranted(leases);
     try {
       recorded = await Promise.all(
-        leases.map((lease) => recorder.record(lease, allocator.subnets.isReservedFor(lease.address, lease), 'client')),
+        leases.map((lease) =>
+          recorder.record(lease, allocator.subnets.isReservedFor(lease.address, query.client), 'client'),
+        ),
       );
     } finally {
       mirror.forgetGranted(leases);
@@ -189,9 +192,9 @@ export class Gate<Message> {
   }
 
   #leaseFor(query: Query<Message>, grant: Grant): Lease {
-    const { allocator, server } = this.parts;
+    const { server } = this.parts;
     const subnet = server.subnets.containing(grant.address) ?? server.subnets.forLink(query.link);
-    const { hwAddress, clientId, duid } = holderFor(query.client, grant, allocator);
+    const { hwAddress, clientId, duid } = knownTo(subnet, query.client);
     const subnetId = subnet?.id ?? 0;
     // Several times faster than spreading the grant, and every ACK comes through here.
     return Object.assign(

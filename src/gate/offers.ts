@@ -15,14 +15,6 @@ export interface OfferParts<Message> {
   owns(grant: Grant): boolean;
 }
 
-/** The client as its subnet knows it, and for DHCPv6 as one of its IAs. */
-export function holderFor(client: Client, grant: Grant, allocator: Allocator): Client {
-  const ignoresClientId =
-    allocator.subnets.containing(grant.address)?.matchClientId === false && client.hwAddress !== '';
-  if (ignoresClientId) return { hwAddress: client.hwAddress };
-  return grant.iaid === undefined ? client : { ...client, iaid: grant.iaid };
-}
-
 /** The offered address's pool, then the others on its link that ask nothing more of a client. */
 function poolsLike(grant: Grant, scope: string, { subnets }: Allocator): Pool[] {
   const subnet = subnets.containing(grant.address);
@@ -61,7 +53,7 @@ export async function vetOffer<Message>(
   orders: Orders,
 ): Promise<Reply<Message> | undefined> {
   const { allocator, server, mirror } = parts;
-  const clientFor = (grant: Grant): Client => holderFor(query.client, grant, allocator);
+  const clientFor = ({ iaid }: Grant): Client => (iaid === undefined ? query.client : { ...query.client, iaid });
   const isAllowed = (grant: Grant): boolean => allocator.mayOffer(grant.address, clientFor(grant));
   const isWanted = (grant: Grant): boolean =>
     isAllowed(grant) && !(query.addresses.length === 0 && invitesCollision(parts, grant, clientFor(grant), orders));

@@ -42,7 +42,7 @@ function report({ runtime: { log } }: Relationship, tookOver: true | undefined):
 export async function handOver(relationship: Relationship): Promise<void> {
   const { partner, runtime, chart } = relationship;
   if (isKea(partner)) return handOverToKea(relationship, partner);
-  if (!partner?.link.isPrompt || !relationship.orders.serving) return;
+  if (!partner?.link.isPrompt || !partner.view.fit || !relationship.orders.serving) return;
   const tookOver = new Promise<true>((resolve) => {
     relationship.reviewed.listen(() => {
       if (chart.situation.partner.state === 'partner-down') resolve(true);

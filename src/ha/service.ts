@@ -3,7 +3,7 @@ import type { Query } from '../dhcp/exchange.js';
 import type { ClientPort } from '../gate/client-port.js';
 import { Gate } from '../gate/gate.js';
 import type { LeaseStore } from '../leases/store.js';
-import { type Subnet, SubnetTable } from '../leases/subnets.js';
+import { linkAddressOf, type Subnet, SubnetTable } from '../leases/subnets.js';
 import type { PeerSettings } from '../peer/settings.js';
 import type { PeerTransport } from '../peer/transport.js';
 import { every } from '../runtime/clock.js';
@@ -47,6 +47,14 @@ function sharesDatabase<Message>({ server, relationships }: ServiceParts<Message
   throw new UserError(
     'Kea has one lease database, which is either shared or not. Set "send-lease-updates" alike in every relationship.',
   );
+}
+
+/** A router that renews its own lease is on the link of that address, not on the one that it relays for. */
+function onOwnLink<Message>(query: Query<Message>, subnets: SubnetTable): Query<Message> {
+  const { link, recipient, selecting, addresses } = query;
+  if (recipient !== 'us' || selecting || addresses[0] !== link) return query;
+  const own = subnets.containing(link);
+  return own && own !== subnets.forLink(link) ? { ...query, link: linkAddressOf(own) } : query;
 }
 
 /** One family's DHCP service, as one Kea daemon would be: a port, a local server, and its relationships. */
@@ -158,7 +166,8 @@ export class Service<Message = unknown> {
     }
   }
 
-  #receive(query: Query<Message>): void {
+  #receive(received: Query<Message>): void {
+    const query = onOwnLink(received, this.server.subnets);
     const lane = this.laneFor(this.server.subnets.forLink(query.link));
     if (!lane) {
       this.parts.runtime.counters.add(`pkt${this.family}-no-relationship`);

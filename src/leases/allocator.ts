@@ -4,10 +4,10 @@ import type { Clock } from '../runtime/clock.js';
 import { RecentMap } from '../runtime/recent-map.js';
 import { Signal } from '../runtime/signal.js';
 import { leaseOf, type Side } from './binding.js';
-import { clientKey, type Lease } from './lease.js';
+import { clientKey, type Lease, sameClient } from './lease.js';
 import type { Ledger } from './ledger.js';
 import { PoolHalf, type Slot } from './pool-half.js';
-import { type Pool, SubnetTable } from './subnets.js';
+import { knownTo, type Pool, SubnetTable } from './subnets.js';
 import { standingOf } from './summary.js';
 
 /** How long an offered address is kept from other clients. */
@@ -26,8 +26,7 @@ export interface PoolUsage {
 
 interface Offer {
   address: string;
-  client: string;
-  iaid: number | undefined;
+  client: Client;
   /** Its place in the table by client. */
   key: string;
   until: number;
@@ -83,14 +82,14 @@ export class Allocator {
   }
 
   mayOffer(address: string, client: Client): boolean {
-    const { hwAddress, clientId, duid, iaid } = client;
+    const { hwAddress, clientId, duid, iaid } = knownTo(this.#subnets.containing(address), client);
     const prefixLength = this.#subnets.poolOf(address)?.delegatedLength;
     const reserved = this.#subnets.isReservedFor(address, client);
     const verdict = this.ledger.judge({ address, prefixLength, hwAddress, clientId, duid, iaid }, reserved);
     if (verdict === 'extend') return true;
     if (verdict === 'refuse' || (verdict === 'ask' && this.borrowing === 'never')) return false;
     const offer = this.#live(this.#offersByAddress.get(address));
-    return reserved || offer === undefined || (offer.client === clientKey(client) && offer.iaid === iaid);
+    return reserved || offer === undefined || (sameClient(offer.client, client) && offer.client.iaid === iaid);
   }
 
   pick(pools: readonly Pool[], client: Client): string | undefined {
@@ -124,13 +123,14 @@ export class Allocator {
   noteOffer(address: string, client: Client): void {
     const { iaid } = client;
     const key = this.#offerKey(client, iaid === undefined ? undefined : this.#subnets.poolOf(address));
-    const offer = { address, client: clientKey(client), iaid, key, until: this.clock.monotonicMs() + OFFER_HOLD_MS };
+    const offer = { address, client, key, until: this.clock.monotonicMs() + OFFER_HOLD_MS };
     this.#offersByAddress.set(address, offer);
     this.#offersByClient.set(key, offer);
   }
 
   hasOffered(address: string, client: Client): boolean {
-    return this.#live(this.#offersByAddress.get(address))?.client === clientKey(client);
+    const offer = this.#live(this.#offersByAddress.get(address));
+    return offer !== undefined && sameClient(offer.client, client);
   }
 
   /** The client has chosen another server. */

@@ -6,6 +6,7 @@ import type { Cause, LeaseStore } from './store.js';
 
 /** A client may count its lease from the moment when the ACK arrives, which is later than our record. */
 const EXPIRY_GRACE_MS = 2000;
+export const STAMPS_PER_MS = 4;
 
 /**
  * Which addresses this node may bind unasked. `none` until a new store has caught up with its partner's;
@@ -18,6 +19,13 @@ export type Authority = 'none' | 'own-half' | 'whole-pool' | 'unchecked';
 export type Verdict = 'extend' | 'bind' | 'ask' | 'refuse';
 
 export type Candidate = Client & { address: string; prefixLength?: number | undefined };
+
+/**
+ * A host keeps its hardware address but may change its identifier, as from PXE to its system. One DUID with another
+ * IAID is no such change, but a second interface.
+ */
+const isRenamed = (holder: Client, { hwAddress, duid }: Client): boolean =>
+  hwAddress !== '' && holder.hwAddress === hwAddress && (duid === undefined || holder.duid !== duid);
 
 /** The ownership rules, and every change that this node makes on its own. docs/promises.md explains them. */
 export class Ledger {
@@ -36,11 +44,9 @@ export class Ledger {
   }
 
   judge(candidate: Candidate, reserved: boolean, binding = this.store.get(candidate.address)): Verdict {
-    // A reserved host keeps its hardware address but may change its client id, as from PXE to its system.
     const isHolder =
       binding !== undefined &&
-      (sameClient(binding.lease, candidate) ||
-        (reserved && candidate.hwAddress !== '' && binding.lease.hwAddress === candidate.hwAddress));
+      (sameClient(binding.lease, candidate) || (reserved && isRenamed(binding.lease, candidate)));
     if (isHolder && this.mayExtend(binding)) return 'extend';
     if (this.authority === 'unchecked') return 'bind';
     if (binding && !isHolder && this.isHeld(binding)) return 'refuse';
@@ -161,8 +167,8 @@ export class Ledger {
 
   /** Later than every stamp seen, near the wall clock, even, and never the same on both sides. */
   nextStamp(): number {
-    const tick = Math.max(Math.floor(this.store.facts.lastStamp / 4) + 1, Math.floor(this.clock.wallMs()));
-    return tick * 4 + this.side * 2;
+    const tick = Math.max(Math.floor(this.store.facts.lastStamp / STAMPS_PER_MS) + 1, Math.floor(this.clock.wallMs()));
+    return tick * STAMPS_PER_MS + this.side * 2;
   }
 
   /** Call, then flush, before any binding leaves this node. */

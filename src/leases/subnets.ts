@@ -61,6 +61,13 @@ function spanning<Item>(spans: Span<Item>[], value: Ordinal): Item | undefined {
   return span && value <= span.last ? span.item : undefined;
 }
 
+/** The client as a subnet's leases know it. Reservations go by all its identifiers, whatever `match-client-id` says. */
+export const knownTo = (subnet: Subnet | undefined, client: Client): Client =>
+  subnet?.matchClientId === false && client.hwAddress !== '' ? { hwAddress: client.hwAddress } : client;
+
+/** An address that stands for a subnet's link. */
+export const linkAddressOf = ({ prefix }: Subnet): string => prefix.slice(0, prefix.indexOf('/'));
+
 /** One family's subnets, searchable by address. Never changes: new settings make a new table. */
 export class SubnetTable {
   readonly #prefixes: Span<Subnet>[];

@@ -1,14 +1,13 @@
 import type { Client, Query } from '../dhcp/exchange.js';
 import type { Binding } from '../leases/binding.js';
 import { clientKey } from '../leases/lease.js';
-import type { Ledger } from '../leases/ledger.js';
+import { type Ledger, STAMPS_PER_MS } from '../leases/ledger.js';
 import type { Clock } from '../runtime/clock.js';
 import { RecentMap } from '../runtime/recent-map.js';
 
 const MAX_REMEMBERED_REQUESTS = 16_384;
 /** A lease recorded longer than this after a request that we saw was asked for again, out of our sight. */
 const REQUEST_MEMORY_MS = 60_000;
-const STAMPS_PER_MS = 4;
 
 /**
  * Tells which of a client's leases it is using. It may have two: a server that crashes or stalls records a lease whose

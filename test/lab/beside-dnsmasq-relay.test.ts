@@ -49,6 +49,18 @@ describe.concurrent('beside dnsmasq', () => {
     expect(dnsmasq.log().match(/DHCP[A-Z]+\(/g)).toHaveLength(16);
   });
 
+  test('rapid commit works where dnsmasq can be steered, and else gives way to an offer', async ({ lab }) => {
+    const tagged = [
+      'dhcp-vendorclass=set:phones,Phone',
+      'dhcp-range=tag:!phones,172.17.0.10,172.17.0.99,255.255.255.0',
+    ];
+    const { rig } = await beside(lab, ['no-ping', 'dhcp-rapid-commit', ...tagged]);
+    const kindFor = async (client, fields, advice) =>
+      (await rig.reply(query4('discover', client, { ...fields, options: { 80: [] } }), advice)).kind;
+    expect(await kindFor(1, {}, { suggestions: [{ address: '10.1.0.7' }] })).toBe('ack');
+    expect(await kindFor(2, { giaddr: '172.17.0.1' })).toBe('offer');
+  });
+
   test('leases are written, replaced and removed, in tagged and remote ranges too', async ({ lab }) => {
     const { dnsmasq, rig } = await beside(lab, [
       'dhcp-vendorclass=set:phones,Phone',

@@ -133,3 +133,12 @@ test('a client that its own server leaves waiting past max-ack-delay is served, 
   await wait(30_000);
   expect(servedCount(later)).toBe(0);
 });
+
+test('a node does not wait for a partner that is stopping too', async () => {
+  const { one, two, startBoth, until } = story();
+  await startBoth();
+  void one.stop();
+  await until(() => two.state === 'partner-down');
+  void two.stop();
+  await until(() => two.state === 'down', 100);
+});

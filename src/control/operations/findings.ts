@@ -3,7 +3,7 @@ import { SKEW_WARNING_SECONDS } from '../../../statecharts/situation.js';
 import { cause, critical, type Finding, warning } from './finding.js';
 import type { Facts, ServerView } from './overview.js';
 import { poolFindings } from './pool-findings.js';
-import { counted, duration, listed, withFullStop } from './words.js';
+import { counted, duration, isSignOfStop, listed, withFullStop } from './words.js';
 
 /** More changes than this, waiting for the partner or the local server, are a lag and not just traffic. */
 export const LAG_WARNING_CHANGES = 1000;
@@ -27,12 +27,12 @@ export function whoServes(facts: Facts): string {
 }
 
 function stateFinding({ name, state }: ServerView, facts: Facts): Finding | undefined {
-  const { sync, local, partner } = facts;
+  const { sync, local, partner, hub } = facts;
   if (state === 'in-maintenance') {
     const other = name === local.name ? partner?.name : local.name;
     const toEnd = partner?.reachable
-      ? `To end the maintenance, run "tandem maintenance cancel" on ${other}.`
-      : `If ${other} is off, "tandem call ha-reset" makes this server serve again.`;
+      ? `To end the maintenance, run "tandem maintenance cancel${hub ? ` --server-name ${name}` : ''}" on ${other}.`
+      : `If ${other} is off, "tandem call ha-reset${hub ? ` server-name=${name}` : ''}" makes this server serve again.`;
     const advice = unserved(facts).length === 0 ? `It can be shut down. ${toEnd}` : toEnd;
     return cause('maintenance', `${name} is in maintenance`, advice);
   }
@@ -42,7 +42,11 @@ function stateFinding({ name, state }: ServerView, facts: Facts): Finding | unde
     return cause('syncing', `${name} is fetching leases`, advice);
   }
   if (state !== 'waiting' && state !== 'ready') return undefined;
-  return cause('starting', `${name} is ${state}`, 'It serves once it has heard from its partner and synced.');
+  const isUnseenByKea = state === 'ready' && partner?.kind === 'kea' && partner.state === 'partner-down';
+  const advice = isUnseenByKea
+    ? `It serves once ${partner.name} has reached it. If this lasts, check its url, password and TLS files in the peers of ${partner.name}.`
+    : 'It serves once it has heard from its partner and synced.';
+  return cause('starting', `${name} is ${state}`, advice);
 }
 
 function absenceFinding(partner: NonNullable<Facts['partner']>): Finding {
@@ -53,8 +57,7 @@ function absenceFinding(partner: NonNullable<Facts['partner']>): Finding {
     const advice = `${problem} Check that it runs, and the link to it.`;
     return cause('partner-unreachable', `${name} has not answered for ${silence}`, advice);
   }
-  // A stopped server refuses connections. Any other failure may be that of its next run.
-  const obstacle = problem.includes('ECONNREFUSED') ? '' : ` If it runs already, mend this: ${problem}`;
+  const obstacle = isSignOfStop(problem) ? '' : ` If it runs already, mend this: ${problem}`;
   return cause(
     'partner-unreachable',
     `${name} ${leave === 'stop' ? 'was stopped' : 'left for maintenance'} ${silence} ago`,
@@ -76,7 +79,7 @@ function* serverFindings(facts: Facts): Iterable<Finding | undefined> {
   } else if (partner?.leave === 'stop') {
     yield cause('partner-failed', `${partner.name} is stopping`, 'There is no failover until it is started again.');
   } else if (partner?.problem) {
-    yield cause('partner-failed', `${partner.name} cannot serve`, partner.problem);
+    yield cause('partner-failed', `${partner.name} cannot serve`, `On ${partner.name}: ${partner.problem}`);
   } else if (partner?.reachable && partner.disabled) {
     const advice = `dhcp-disable is in force there. "tandem call dhcp-enable" on ${partner.name} lifts an operator's hold.`;
     yield cause('partner-disabled', `${partner.name} is not answering clients`, advice);

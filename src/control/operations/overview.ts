@@ -98,6 +98,7 @@ function factsOf(node: Node, service: Service, { relationship, mirror }: Lane<un
     service: `dhcp${service.family}`,
     mode: settings.mode,
     'local-server': service.server.type,
+    hub: service.lanes.length > 1,
     local,
     partner,
     /** On a backup: the active servers that feed it. */

@@ -36,3 +36,6 @@ export const utcTime = (time: number | string): string =>
   isoTime(typeof time === 'number' ? time : Date.parse(time))
     .slice(0, 19)
     .replace('T', ' ');
+
+/** A stopped server refuses connections. Any other failure may be that of its next run. */
+export const isSignOfStop = (problem: string): boolean => problem.includes('ECONNREFUSED');

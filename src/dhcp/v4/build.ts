@@ -1,5 +1,5 @@
 import { addressBytes, zeroedBytes } from '../bytes.js';
-import { BOOT_REPLY, BOOT_REQUEST, Option4, Type4 } from './codes.js';
+import { BOOT_REPLY, BOOT_REQUEST, ETHERNET, Option4, Type4 } from './codes.js';
 import {
   At,
   type Header4,
@@ -12,7 +12,6 @@ import {
 } from './layout.js';
 import { type Arrival4, Message4 } from './message.js';
 
-const ETHERNET = 1;
 const ECHOED_OPTIONS = [Option4.clientId, Option4.subnetSelection, Option4.relayInfo];
 /** The fixed fields, option 53 and the end mark. */
 export const EMPTY_MESSAGE_BYTES = At.options + 4;

@@ -1,6 +1,8 @@
 export const BOOT_REQUEST = 1;
 export const BOOT_REPLY = 2;
 export const BROADCAST_FLAG = 0x8000;
+/** The hardware type. */
+export const ETHERNET = 1;
 export const NO_ADDRESS = '0.0.0.0';
 export const BROADCAST_ADDRESS = '255.255.255.255';
 
@@ -24,6 +26,7 @@ export const Option4 = {
   renewalTime: 58,
   rebindingTime: 59,
   clientId: 61,
+  rapidCommit: 80,
   clientFqdn: 81,
   relayInfo: 82,
   subnetSelection: 118,

@@ -1,12 +1,19 @@
 import { inPrefix } from '../../dhcp/address.js';
-import { BROADCAST_ADDRESS, BROADCAST_FLAG, NO_ADDRESS, Option4, RelayInfo, Type4 } from '../../dhcp/v4/codes.js';
+import {
+  BROADCAST_ADDRESS,
+  BROADCAST_FLAG,
+  ETHERNET,
+  NO_ADDRESS,
+  Option4,
+  RelayInfo,
+  Type4,
+} from '../../dhcp/v4/codes.js';
 import { MIN_MESSAGE_BYTES } from '../../dhcp/v4/layout.js';
 import type { Message4 } from '../../dhcp/v4/message.js';
 import { arrivalOf } from '../../dhcp/v4/read.js';
 import { relaySubOption } from '../../dhcp/v4/relay-info.js';
 import type { PortSettings } from '../sockets/listeners.js';
 
-const ETHERNET = 1;
 const ETHERNET_ADDRESS_BYTES = 6;
 
 export interface Destination {

@@ -1,5 +1,5 @@
 import type { Grant, Query, Reply } from '../../dhcp/exchange.js';
-import { Type4 } from '../../dhcp/v4/codes.js';
+import { Option4, Type4 } from '../../dhcp/v4/codes.js';
 import type { Message4 } from '../../dhcp/v4/message.js';
 import { arrivalOf, readName } from '../../dhcp/v4/read.js';
 import { relaySubOptions } from '../../dhcp/v4/relay-info.js';
@@ -28,6 +28,13 @@ const MAX_REMEMBERED_SUGGESTIONS = 8192;
 const FULL_WARNING_PERIOD_MS = 60_000;
 
 type Answer = Reply<Message4> | undefined;
+
+function withoutRapidCommit(query: Query<Message4>): Query<Message4> {
+  const { message } = query;
+  return message.option(Option4.rapidCommit)
+    ? { ...query, message: message.with({ options: [[Option4.rapidCommit, undefined]] }) }
+    : query;
+}
 
 /** A stock dnsmasq behind the gate. */
 export class DnsmasqServer4 implements LocalServer<Message4> {
@@ -96,11 +103,15 @@ export class DnsmasqServer4 implements LocalServer<Message4> {
       address !== query.message.giaddr && advice.addresses.mayOffer(address, client);
     let held = this.copy.held.of(client);
     if (held && expiresAt(held) <= this.#nowSeconds()) held = undefined;
+    const earlier = this.#suggested.get(clientKey(client));
     let suggestion = advice.suggestions[0]?.address;
     if (suggestion === undefined && !held && this.#networks.conf) {
-      suggestion = firstSuggestion(query, advice, this.subnets, this.#suggested.get(clientKey(client)));
+      suggestion = firstSuggestion(query, advice, this.subnets, earlier);
     }
-    let reply = await this.#relay(query, advice, suggestion);
+    // Unsteered, dnsmasq may commit an address that the gate must withhold, and would choose it again at each retry.
+    const isSteered = (suggestion !== undefined || held !== undefined) && earlier === undefined;
+    const steerable = isSteered ? query : withoutRapidCommit(query);
+    let reply = await this.#relay(steerable, advice, suggestion);
     const offered = reply?.kind === 'offer' ? reply.grants[0]?.address : undefined;
     if (offered === undefined) return reply;
 
@@ -108,7 +119,7 @@ export class DnsmasqServer4 implements LocalServer<Message4> {
     const isStuck = suggestion !== undefined || !this.#networks.conf || offered === query.message.giaddr;
     if (isStuck && !mayGive(offered) && offered !== held?.address && !this.subnets.isReserved(offered)) {
       for (const neighbour of neighboursOf(offered, this.subnets, mayGive)) {
-        reply = await this.#relay(query, advice, neighbour);
+        reply = await this.#relay(steerable, advice, neighbour);
         if (reply?.grants.every(({ address }) => mayGive(address)) !== false) break;
       }
     }

@@ -1,4 +1,5 @@
 import type { Client } from '../../dhcp/exchange.js';
+import { knownTo } from '../../leases/subnets.js';
 import type { Advice } from '../local-server.js';
 import { heldByAnother, type Network, type Networks, openPools } from './networks.js';
 
@@ -10,17 +11,16 @@ export interface Claim {
 
 /** Which address one DHCPv4 client should have. */
 export class Choice4 {
-  /** As leases know it. Reservations go by all its identifiers, whatever `match-client-id` says. */
-  readonly #client: Client;
+  readonly #holder: Client;
   readonly #reserved: string[] = [];
 
   constructor(
     private readonly networks: Networks,
     private readonly network: Network,
-    client: Client,
+    private readonly client: Client,
     private readonly advice: Advice,
   ) {
-    this.#client = network[0].matchClientId || client.hwAddress === '' ? client : { hwAddress: client.hwAddress };
+    this.#holder = knownTo(network[0], client);
     for (const subnet of network) {
       const address = networks.hostIn(subnet, client)?.address;
       if (address) this.#reserved.push(address);
@@ -34,14 +34,16 @@ export class Choice4 {
       this.#reserved.find(this.#mayOffer) ??
       this.#lastAddresses().find((address) => this.#isDynamic(address) && this.#mayOffer(address)) ??
       wished.find((address) => this.#isDynamic(address, scope) && this.#mayOffer(address)) ??
-      addresses.pick(openPools(this.network, scope), this.#client)
+      addresses.pick(openPools(this.network, scope), this.client)
     );
   }
 
   /** RFC 2131, section 4.3.2. The gate applies the ownership rules afterwards. */
   judge({ address, state }: Claim): 'ack' | 'nak' | 'silence' {
     const subnet = this.networks.subnetOf(this.network, address);
-    if (!subnet || heldByAnother(this.advice.addresses, address, this.#client)) return 'nak';
+    // The holder may be this host under another client id.
+    if (this.#reserved.includes(address) && this.#mayOffer(address)) return 'ack';
+    if (!subnet || heldByAnother(this.advice.addresses, address, this.#holder)) return 'nak';
     if (this.#reserved.includes(address)) return 'ack';
     // A client moves to its reservation as soon as that is free.
     if (this.networks.table.isReserved(address) || this.#reserved.some(this.#mayOffer)) return 'nak';
@@ -53,11 +55,11 @@ export class Choice4 {
     return state === 'selecting' || subnet.authoritative ? 'nak' : 'silence';
   }
 
-  readonly #mayOffer = (address: string): boolean => this.advice.addresses.mayOffer(address, this.#client);
+  readonly #mayOffer = (address: string): boolean => this.advice.addresses.mayOffer(address, this.client);
 
   #lastAddresses(): string[] {
     return this.advice.addresses
-      .leasesOf(this.#client)
+      .leasesOf(this.#holder)
       .map((lease) => lease.address)
       .filter((address) => this.networks.subnetOf(this.network, address));
   }

@@ -1,6 +1,6 @@
 import type { Family } from '../../dhcp/address.js';
 import type { Query, Reply } from '../../dhcp/exchange.js';
-import type { SubnetTable } from '../../leases/subnets.js';
+import { linkAddressOf, type SubnetTable } from '../../leases/subnets.js';
 import type { Answer } from '../../runtime/answer.js';
 import { messageOf } from '../../runtime/errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
@@ -111,6 +111,6 @@ export abstract class KeaServer<Message> implements LocalServer<Message> {
   #probeLink(): string | undefined {
     const { keaSubnets } = this.#watch.config;
     const subnet = keaSubnets.find(({ guards }) => guards.length === 0) ?? keaSubnets[0];
-    return subnet?.prefix.split('/')[0];
+    return subnet && linkAddressOf(subnet);
   }
 }

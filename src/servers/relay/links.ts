@@ -3,7 +3,7 @@
  * address inside it, which the server takes as the client's link.
  */
 import type { Query, Reply } from '../../dhcp/exchange.js';
-import type { Subnet, SubnetTable } from '../../leases/subnets.js';
+import { linkAddressOf, type Subnet, type SubnetTable } from '../../leases/subnets.js';
 import type { Advice } from '../local-server.js';
 
 /** A server says nothing when a subnet does not admit the client. After this long the next subnet is tried. */
@@ -24,7 +24,7 @@ export function linksFor(
   const home = wanted === undefined ? undefined : subnets.containing(wanted);
   const own = subnets.containing(link);
   return (home && choices.includes(home) ? [home] : choices).map((subnet) =>
-    subnet === own ? link : subnet.prefix.replace(/\/.*/, ''),
+    subnet === own ? link : linkAddressOf(subnet),
   );
 }
 

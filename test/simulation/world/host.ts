@@ -56,7 +56,11 @@ export class Host {
     };
     const log = Object.fromEntries(['debug', 'info', 'warn', 'error'].map((level) => [level, write(level)]));
     const runtime = { clock, log, counters: new Counters() };
-    const engine = dialect.server({ type: 'embedded', subnets: [world.subnet] }, runtime, this.serverId);
+    const engine = dialect.server(
+      { type: 'embedded', subnets: [world.subnet, ...world.otherSubnets] },
+      runtime,
+      this.serverId,
+    );
     const identity = { side: settings.self.role === 'primary' ? 0 : 1, newStoreId: `${this.name}-${++this.#starts}` };
     this.node = Object.assign(node, { runtime });
     const service = new Service({

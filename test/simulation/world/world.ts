@@ -67,6 +67,8 @@ export class World {
   time = new Time();
   weather = { ...FAIR_WEATHER };
   clients = [];
+  /** For a story that needs more than one. */
+  otherSubnets = [];
   lines = [];
   #violation = undefined;
 

@@ -187,3 +187,19 @@ test('status says each thing once, for both families, and in whole sentences', (
     '',
   ]);
 });
+
+const inMaintenance = { state: 'in-maintenance', serves: [] };
+
+test.for([
+  [/^It can be shut down.*"tandem maintenance cancel" on a/, { local: alone.local, partner: inMaintenance }],
+  [/cancel --server-name b" on a/, { local: alone.local, partner: inMaintenance, hub: true }],
+  [/^To end the maintenance/, { local: failed, partner: inMaintenance }],
+  [/^If b is off, "tandem call ha-reset"/, { local: inMaintenance, partner: gone }],
+  [/^On b: Start Kea/, { local: alone.local, partner: { serves: [], problem: 'Start Kea.' } }],
+  [
+    /once b has reached it.*password/,
+    { local: { state: 'ready', serves: [] }, partner: { kind: 'kea', state: 'partner-down', serves: ['a', 'b'] } },
+  ],
+])('the advice fits the case: %s', ([advice, facts]) => {
+  expect(judged(facts).findings.map((finding) => finding.advice)).toContainEqual(expect.stringMatching(advice));
+});

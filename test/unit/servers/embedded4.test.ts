@@ -65,13 +65,6 @@ describe('offers', () => {
     expect(await offered(serverOf(subnetWith({ ...far, interface: 'eth0' })))).toBe('10.1.0.5');
   });
 
-  test('ignore the client id where match-client-id is off', async () => {
-    const advice = { leases: [{ ...lease('10.0.0.15'), clientId: '01:01' }] };
-    const fields = { options: [[61, Buffer.of(2, 2)]] };
-    expect(await offered(serverOf(lan()), fields, advice)).toBe('10.0.0.10');
-    expect(await offered(serverOf(lan({ matchClientId: false })), fields, advice)).toBe('10.0.0.15');
-  });
-
   test('follow new settings at once', async () => {
     const server = serverOf(lan());
     const changed = vi.fn();

@@ -1,5 +1,5 @@
 import type { RelationshipOverview, ServerView } from '../../operations/overview.js';
-import { counted, duration, listed } from '../../operations/words.js';
+import { counted, duration, isSignOfStop, listed } from '../../operations/words.js';
 import { type Child, figure, html, show, terms, toned } from './dom.js';
 
 const RESTING_STATES = ['load-balancing', 'hot-standby', 'backup', 'passive-backup'];
@@ -41,16 +41,27 @@ export function showServers(relationship: RelationshipOverview): void {
     ['Leases', server.leases !== null && figure(server.leases)],
   ];
   const skew = Math.abs(partner?.['clock-skew-seconds'] ?? 0);
+  const hasLeft = partner?.leave && isSignOfStop(partner.problem ?? '');
   show(
     'servers',
     card('local', local, 'this node', [...common(local), ['Why', local.reason]]),
     partner &&
-      card('partner', partner, partner.kind === 'kea' ? "Kea's own HA" : 'partner', [
-        ...common(partner),
-        ['Contact', partner.reachable ? 'answers heartbeats' : `silent for ${duration(partner['silent-seconds'])}`],
-        // Heartbeats carry whole seconds.
-        ['Clock', skew > 1 && `differs by ${duration(skew)}`],
-      ]),
+      card(
+        'partner',
+        hasLeft ? { ...partner, problem: null } : partner,
+        partner.kind === 'kea' ? "Kea's own HA" : 'partner',
+        [
+          ...common(partner),
+          [
+            'Contact',
+            partner.reachable
+              ? 'answers heartbeats'
+              : `${hasLeft ? 'stopped' : 'silent'} for ${duration(partner['silent-seconds'])}`,
+          ],
+          // Heartbeats carry whole seconds.
+          ['Clock', skew > 1 && `differs by ${duration(skew)}`],
+        ],
+      ),
     ...relationship.backups.map(backupCard),
   );
 }
