@@ -5,6 +5,7 @@ import { messageOf, UserError } from '../runtime/errors.js';
 import { fromWireJson, toWireJson } from '../runtime/wire-json.js';
 import type { Caller, Node } from './command.js';
 import { dispatch, Forbidden } from './dispatch.js';
+import { isLong, writeInTurns } from './long-answer.js';
 
 export const MAX_BODY_BYTES = 16 * 1024 * 1024;
 const REQUEST_TIMEOUT_MS = 10_000;
@@ -27,8 +28,11 @@ export function hasPassword(request: FastifyRequest, { user, password }: { user:
 }
 
 /** Always with a length: Kea takes a chunked body for an empty one. */
+const sendBytes = (reply: FastifyReply, json: Buffer): FastifyReply =>
+  reply.header('content-type', 'application/json').send(json);
+
 const sendJson = (reply: FastifyReply, value: unknown): FastifyReply =>
-  reply.header('content-type', 'application/json').send(Buffer.from(toWireJson(value), 'latin1'));
+  sendBytes(reply, Buffer.from(toWireJson(value), 'latin1'));
 
 function statusOf(error: FastifyError): number {
   if (error instanceof Forbidden) return 403;
@@ -88,9 +92,10 @@ export function commandApp(
   });
   app.setNotFoundHandler((_, reply) => sendJson(reply.code(404), { result: 404, text: 'Send commands with POST.' }));
   // Kea ignores the path, and so does Tandem.
-  app.post('*', async (request, reply) =>
-    sendJson(reply, await dispatch(node, callers.get(request) as Caller, request.body)),
-  );
+  app.post('*', async (request, reply) => {
+    const answers = await dispatch(node, callers.get(request) as Caller, request.body);
+    return answers.some(isLong) ? sendBytes(reply, await writeInTurns(answers)) : sendJson(reply, answers);
+  });
   return app;
 }
 

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import type { Family } from '../dhcp/address.js';
+import type { Partner } from '../ha/partner.js';
 import type { Relationship } from '../ha/relationship.js';
 import type { Service } from '../ha/service.js';
 import type { PairConfig } from '../pair-config/pair-config.js';
@@ -84,6 +85,12 @@ export function relationshipOf(call: Call, args: { 'server-name'?: string | unde
   if (found) return found;
   const known = relationships.flatMap(namesIn).join(', ');
   throw new UserError(`No peer is called ${JSON.stringify(wanted)}. Give 'server-name' one of: ${known}.`);
+}
+
+/** For a peer command that only the partner may give. */
+export function partnerNamed({ partner }: Relationship, name: string): Partner {
+  if (partner?.parts.peer.name === name) return partner;
+  throw new UserError(`${JSON.stringify(name)} is not this server's partner.`);
 }
 
 export const configStatusOf = (node: Node, relationship: Relationship): ConfigStatus =>

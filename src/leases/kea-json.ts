@@ -16,7 +16,6 @@ export interface LeaseContext {
 /** The lease is well formed but fits no configured subnet, which Kea answers with result 4. */
 export class SubnetMismatch extends UserError {}
 
-/** The DUID of a lease without a client, in the one form that every Kea accepts. */
 export const MAX_UINT32 = 0xffffffff;
 /** Far enough for an infinite lease, and short of a time written in milliseconds. */
 export const MAX_UNIX_SECONDS = 3 * MAX_UINT32;

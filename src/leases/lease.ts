@@ -1,7 +1,7 @@
 import type { Client, Grant } from '../dhcp/exchange.js';
 
 export const INFINITE_LIFETIME = 0xffffffff;
-/** What Kea puts in a lease that names no client. */
+/** The DUID of a lease without a client, in the one form that every Kea accepts. */
 export const EMPTY_DUID = '00:00:00';
 
 /** In the order of Kea's state numbers. */

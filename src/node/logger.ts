@@ -1,4 +1,4 @@
-import { type DestinationStream, pino } from 'pino';
+import { type DestinationStream, destination as openStream, pino } from 'pino';
 import type { Settings } from '../config/settings.js';
 import { type Paint, paintFor } from '../control/operations/paint.js';
 import { printable, utcTime } from '../control/operations/words.js';
@@ -6,6 +6,9 @@ import { UserError } from '../runtime/errors.js';
 import type { Log } from '../runtime/log.js';
 
 const COLOURS = { debug: 'dim', info: 'green', warn: 'yellow', error: 'red' } as const;
+
+/** Lines that wait for a full disk or a slow reader. Beyond this, new ones are dropped. */
+const MAX_WAITING_BYTES = 8 * 1024 * 1024;
 
 interface Entry {
   level: keyof typeof COLOURS;
@@ -32,6 +35,18 @@ function isReadable(isTerminal: boolean): boolean {
   throw new UserError(`TANDEM_LOG_FORMAT is ${JSON.stringify(format)}. Set it to text or json, or leave it unset.`);
 }
 
+/** A log that cannot be written must not stop the node. Each new line tries again. */
+function standardOutput(): DestinationStream {
+  const stream = openStream({ dest: 1, sync: false, maxLength: MAX_WAITING_BYTES });
+  const { flushSync } = stream;
+  // pino calls it at exit, where it would try a full disk for ever.
+  stream.on('error', () => Object.assign(stream, { flushSync: () => {} }));
+  stream.on('drain', () => Object.assign(stream, { flushSync }));
+  // Or else a full buffer would never be tried again.
+  stream.on('drop', () => stream.write(''));
+  return stream;
+}
+
 /** On standard output: lines of text on a terminal, else one JSON object a line. Neither holds a control character. */
 export function createLog(level: Settings['logLevel'], destination?: DestinationStream): Log {
   const paint = paintFor(process.stdout);
@@ -46,6 +61,6 @@ export function createLog(level: Settings['logLevel'], destination?: Destination
       formatters: { level: (label) => ({ level: label }) },
       hooks: { streamWrite },
     },
-    destination,
+    destination ?? standardOutput(),
   );
 }

@@ -8,6 +8,7 @@ import type { RelationshipSettings } from '../ha/settings.js';
 import { timersFor } from '../ha/timers.js';
 import type { ServiceConfig } from '../pair-config/open.js';
 import { MAX_WAITING_CHANGES, Queue } from '../pair-config/queue.js';
+import { andMore } from '../pair-config/summary.js';
 import { messageOf, UserError } from '../runtime/errors.js';
 import type { Operations } from './operations.js';
 
@@ -94,7 +95,7 @@ export function reloader({ node, loaded, reread, serviceConfigs, operations }: R
       const keys = (await Promise.all(serviceConfigs.map((config) => config.useFile(next)))).flat();
       if (keys.length === 0) return next;
       const warning =
-        `Pair-wide changes override what the file says of ${keys[0]}${keys.length > 1 ? ` and ${keys.length - 1} more` : ''}. ` +
+        `Pair-wide changes override what the file says of ${keys[0]}${andMore(keys.length)}. ` +
         'To let the file count, run tandem changes --forget.';
       return { ...next, warnings: [...next.warnings, warning] };
     } catch (error) {

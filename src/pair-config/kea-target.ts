@@ -12,6 +12,7 @@ import type { Target } from './target.js';
 /** Beyond this, one config-set is quicker than the hooks' commands. */
 const MAX_HOOK_STEPS = 200;
 const MAX_REASON_LENGTH = 500;
+const IN_DATABASE = 'Kea takes its configuration from a database. Change it there, with the remote-* commands.';
 
 export interface KeaCommands {
   command(name: string, args?: unknown): Promise<Answer>;
@@ -70,10 +71,7 @@ export class KeaTarget implements Target {
     if (this.#hasBackend(before)) {
       const steps = await this.#hookSteps(before, after);
       if (!steps?.every(([command]) => command.startsWith('reservation-'))) {
-        throw new Refused(
-          'Kea takes its configuration from a database. Change it there, with the remote-* commands.',
-          Result.unknownCommand,
-        );
+        throw new Refused(IN_DATABASE, Result.unknownCommand);
       }
     }
     await this.#demand('config-test', after);
@@ -81,20 +79,29 @@ export class KeaTarget implements Target {
 
   async write(before: Layout, after: Layout): Promise<void> {
     const steps = await this.#hookSteps(before, after);
-    if (steps && (await this.#tookAll(steps))) {
+    const refusal = steps && (await this.#firstRefusal(steps));
+    if (this.#hasBackend(before)) {
+      if (!steps) throw new Refused(IN_DATABASE, Result.unknownCommand);
+      if (!refusal) return;
+      await this.restore(before, after);
+      throw new Refused(reasonIn(refusal));
+    }
+    if (steps && !refusal) {
       if (isDeepStrictEqual(outline(await this.read()), outline(Layout.of(this.family, after.toConfig())))) return;
     }
     try {
       await this.#demand('config-set', after);
     } catch (error) {
       // A config-set that fails late leaves Kea without its sockets or its lease database.
-      if (error instanceof Refused) await this.restore(before);
+      if (error instanceof Refused) await this.restore(before, after);
       throw error;
     }
   }
 
-  restore(layout: Layout): Promise<void> {
-    return this.#demand('config-set', layout);
+  async restore(before: Layout, after: Layout): Promise<void> {
+    if (!this.#hasBackend(before)) return this.#demand('config-set', before);
+    // Undoing a step that was never taken fails, and does no harm.
+    for (const step of hookSteps(after, before)) await this.kea.command(...step);
   }
 
   /** config-get includes what Kea fetched from there, and config-set would turn that into its own. */
@@ -104,12 +111,16 @@ export class KeaTarget implements Target {
 
   async #hookSteps(before: Layout, after: Layout): Promise<Step[] | undefined> {
     const [steps, names] = [hookSteps(before, after), await this.own.names()];
-    return steps.length <= MAX_HOOK_STEPS && steps.every(([command]) => names.includes(command)) ? steps : undefined;
+    const isWorthIt = steps.length <= MAX_HOOK_STEPS || this.#hasBackend(before);
+    return isWorthIt && steps.every(([command]) => names.includes(command)) ? steps : undefined;
   }
 
-  async #tookAll(steps: Step[]): Promise<boolean> {
-    for (const step of steps) if ((await this.kea.command(...step)).result !== Result.ok) return false;
-    return true;
+  async #firstRefusal(steps: Step[]): Promise<Answer | undefined> {
+    for (const step of steps) {
+      const answer = await this.kea.command(...step);
+      if (answer.result !== Result.ok) return answer;
+    }
+    return undefined;
   }
 
   async #demand(command: string, layout: Layout): Promise<void> {

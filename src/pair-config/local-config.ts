@@ -1,7 +1,8 @@
 import { every, within } from '../runtime/clock.js';
-import { messageOf } from '../runtime/errors.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { Signal } from '../runtime/signal.js';
+import { KeaUnreachable } from '../servers/kea/control.js';
+import { fitEntries } from './fit.js';
 import { covers, type Entry, entriesByKey, type Journal } from './journal.js';
 import type { JournalStore } from './journal-file.js';
 import { keyOf, type Layout } from './layout.js';
@@ -15,8 +16,6 @@ const MAX_WATCH_PERIOD_MS = 60_000;
 /** The share of its time that a server may spend on being watched. */
 const WATCH_SHARE = 0.02;
 const HUNG_AFTER_MS = 3000;
-/** How many checks may go into finding the entries that a server refuses. */
-const MAX_TRIALS = 100;
 /** How often in a row an entry is written to a server that accepts it and then lacks it. */
 const MAX_LOSSES = 3;
 const NOT_KEPT = 'The server accepts it, but does not keep it.';
@@ -103,12 +102,16 @@ export class LocalConfig {
       const before = await this.#refresh();
       const due = this.#due(before, next);
       const after = lay(before, due);
+      this.#requireLastWord(store, before, due);
       await store.save(next);
       try {
         if (due.length > 0) await this.target.write(before, after);
       } catch (error) {
-        await store.save(previous);
-        throw error;
+        // A Kea that is only slow goes on to apply it, so it must stand and reach the partner.
+        if (!(error instanceof KeaUnreachable && error.busy)) {
+          await store.save(previous);
+          throw error;
+        }
       }
       // The change stands even if the server has just gone: it is laid over it again when it is back.
       await this.#settle().catch(() => {});
@@ -117,7 +120,7 @@ export class LocalConfig {
       return () =>
         this.#queue.run(async () => {
           try {
-            if (due.length > 0) await this.target.restore(before);
+            if (due.length > 0) await this.target.restore(before, after);
           } finally {
             await store.save(previous);
           }
@@ -135,6 +138,23 @@ export class LocalConfig {
       await this.#refresh().catch(() => {});
       return true;
     });
+  }
+
+  /** On a hub the later journal wins, so it would silently undo a change to a subnet that has moved to this spoke. */
+  #requireLastWord(store: JournalStore, { family }: Layout, due: Entry[]): void {
+    const later = this.stores.slice(this.stores.indexOf(store) + 1).flatMap(({ journal }) => journal.entries);
+    const taken = entriesByKey(family, later);
+    const stored = new Set(store.journal.entries.map(({ change }) => change));
+    const keys = due
+      .filter(({ change }) => !stored.has(change))
+      .filter(({ kind, subnet }) => kind === 'subnet' || kind === 'member' || subnet !== undefined)
+      .map((entry) => keyOf(family, entry));
+    const key = keys.find((each) => taken.has(each));
+    if (key === undefined) return;
+    throw new Refused(
+      `A change to ${key} that is shared with another spoke would undo this one. Drop it first, with tandem changes ` +
+        "--forget and that spoke's --server-name.",
+    );
   }
 
   /** What `journal` still has to do, apart from entries that the server is known to refuse. */
@@ -165,8 +185,8 @@ export class LocalConfig {
 
   async #layOver(base: Layout, mustWrite: boolean): Promise<string[]> {
     const missing = this.#missing(base);
-    const reasons = new Map<string, string>();
-    let after = await this.#fit(base, missing, reasons);
+    const { layout: fitted, reasons } = await fitEntries(this.target, base, missing);
+    let after = fitted;
     try {
       if (mustWrite || after !== base) await this.target.write(base, after);
     } catch (error) {
@@ -184,29 +204,6 @@ export class LocalConfig {
     }
     await this.#settle(reasons, mustWrite || missing.length > 0 ? undefined : base);
     return overridden;
-  }
-
-  /** `base` with as many of the entries as the server accepts, found by halving. */
-  async #fit(base: Layout, entries: Entry[], reasons: Map<string, string>): Promise<Layout> {
-    let trials = 0;
-    const fit = async (layout: Layout, part: Entry[]): Promise<Layout> => {
-      if (part.length === 0) return layout;
-      try {
-        trials++;
-        const after = lay(layout, part);
-        await this.target.check(layout, after);
-        return after;
-      } catch (error) {
-        if (!(error instanceof Refused)) throw error;
-        if (part.length > 1 && trials < MAX_TRIALS) {
-          const half = Math.ceil(part.length / 2);
-          return fit(await fit(layout, part.slice(0, half)), part.slice(half));
-        }
-        for (const entry of part) reasons.set(keyOf(base.family, entry), messageOf(error));
-        return layout;
-      }
-    };
-    return fit(base, entries);
   }
 
   /** Notes what the server now runs, and which entries it lacks. */

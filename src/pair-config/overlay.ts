@@ -19,15 +19,14 @@ export function isInPlace(item: Item | undefined, { kind, value, change }: Entry
   return kind === 'member' ? item !== undefined && item.value.name === value.name : markOf(item?.value) === change;
 }
 
-function requireHome(layout: Layout, { kind, name, subnet, value }: Edit): void {
+function missingHome(layout: Layout, { kind, name, subnet, value }: Edit): string | undefined {
   const prefix = kind === 'member' ? name : subnet;
-  if (value === null || prefix === undefined) return;
-  if (!layout.get({ kind: 'subnet', name: prefix })) throw new Refused(`There is no subnet ${prefix}.`);
-  if (kind === 'member' && !layout.networkOf(prefix)) throw new Refused(`There is no shared network '${value.name}'.`);
+  if (value === null || prefix === undefined) return undefined;
+  if (!layout.get({ kind: 'subnet', name: prefix })) return `There is no subnet ${prefix}.`;
+  return kind === 'member' && !layout.networkOf(prefix) ? `There is no shared network '${value.name}'.` : undefined;
 }
 
-/** Throws `Refused` if an entry belongs to a subnet or network that is not there. */
-export function lay(layout: Layout, entries: readonly Entry[]): Layout {
+function laidOver(layout: Layout, entries: readonly Entry[]): Layout {
   const items = new Map(layout.items);
   for (const entry of entries) {
     const { kind, name, subnet, value, change, anew } = entry;
@@ -40,7 +39,24 @@ export function lay(layout: Layout, entries: readonly Entry[]): Layout {
     const id = kind === 'subnet' && before && !anew ? { id: before.value.id } : {};
     items.set(key, { kind, name, subnet, value: kind === 'member' ? value : marked({ ...value, ...id }, change) });
   }
-  const laid = new Layout(layout.family, layout.rest, items);
-  for (const entry of entries) requireHome(laid, entry);
+  return new Layout(layout.family, layout.rest, items);
+}
+
+function homelessIn(laid: Layout, entries: readonly Entry[]): [Entry, string][] {
+  return entries.flatMap((entry): [Entry, string][] => {
+    const reason = missingHome(laid, entry);
+    return reason === undefined ? [] : [[entry, reason]];
+  });
+}
+
+/** The entries that belong to a subnet or network that is not there, each with a sentence that says so. */
+export const homeless = (layout: Layout, entries: readonly Entry[]): [Entry, string][] =>
+  homelessIn(laidOver(layout, entries), entries);
+
+/** Throws `Refused` if an entry belongs to a subnet or network that is not there. */
+export function lay(layout: Layout, entries: readonly Entry[]): Layout {
+  const laid = laidOver(layout, entries);
+  const [first] = homelessIn(laid, entries);
+  if (first) throw new Refused(first[1]);
   return laid;
 }

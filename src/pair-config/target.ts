@@ -10,8 +10,8 @@ export interface Target {
   check(before: Layout, after: Layout): Promise<void>;
   /** If it rejects, the server is as `before`. */
   write(before: Layout, after: Layout): Promise<void>;
-  /** Goes back to a layout that was read earlier. */
-  restore(layout: Layout): Promise<void>;
+  /** Undoes `write(before, after)`. */
+  restore(before: Layout, after: Layout): Promise<void>;
   /** Why this kind of server cannot carry out a command at all, and what to do instead. */
   objection(command: string): string | undefined;
   /** The server's own commands, for one that has any. */

@@ -56,8 +56,10 @@ test.for(['10.0.1.6', '10.0.1.7'])(
 test.for([true, false])(
   'with match-client-id %s, another client id is another client or not',
   async (matchClientId) => {
-    const { join } = await alone({ matchClientId });
-    expect([await join('01:aa'), await join('01:bb')]).toEqual(['10.0.1.0', matchClientId ? '10.0.1.2' : '10.0.1.0']);
+    const { join, ledger } = await alone({ matchClientId });
+    const lease = { address: '10.0.1.8', hwAddress: MAC, clientId: '01:aa', validLifetime: 600, state: 'assigned' };
+    ledger.grant(lease, 'bind', 'import');
+    expect(await join('01:bb')).toBe(matchClientId ? '10.0.1.0' : '10.0.1.8');
   },
 );
 

@@ -7,7 +7,7 @@ import type { Replica } from '../../pair-config/replica.js';
 import { forget, keepOurs, unlessInConflict } from '../../pair-config/settle.js';
 import { Result } from '../../runtime/answer.js';
 import { UserError } from '../../runtime/errors.js';
-import { type Call, type Command, command, done, inRelationship, relationshipOf } from '../command.js';
+import { type Call, type Command, command, done, inRelationship, partnerNamed, relationshipOf } from '../command.js';
 import { counted } from '../operations/words.js';
 import { classCommands } from './config-classes.js';
 import { isTrusted, listAnswer, pairConfigOf, requireTrust } from './config-common.js';
@@ -19,9 +19,8 @@ const offerShape = z.object({ 'server-name': z.string(), journal: journalShape, 
 
 function partnersReplica(call: Call, args: { 'server-name': string }): Replica {
   requireTrust(call);
-  const name = args['server-name'];
-  if (relationshipOf(call, args).partner?.parts.peer.name === name) return pairConfigOf(call, args).replica;
-  throw new UserError(`${JSON.stringify(name)} is not this server's partner.`);
+  partnerNamed(relationshipOf(call, args), args['server-name']);
+  return pairConfigOf(call, args).replica;
 }
 
 const peerCommands = [

@@ -8,12 +8,10 @@ import type { Lease } from '../../leases/lease.js';
 import { type Answer, Result } from '../../runtime/answer.js';
 import { UserError } from '../../runtime/errors.js';
 import { type Call, type Command, command, done, relationshipsOf } from '../command.js';
-import { nextTurn } from '../operations/walk.js';
+import { BINDINGS_PER_TURN, nextTurn, walkStore } from '../operations/walk.js';
 
 /** An answer is never cut short, because Kea takes a short page for the last. A larger one is refused. */
 export const MAX_LEASES_PER_ANSWER = 250_000;
-/** Reading pauses this often, so that packets and heartbeats go on. */
-const LEASES_PER_TURN = 2000;
 
 export const selectorShape = z.looseObject({
   'ip-address': z.string().optional(),
@@ -109,33 +107,30 @@ export async function readLeases(
     const { ledger } = relationship;
     await ledger.store.flush().catch(() => {});
     const enough = found.length + limit;
-    let cursor = from;
-    for (let read = LEASES_PER_TURN; read === LEASES_PER_TURN && found.length < enough; ) {
-      read = 0;
-      for (const binding of ledger.store.scan(cursor)) {
-        cursor = binding.lease.address;
-        if (isListed(call, relationship, binding) && isWanted(binding)) found.push(binding);
-        if (++read === LEASES_PER_TURN || found.length === enough) break;
-      }
-      if (read === LEASES_PER_TURN) await nextTurn();
-    }
+    const take = (slice: Binding[]): boolean =>
+      slice.every(
+        (binding) => !isListed(call, relationship, binding) || !isWanted(binding) || found.push(binding) < enough,
+      );
+    await walkStore(ledger.store, take, from);
   }
   const byAddress = (a: Binding, b: Binding): number =>
     Number(addressToBigInt(a.lease.address) - addressToBigInt(b.lease.address));
   return relationships.length > 1 ? found.sort(byAddress).slice(0, limit) : found;
 }
 
-export function listing(call: Call, bindings: Binding[]): Answer {
+export async function listing(call: Call, bindings: Binding[]): Promise<Answer> {
   const { family } = call.service;
   if (bindings.length > MAX_LEASES_PER_ANSWER) {
     throw new UserError(
       `That is more than ${MAX_LEASES_PER_ANSWER} leases. Use lease${family}-get-page with a smaller 'limit'.`,
     );
   }
+  const leases: unknown[] = [];
+  for (const binding of bindings) if (leases.push(shown(call, binding)) % BINDINGS_PER_TURN === 0) await nextTurn();
   return {
     result: bindings.length === 0 ? Result.empty : Result.ok,
     text: `${bindings.length} IPv${family} lease(s) found.`,
-    arguments: { leases: bindings.map((binding) => shown(call, binding)), count: bindings.length },
+    arguments: { leases, count: bindings.length },
   };
 }
 

@@ -110,7 +110,7 @@ export const leaseWriteCommands = (family: Family): Command[] => [
   }),
   command({
     name: `lease${family}-del`,
-    summary: 'Deletes a lease on both servers.',
+    summary: 'Deletes a lease on both servers. Its DNS records stay: update-ddns is ignored.',
     forPeers: true,
     family,
     shape: selectorShape,

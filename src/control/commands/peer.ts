@@ -9,7 +9,7 @@ import { FETCH_COMMAND, fetchShape, UPDATE_COMMAND, updateShape } from '../../pe
 import { answerFetch, answerUpdate } from '../../peer/responder.js';
 import { Result } from '../../runtime/answer.js';
 import { UserError } from '../../runtime/errors.js';
-import { type Call, command, done, inRelationship, relationshipOf, relationshipsOf } from '../command.js';
+import { type Call, command, done, inRelationship, partnerNamed, relationshipOf, relationshipsOf } from '../command.js';
 
 const holdShape = z.object({
   origin: z.union([z.enum(['user', 'ha-partner']), z.int()]).optional(),
@@ -24,9 +24,9 @@ function holdOf({ origin, 'origin-id': id }: z.output<typeof holdShape>): number
 const holdsOf = (call: Call) => relationshipsOf(call).map(({ local }) => local.holds);
 
 /** Cursors count in one store, so nobody but the partner may move them. */
-function requirePartner({ partner }: Relationship, name: string): void {
-  if (partner?.parts.peer.name !== name) throw new UserError(`${JSON.stringify(name)} is not this server's partner.`);
-  if (partner.incompatibility) throw new UserError(partner.incompatibility);
+function requirePartner(relationship: Relationship, name: string): void {
+  const { incompatibility } = partnerNamed(relationship, name);
+  if (incompatibility) throw new UserError(incompatibility);
 }
 
 const summaryShape = z.object({ state: z.enum(HA_STATES), fit: z.boolean(), paused: z.boolean() }).partial();

@@ -149,4 +149,10 @@ test('while the file cannot be written, entries wait up to the limit and the gap
   await files.flush();
   expect(await linesWith('entr')).toEqual(['entry 1', '1 entry was lost before this one', 'entry 3']);
   expect([runtime.counters.get('audit-entries-lost'), readFileSync(file).at(-1)]).toEqual([1, 10]);
+
+  rmSync(file);
+  mkdirSync(file);
+  files.add('entry 4');
+  await files.close();
+  expect(runtime.counters.get('audit-entries-lost')).toBe(2);
 });

@@ -1,3 +1,5 @@
+import { spawnSync } from 'node:child_process';
+import { closeSync, openSync } from 'node:fs';
 import { afterEach, expect, test, vi } from 'vitest';
 import { createLog } from '../../../src/node/logger.js';
 
@@ -43,4 +45,18 @@ test('as text a line shows only the fields that its sentence lacks', () => {
 
 test('an unknown format is refused', () => {
   expect(() => logged('pretty', () => {})).toThrow('text or json');
+});
+
+test('a log on a full disk stops neither the process nor its exit', () => {
+  const script = `
+    const { createLog } = await import('${new URL('../../../src/node/logger.ts', import.meta.url)}');
+    const log = createLog('info');
+    log.info({}, 'First.');
+    setTimeout(() => log.info({}, 'Second.'), 100);
+    setTimeout(() => console.error('still running'), 200);`;
+  const full = openSync('/dev/full', 'w');
+  const options = { stdio: ['ignore', full, 'pipe'], encoding: 'utf8', timeout: 40_000, killSignal: 'SIGKILL' };
+  const run = spawnSync(process.execPath, ['--import', 'tsx', '--input-type=module', '--eval', script], options);
+  closeSync(full);
+  expect([run.status, run.stderr]).toEqual([0, expect.stringContaining('still running')]);
 });

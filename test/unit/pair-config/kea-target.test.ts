@@ -31,3 +31,25 @@ test('a Kea with a configuration database is sent no configuration', async () =>
   await expect(target.check(before, lay(before, [entry]))).rejects.toMatchObject({ result: 2 });
   expect(sent.map(([name]) => name)).toEqual(['list-commands']);
 });
+
+test.for([
+  ['more reservations than the hook is usually sent', 201, [], ['reservation-add']],
+  ['a reservation that the hook refuses', 1, [{ result: 1 }], ['reservation-add', 'reservation-del']],
+])('nor for %s', async ([, count, answers, commands]) => {
+  const hook = { result: 0, arguments: ['reservation-add', 'reservation-del'] };
+  const { sent, target } = recording({ 'list-commands': [hook], 'reservation-add': answers });
+  const subnet4 = [{ id: 1, subnet: '10.1.0.0/24' }];
+  const before = Layout.of(4, { 'config-control': { 'config-databases': [{ type: 'mysql' }] }, subnet4 });
+  const hosts = Array.from({ length: count }, (_, index) => {
+    const mac = `02:00:00:00:00:${index.toString(16).padStart(2, '0')}`;
+    return {
+      kind: 'host',
+      name: `hw-address=${mac}`,
+      subnet: '10.1.0.0/24',
+      value: { 'hw-address': mac },
+      change: 'x.1',
+    };
+  });
+  await target.write(before, lay(before, hosts)).catch(() => {});
+  expect([...new Set(sent.map(([name]) => name))]).toEqual(['list-commands', ...commands]);
+});

@@ -72,6 +72,7 @@ export class AuditFiles {
   async close(): Promise<void> {
     await this.flush();
     this.runtime.clock.clearTimeout(this.#timer);
+    for (const lines of this.#waiting.values()) this.runtime.counters.add('audit-entries-lost', lines.length);
   }
 
   /** The lines that hold `text`, oldest first. */

@@ -9,7 +9,7 @@ import type { LeaseStore } from '../../../leases/store.js';
 import { pageShape } from '../../../peer/messages.js';
 import { Result } from '../../../runtime/answer.js';
 import { UserError } from '../../../runtime/errors.js';
-import { type Call, command, relationshipOf } from '../../command.js';
+import { type Call, command, partnerNamed, relationshipOf } from '../../command.js';
 import { BINDINGS_PER_TURN, sliceAfter } from '../walk.js';
 
 export const DIGEST_COMMAND = 'tandem-digest';
@@ -46,9 +46,7 @@ export const compareAnswerShape = z.object({ bindings: reportRows, 'in-flight': 
 
 function partnersRelationship(call: Call, args: { 'server-name': string }, addresses: string[]): Relationship {
   const relationship = relationshipOf(call, args);
-  if (relationship.partner?.parts.peer.name !== args['server-name']) {
-    throw new UserError(`${JSON.stringify(args['server-name'])} is not this server's partner.`);
-  }
+  partnerNamed(relationship, args['server-name']);
   if (!relationship.acceptsUpdates) throw new UserError('This server has not synced yet.');
   if (addresses.some((each) => familyOf(each) !== call.service.family)) {
     throw new UserError(`Give IPv${call.service.family} addresses, or name the other 'service'.`);
