@@ -37,7 +37,7 @@ async function alone(...subnets) {
     const { address } = await ask(Type4.discover, { clientId });
     return address && (await ask(Type4.request, { clientId, requested: address, serverId: one.serverId })).address;
   }
-  return { ask, join };
+  return { ask, join, ledger: one.relationship.ledger };
 }
 
 test('a reserved host keeps its address when it changes its client id, as from PXE to its system', async () => {
