@@ -1,8 +1,9 @@
-import { existsSync, readdirSync, rmSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { connect } from 'node:net';
 import { dirname, join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { CommandedDaemon } from './daemon.js';
+import { run } from './program.js';
 import { PATIENCE_MS } from './wait.js';
 
 const PACKAGED_VERSION = '2.2';
@@ -63,6 +64,16 @@ export class Kea extends CommandedDaemon {
     return super.start();
   }
 
+  /** Later Keas have kea-lfc convert an imported lease file. It would outlive them, and keep their socket's lock. */
+  async kill() {
+    const { pid, running } = this.program;
+    if (!running || this.version === PACKAGED_VERSION) return super.kill();
+    const children = readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8');
+    const ended = super.kill();
+    if (children) await run(['sh', '-c', `kill -KILL ${children}`], { mayFail: true });
+    return ended;
+  }
+
   async send(command, args = undefined) {
     const socket = connect(this.socket).setTimeout(PATIENCE_MS);
     socket.on('timeout', () => socket.destroy(new Error(`${this.program.name} did not answer ${command}`)));
@@ -85,7 +96,7 @@ export class Kea extends CommandedDaemon {
 
   /** Makes a stopped Kea forget its leases. */
   wipe() {
-    rmSync(this.leaseFile, { force: true });
+    for (const suffix of ['', '.1', '.2', '.completed', '.output']) rmSync(this.leaseFile + suffix, { force: true });
   }
 }
 
