@@ -112,6 +112,12 @@ export class Partner {
     return this.isAnswering && this.#contact === 'in-contact';
   }
 
+  /** A new store can be filled from it. Kea does not say, and is taken to have them. */
+  get hasLeases(): boolean {
+    const report = this.last?.tandem;
+    return this.isInReach && (report === undefined || (report.healthy && report.leases > 0));
+  }
+
   start(): void {
     this.#watch.start();
     this.heartbeats.start();

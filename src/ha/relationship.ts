@@ -88,9 +88,12 @@ export class Relationship {
     this.vouch = new Vouch(settings.assumePartnerDeadAfterMs, runtime);
     this.clashes = watchClashes(merger, runtime);
     const shared = { settings, family, feed: this.feed, runtime };
-    const canServe = (): boolean =>
-      (store.failure ?? local.fault()) === undefined && (this.acceptsUpdates || !this.partner?.isAwaited);
-    this.backups = new Backups({ ...shared, merger, connect, canServe, changed: () => this.review() });
+    const node = {
+      canServe: () => (store.failure ?? local.fault()) === undefined,
+      awaitsPartner: () => !this.acceptsUpdates && this.partner?.isAwaited === true,
+      partnerHasLeases: () => this.partner?.hasLeases === true,
+    };
+    this.backups = new Backups({ ...shared, merger, connect, node, changed: () => this.review() });
     const peer = partnerOf(settings);
     const partner =
       peer &&

@@ -123,7 +123,12 @@ export class Allocator {
   noteOffer(address: string, client: Client): void {
     const { iaid } = client;
     const key = this.#offerKey(client, iaid === undefined ? undefined : this.#subnets.poolOf(address));
-    const offer = { address, client, key, until: this.clock.monotonicMs() + OFFER_HOLD_MS };
+    const offer = {
+      address,
+      client: knownTo(this.#subnets.containing(address), client),
+      key,
+      until: this.clock.monotonicMs() + OFFER_HOLD_MS,
+    };
     this.#offersByAddress.set(address, offer);
     this.#offersByClient.set(key, offer);
   }
@@ -153,11 +158,10 @@ export class Allocator {
     );
   }
 
-  /** A DHCPv6 client may use one IAID for both an address and a prefix. */
+  /** Clones may share a client id, and a DHCPv6 client may use one IAID for both an address and a prefix. */
   #offerKey(client: Client, pool?: Pool): string {
-    return client.iaid === undefined
-      ? clientKey(client)
-      : `${clientKey(client)} ${client.iaid} ${pool?.delegatedLength}`;
+    const key = client.duid ?? (client.hwAddress || clientKey(client));
+    return client.iaid === undefined ? key : `${key} ${client.iaid} ${pool?.delegatedLength}`;
   }
 
   #forgetOffer(address: string): void {

@@ -1,4 +1,6 @@
 import { expect, test } from 'vitest';
+import { MAX_RESTORE_FAILURES } from '../../src/ha/backups/backup-peer.js';
+import { FETCH_COMMAND } from '../../src/peer/messages.js';
 import { leaseAt } from '../unit/leases/support.js';
 import { servedCount, serversOf, story } from './story.js';
 
@@ -122,4 +124,43 @@ test("a backup takes a Tandem's renewal of a lease that each of them first had f
   await wait(1000);
   const onBackup = (await tell(backup, 'lease4-get', { 'ip-address': address })).arguments;
   expect([client.addresses, onBackup.cltt - fromKea.cltt]).toEqual([[address], 5]);
+});
+
+/** Fails the first fetches from a backup, and gives how many were asked for. */
+function failFetches({ network, hosts }, failures) {
+  const transport = network.transport.bind(network);
+  let fetches = 0;
+  network.transport = (from, clock, name) => {
+    const real = transport(from, clock, name);
+    const isBackup = hosts.find((host) => host.name === name).settings.self.role === 'backup';
+    const fails = (command) => isBackup && command === FETCH_COMMAND && ++fetches <= failures;
+    return { ...real, send: (...call) => (fails(call[0]) ? Promise.reject(new Error('reset')) : real.send(...call)) };
+  };
+  return () => fetches;
+}
+
+test.for([
+  [3, 20],
+  [MAX_RESTORE_FAILURES, 0],
+])('after %i failed fetches a rebuilt primary serves with %i leases of its backup', async ([failures, leases]) => {
+  const { world, one, startBoth, arrive, served, wait, until } = story(PASSIVE);
+  await startBoth();
+  await served(arrive(20));
+  await wait(2000);
+  failFetches(world, failures);
+  for (const step of ['crash', 'wipe', 'start']) one[step]();
+  await until(() => one.state === 'passive-backup', 40_000);
+  expect(one.disk.bindings.size).toBe(leases);
+});
+
+test('a rebuilt server takes nothing from a backup, which may be stale, if its partner has the leases', async () => {
+  const { world, one, startBoth, arrive, served, wait, until } = story(WITH_BACKUPS);
+  await startBoth();
+  await served(arrive(20));
+  await wait(2000);
+  const fetches = failFetches(world, 0);
+  for (const step of ['crash', 'wipe', 'start']) one[step]();
+  await until(() => world.isNormal, 1000);
+  await wait(2000);
+  expect([fetches(), one.disk.bindings.size]).toEqual([0, 20]);
 });

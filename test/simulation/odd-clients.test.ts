@@ -17,14 +17,14 @@ async function alone(...subnets) {
   one.start();
   await until(() => one.state === 'partner-down');
   let xid = 0;
-  async function ask(type, { clientId, requested, serverId, ciaddr } = {}) {
+  async function ask(type, { mac = MAC, clientId, requested, serverId, ciaddr } = {}) {
     const options = [
       [Option4.clientId, clientId && fromColonHex(clientId)],
       [Option4.requestedAddress, requested && addressBytes(requested)],
       [Option4.serverId, serverId && addressBytes(serverId)],
     ];
     const arrival = { interface: 'eth0', address: one.serverId, sourcePort: 68, unicast: ciaddr !== undefined };
-    const query = readQuery(buildMessage({ type, xid: ++xid, chaddr: fromColonHex(MAC), ciaddr, options }, arrival));
+    const query = readQuery(buildMessage({ type, xid: ++xid, chaddr: fromColonHex(mac), ciaddr, options }, arrival));
     let reply = { kind: 'silence', grants: [] };
     query.answer = (answer) => {
       reply = answer;
@@ -40,9 +40,16 @@ async function alone(...subnets) {
   return { ask, join, ledger: one.relationship.ledger };
 }
 
-test('a reserved host keeps its address when it changes its client id, as from PXE to its system', async () => {
+test('a reserved host with a new client id gets a pool address while its own is held, as from Kea', async () => {
   const { join } = await alone(reserving({ hwAddress: MAC, address: '10.0.9.1' }));
-  expect([await join(`01:${MAC}`), await join('ff:00:00:00:01:00:02:09')]).toEqual(['10.0.9.1', '10.0.9.1']);
+  expect([await join(`01:${MAC}`), await join('ff:00:00:00:01:00:02:09')]).toEqual(['10.0.9.1', '10.0.1.0']);
+});
+
+test('without match-client-id, clones that share a client id are each offered an address', async () => {
+  const { ask } = await alone({ matchClientId: false });
+  const offers = [];
+  for (const mac of [MAC, '0a:00:00:00:00:02']) offers.push(await ask(Type4.discover, { mac, clientId: '01:aa' }));
+  expect(offers.map(({ address }) => address)).toEqual(['10.0.1.0', '10.0.1.2']);
 });
 
 test.for(['10.0.1.6', '10.0.1.7'])(

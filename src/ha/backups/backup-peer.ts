@@ -10,17 +10,30 @@ import { sendToKea, sendToTandem } from './page-senders.js';
 
 const keaProcessShape = z.object({ pid: z.number(), uptime: z.number() });
 
+/** About one a second. After that a new store does without the backup's leases. */
+export const MAX_RESTORE_FAILURES = 30;
+
+/** What decides when a server takes leases from a backup. */
+export interface ActiveNode {
+  canServe(): boolean;
+  awaitsPartner(): boolean;
+  partnerHasLeases(): boolean;
+}
+
 /** A backup, as an active server sees it. */
 export class BackupPeer extends OtherPeer {
   readonly stream: CopyStream;
   /** It has served clients, and their leases are not all here yet. */
-  isOwing = false;
+  #hasServed = false;
+  /** How far a new store has come in taking the backup's leases. */
+  #restore: 'unknown' | 'possible' | 'begun' | 'over' = 'unknown';
+  #restoreFailures = 0;
   #storeId: string | undefined;
   #keaProcess: z.infer<typeof keaProcessShape> | undefined;
 
   constructor(
     parts: OtherPeerParts,
-    private readonly canServe: () => boolean,
+    private readonly node: ActiveNode,
   ) {
     super(parts);
     this.stream = new CopyStream(parts.feed.ledger.store, parts.runtime.clock, (cause) => this.fail(cause));
@@ -31,11 +44,23 @@ export class BackupPeer extends OtherPeer {
     return cursor === undefined ? undefined : this.parts.feed.ledger.store.catalog.countAfter(cursor, Infinity);
   }
 
+  /** It has leases that this server must know before it serves. */
+  get isOwing(): boolean {
+    return this.#hasServed || this.#isRestoreDue;
+  }
+
+  /** A new store may replace a lost one. A partner's leases are fresher than the backup's, so they are preferred. */
+  get #isRestoreDue(): boolean {
+    if (this.#restore !== 'possible') return this.#restore === 'begun';
+    return !this.parts.feed.ledger.store.facts.established && !this.node.partnerHasLeases();
+  }
+
   protected async follow({ tandem, state }: Heartbeat): Promise<void> {
     if (tandem ? tandem.role !== 'backup' : state !== 'backup' && state !== 'waiting') {
       throw new Error(`${this.name} is not configured as a backup. Give every server the same list of peers.`);
     }
-    if (tandem && !this.parts.feed.ledger.store.facts.established) await this.#restoreFrom(tandem['store-id']);
+    if (tandem && this.#restore === 'unknown') this.#restore = tandem.leases > 0 ? 'possible' : 'over';
+    if (tandem && this.#isRestoreDue && !this.node.awaitsPartner()) await this.#restoreFrom(tandem['store-id']);
     if (tandem?.['stand-in']) await this.#takeBack(tandem['store-id'], tandem['stand-in']);
     const isNew = tandem ? tandem['store-id'] !== this.#storeId : await this.#hasKeaRestarted();
     this.#storeId = tandem?.['store-id'];
@@ -44,7 +69,8 @@ export class BackupPeer extends OtherPeer {
   }
 
   protected lost(): void {
-    this.isOwing = false;
+    if (this.#isRestoreDue && ++this.#restoreFailures >= MAX_RESTORE_FAILURES) this.#restore = 'over';
+    this.#hasServed = false;
     this.stream.close();
   }
 
@@ -60,18 +86,12 @@ export class BackupPeer extends OtherPeer {
     return before === undefined || before.pid !== now.pid || before.uptime > now.uptime;
   }
 
-  /** A new store may replace a lost one, whose leases only the backup knows. */
   async #restoreFrom(storeId: string): Promise<void> {
-    if (storeId === this.#storeId) return;
-    const { feed, runtime } = this.parts;
-    const { store } = feed.ledger;
-    this.isOwing = true;
-    const before = store.facts.lastChange;
+    this.#restore = 'begun';
     await this.#fetchAfter(storeId, 0);
-    const hasFetched = store.facts.lastChange > before;
-    if (hasFetched) await this.#passOn();
-    this.isOwing = false;
-    if (hasFetched) runtime.log.info({ peer: this.name }, `Filled the new store from the backup ${this.name}.`);
+    await this.#passOn();
+    this.#restore = 'over';
+    this.parts.runtime.log.info({ peer: this.name }, `Filled the new store from the backup ${this.name}.`);
   }
 
   /** The backup serves until most of its leases are here, then stands down, and the rest follow. */
@@ -82,8 +102,8 @@ export class BackupPeer extends OtherPeer {
     const known = store.facts.cursors[key];
     let cursor = Math.max(standIn.after, known?.storeId === storeId ? known.change : 0);
     if (!standIn.promoted && cursor >= standIn.through) return;
-    this.isOwing = true;
-    if (!this.canServe()) return;
+    this.#hasServed = true;
+    if (!this.node.canServe() || this.node.awaitsPartner()) return;
     if (standIn.promoted) {
       cursor = await this.#fetchAfter(storeId, cursor);
       await this.#call(STAND_DOWN_COMMAND, { 'server-name': settings.self.name });
@@ -91,7 +111,7 @@ export class BackupPeer extends OtherPeer {
     cursor = await this.#fetchAfter(storeId, cursor);
     store.note({ cursors: { ...store.facts.cursors, [key]: { storeId, change: cursor } } });
     await this.#passOn();
-    this.isOwing = false;
+    this.#hasServed = false;
     runtime.log.info({ peer: this.name }, `Took over the leases that the promoted backup ${this.name} gave out.`);
   }
 

@@ -5,14 +5,14 @@ import type { PeerSettings } from '../../peer/settings.js';
 import type { PeerTransport } from '../../peer/transport.js';
 import { UserError } from '../../runtime/errors.js';
 import { activePeers } from '../peers.js';
-import { BackupPeer } from './backup-peer.js';
+import { type ActiveNode, BackupPeer } from './backup-peer.js';
 import type { OtherPeerParts } from './other-peer.js';
 import { SourcePeer } from './source-peer.js';
 
 export interface BackupsParts extends Omit<OtherPeerParts, 'peer' | 'transport'> {
   merger: Merger;
   connect(peer: PeerSettings): PeerTransport;
-  canServe(): boolean;
+  node: ActiveNode;
 }
 
 /** A relationship's backups: the ones that this server feeds, or, if it is one, the servers that feed it. */
@@ -21,7 +21,7 @@ export class Backups {
   readonly #sources: SourcePeer[] = [];
 
   constructor(private readonly parts: BackupsParts) {
-    const { settings, connect, canServe } = parts;
+    const { settings, connect, node } = parts;
     const partsFor = (peer: PeerSettings): OtherPeerParts => ({ ...parts, peer, transport: connect(peer) });
     if (settings.self.role === 'backup') {
       this.#sources = activePeers(settings).map(
@@ -29,7 +29,7 @@ export class Backups {
       );
     } else if (settings.sendLeaseUpdates) {
       const backups = settings.peers.filter(({ role }) => role === 'backup');
-      this.#backups = backups.map((peer) => new BackupPeer(partsFor(peer), canServe));
+      this.#backups = backups.map((peer) => new BackupPeer(partsFor(peer), node));
     }
   }
 
@@ -44,7 +44,10 @@ export class Backups {
   /** Why a server that has just started must not serve yet. */
   get obstacle(): string | undefined {
     const awaited = this.#backups.find(({ isUnknown, isOwing }) => isUnknown || isOwing);
-    return awaited && `This server is finding out which leases the backup ${awaited.name} has given out.`;
+    if (!awaited) return undefined;
+    return awaited.isOwing && this.parts.node.awaitsPartner()
+      ? `This server waits for its partner to answer or fail, and then takes the leases of the backup ${awaited.name}.`
+      : `This server is finding out which leases the backup ${awaited.name} has given out.`;
   }
 
   get #peers(): (BackupPeer | SourcePeer)[] {

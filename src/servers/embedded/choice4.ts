@@ -31,7 +31,7 @@ export class Choice4 {
     const { addresses, suggestions, scope } = this.advice;
     const wished = [...suggestions.map((suggestion) => suggestion.address), ...requested];
     return (
-      this.#reserved.find(this.#mayOffer) ??
+      this.#reserved.find(this.#isAvailable) ??
       this.#lastAddresses().find((address) => this.#isDynamic(address) && this.#mayOffer(address)) ??
       wished.find((address) => this.#isDynamic(address, scope) && this.#mayOffer(address)) ??
       addresses.pick(openPools(this.network, scope), this.client)
@@ -41,12 +41,10 @@ export class Choice4 {
   /** RFC 2131, section 4.3.2. The gate applies the ownership rules afterwards. */
   judge({ address, state }: Claim): 'ack' | 'nak' | 'silence' {
     const subnet = this.networks.subnetOf(this.network, address);
-    // The holder may be this host under another client id.
-    if (this.#reserved.includes(address) && this.#mayOffer(address)) return 'ack';
     if (!subnet || heldByAnother(this.advice.addresses, address, this.#holder)) return 'nak';
     if (this.#reserved.includes(address)) return 'ack';
     // A client moves to its reservation as soon as that is free.
-    if (this.networks.table.isReserved(address) || this.#reserved.some(this.#mayOffer)) return 'nak';
+    if (this.networks.table.isReserved(address) || this.#reserved.some(this.#isAvailable)) return 'nak';
     const last = this.#lastAddresses();
     if (last.includes(address)) return this.#isDynamic(address) ? 'ack' : 'nak';
     if (state === 'rebooting' && last.length > 0) return 'nak';
@@ -56,6 +54,10 @@ export class Choice4 {
   }
 
   readonly #mayOffer = (address: string): boolean => this.advice.addresses.mayOffer(address, this.client);
+
+  /** As in Kea, a reserved address is not taken from another client id, which may be a second client on that MAC. */
+  readonly #isAvailable = (reserved: string): boolean =>
+    this.#mayOffer(reserved) && !heldByAnother(this.advice.addresses, reserved, this.#holder);
 
   #lastAddresses(): string[] {
     return this.advice.addresses
