@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { existsSync, mkdirSync, realpathSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, realpathSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { type Command, Option } from 'commander';
 import { loadSettings } from '../config/load.js';
@@ -31,12 +31,14 @@ function write(text: string, { output, force, fromKea = [], fromDnsmasq }: InitO
     }
     if (!force) throw new UserError(`${output} exists. Choose another --output, or replace it with --force.`);
   }
+  const partial = `${output}.${process.pid}.partial`;
   try {
     mkdirSync(dirname(output), { recursive: true });
     // A new file, so that the secret never stands in one that others may read.
-    rmSync(output, { force: true });
-    writeFileSync(output, text, { flag: 'wx', mode: 0o600 });
+    writeFileSync(partial, text, { flag: 'wx', mode: 0o600, flush: true });
+    renameSync(partial, output);
   } catch (error) {
+    if (existsSync(partial)) rmSync(partial);
     throw new UserError(`Cannot write ${output} (${messageOf(error)}). Choose another --output.`);
   }
 }

@@ -90,7 +90,10 @@ function controlOf(
     );
   }
   for (const { self } of relationships) {
-    if (portOf(self.url) === port && [hostOf(self.url), '0.0.0.0', '::'].includes(host)) {
+    // A peer URL with a host name listens on every address.
+    const overlaps =
+      [hostOf(self.url), '0.0.0.0', '::'].includes(host) || (!isIP(hostOf(self.url)) && isIP(host) === 4);
+    if (portOf(self.url) === port && overlaps) {
       findings.mistake(
         [...CONTROL, 'port'],
         `${port} is also the port of this server's peer URL. Change one of the two.`,

@@ -15,6 +15,7 @@ export type Options = Map<number, OptionValue | undefined>;
 export class OptionReader {
   readonly #custom: OptionDefinition[] = [];
   readonly #names: string[];
+  readonly #otherFamilyNames: string[];
 
   constructor(
     readonly family: Family,
@@ -31,6 +32,8 @@ export class OptionReader {
       this.#custom.push({ name: entry.name, code: entry.code, fields, array: entry.array });
     }
     this.#names = [...this.#custom, ...STANDARD_OPTIONS[family]].map(({ name }) => name);
+    const others = [...server['option-def'], ...STANDARD_OPTIONS[family === 4 ? 6 : 4]];
+    this.#otherFamilyNames = others.map(({ name }) => name);
   }
 
   /** `shared` is for a level that both families inherit from, where the other family's options are passed over. */
@@ -59,9 +62,7 @@ export class OptionReader {
       this.findings.mistake(path, 'could be for either family. Add a "space" of "dhcp4" or "dhcp6".');
       return false;
     }
-    return (
-      this.#names.includes(name) || !STANDARD_OPTIONS[this.family === 4 ? 6 : 4].some((each) => each.name === name)
-    );
+    return this.#names.includes(name) || !this.#otherFamilyNames.includes(name);
   }
 
   #encode(entry: OptionEntry, path: Path): OptionValue | undefined {

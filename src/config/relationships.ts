@@ -48,6 +48,13 @@ function peersOf(entry: RelationshipEntry, path: Path, findings: Findings): Peer
     const peerPath = [...path, 'peers', index];
     const twin = entry.peers.slice(0, index).find((other) => new URL(other.url).host === new URL(peer.url).host);
     if (twin) findings.mistake([...peerPath, 'url'], `is also that of ${quoted(twin.name)}. Give each peer its own.`);
+    // Kea's JSON carries bytes, so such a name arrives as another.
+    if (/[\u0100-\uffff]/.test(peer.name)) {
+      findings.warn(
+        [...peerPath, 'name'],
+        'has letters that the peer protocol garbles, so the servers cannot pair. Use ASCII.',
+      );
+    }
     return {
       name: peer.name,
       url: peer.url,

@@ -5,7 +5,7 @@ import { parseAddress } from '../dhcp/address.js';
 import type { RelationshipSettings } from '../ha/settings.js';
 import { Identity } from '../peer/tls/identity.js';
 import { TlsDoor, watchPlainPort } from '../peer/tls/listening.js';
-import { hostOf, portOf } from '../peer/url.js';
+import { hostOf, listeningAddress, portOf } from '../peer/url.js';
 import { type Clock, every } from '../runtime/clock.js';
 import { distinct } from '../runtime/distinct.js';
 import { UserError } from '../runtime/errors.js';
@@ -144,18 +144,16 @@ export async function openPeerListeners(
   relationships: RelationshipSettings[],
   opened: (app: FastifyInstance) => void,
 ): Promise<void> {
-  // A name may resolve to loopback on its own host, so then every address listens.
-  const placeOf = ({ self: { url } }: RelationshipSettings) =>
-    [isIP(hostOf(url)) ? hostOf(url) : '0.0.0.0', portOf(url)] as const;
-  const groups = new Map<string, Group>();
+  const groups = new Map<string, { host: string; port: number; group: Group }>();
   for (const relationship of relationships) {
-    const key = placeOf(relationship).join(' ');
-    const group = groups.get(key);
-    groups.set(key, group ? [...group, relationship] : [relationship]);
+    const { url } = relationship.self;
+    const [host, port] = [await listeningAddress(url, node.runtime.clock), portOf(url)];
+    const earlier = groups.get(`${host} ${port}`)?.group;
+    groups.set(`${host} ${port}`, { host, port, group: earlier ? [...earlier, relationship] : [relationship] });
   }
-  for (const group of groups.values()) {
+  for (const { host, port, group } of groups.values()) {
     const app = peerApp(node, group);
     opened(app);
-    await listen(app, ...placeOf(group[0]), "this server's url in peers");
+    await listen(app, host, port, "this server's url in peers");
   }
 }

@@ -117,9 +117,11 @@ export async function withStoredLeases<Result>(
   try {
     const store = openAsItIs(settings, family, relationship);
     const ledger = new Ledger(store, systemClock);
+    let hasAdded = false;
     try {
       return await work({
         add(leases) {
+          hasAdded = true;
           let taken = 0;
           for (const lease of leases) taken += Number(ledger.adopt(lease, 'import'));
           return taken;
@@ -129,7 +131,8 @@ export async function withStoredLeases<Result>(
         },
       });
     } finally {
-      await store.close();
+      // Leases must be able to leave a disk that is full.
+      await (hasAdded ? store.close() : store.close().catch(() => {}));
     }
   } finally {
     directory.close();

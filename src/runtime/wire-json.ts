@@ -10,7 +10,7 @@ export const MAX_JSON_DEPTH = 64;
 // JSON.stringify writes half a surrogate pair as an escape, which Kea would refuse.
 const NEEDS_ESCAPING = /[\x7f-\uffff]|\\ud/;
 const WIDE_ESCAPE = /\\u(?!00)/;
-const STRING_LITERAL = /"[^"\\]*(?:\\.[^"\\]*)*"/g;
+export const STRING_LITERAL = /"[^"\\]*(?:\\.[^"\\]*)*"/g;
 
 /** A string with any character above U+00FF cannot be bytes: it is text, and becomes its UTF-8. */
 const asBytes = (text: string): string => (/[\u0100-\uffff]/.test(text) ? Buffer.from(text).toString('latin1') : text);

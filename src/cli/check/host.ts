@@ -10,7 +10,8 @@ import { survey } from '../../gate/sockets/interfaces.js';
 import { openUdp } from '../../gate/sockets/udp.js';
 import type { RelationshipSettings } from '../../ha/settings.js';
 import { DataDirectory } from '../../node/data-directory.js';
-import { hostOf, portOf } from '../../peer/url.js';
+import { hostOf, listeningAddress, portOf } from '../../peer/url.js';
+import { systemClock } from '../../runtime/clock.js';
 import { messageOf } from '../../runtime/errors.js';
 import { familiesOf } from '../settings-scope.js';
 import type { Report } from './report.js';
@@ -87,7 +88,7 @@ export async function checkPorts(
     () => tryTcp(settings.control.host, settings.control.port, '"control"'),
   ];
   for (const { self } of relationships) {
-    const host = isIP(hostOf(self.url)) ? hostOf(self.url) : '0.0.0.0';
+    const host = await listeningAddress(self.url, systemClock);
     attempts.push(() => tryTcp(host, portOf(self.url), "this server's url in peers"));
   }
   for (const family of familiesOf(settings)) {

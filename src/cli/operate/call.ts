@@ -1,9 +1,11 @@
+import { isUtf8 } from 'node:buffer';
 import { text as readAll } from 'node:stream/consumers';
 import type { Command } from 'commander';
 import { Document } from '../../config/document.js';
 import { escaped } from '../../control/operations/words.js';
 import { Result } from '../../runtime/answer.js';
 import { UserError } from '../../runtime/errors.js';
+import { STRING_LITERAL } from '../../runtime/wire-json.js';
 import {
   asBytes,
   Connection,
@@ -29,6 +31,10 @@ function readValue(key: string, text: string): unknown {
   return isJson ? (readMap(`The value of ${key}`, `{"value": ${text}\n}`) as { value: unknown }).value : text;
 }
 
+/** An answer shows text as the bytes of its UTF-8. Sent back, it must not be encoded a second time. */
+const asBytesOnce = (text: string): string =>
+  !/[\u0100-\uffff]/.test(text) && isUtf8(Buffer.from(text, 'latin1')) ? text : asBytes(text);
+
 async function readArguments(words: string[]): Promise<object | undefined> {
   const maps: object[] = [];
   for (const word of words) {
@@ -40,7 +46,7 @@ async function readArguments(words: string[]): Promise<object | undefined> {
   }
   if (maps.length === 0) return undefined;
   const json = JSON.stringify(Object.assign({}, ...maps));
-  return JSON.parse(asBytes(json)) as object;
+  return JSON.parse(json.replace(STRING_LITERAL, asBytesOnce)) as object;
 }
 
 export function addCallCommand(program: Command): void {

@@ -100,13 +100,16 @@ export function addConfigCommands(program: Command): void {
         "name the keys in which the two servers' configurations differ (exit 0 same, 1 different, 2 unknown)",
       )
       .option('--json', 'for programs'),
-  ).action(async (options) => {
-    process.exitCode = await diff(options).catch((error: unknown) => {
-      if (!(error instanceof UserError)) throw error;
-      console.error(error.message);
-      return EXIT.trouble;
+  )
+    // A mistyped flag must not pass for a difference.
+    .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : EXIT.trouble))
+    .action(async (options) => {
+      process.exitCode = await diff(options).catch((error: unknown) => {
+        if (!(error instanceof UserError)) throw error;
+        console.error(error.message);
+        return EXIT.trouble;
+      });
     });
-  });
 
   withTargetOptions(
     program

@@ -43,9 +43,9 @@ async function scopes(
 ): Promise<void> {
   if (names.length > 0 && (options.none || options.reset))
     throw new UserError('Give scopes, --none or --reset, and only one of them.');
+  if (options.reset) return sending('tandem-scopes-reset')(options);
   const connection = new Connection(options);
   const targets = await connection.targets();
-  if (options.reset) return sending('tandem-scopes-reset')(options);
   if (names.length === 0 && !options.none) return showScopes(targets);
   requireOnePair(targets);
   const wanted = names.flatMap((name) => name.split(',')).filter(Boolean);

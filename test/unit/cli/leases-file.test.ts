@@ -1,9 +1,10 @@
 import { dirname, join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { exportLeases } from '../../../src/cli/leases-file-export.js';
 import { importLeases } from '../../../src/cli/leases-file-import.js';
 import { loadSettings } from '../../../src/config/load.js';
 import { readLeaseFile } from '../../../src/leases/formats/lease-file.js';
+import { LmdbDisk } from '../../../src/leases/lmdb-disk.js';
 import { DataDirectory } from '../../../src/node/data-directory.js';
 import { configuration, fixture, fixturePath, PEERS, SUBNET, written } from '../config/files.js';
 
@@ -90,4 +91,13 @@ test("a running node's store is left alone", async () => {
   const { load, settings } = node();
   const directory = new DataDirectory(settings.dataDirectory);
   await expect(load(KEA4).finally(() => directory.close())).rejects.toThrow('Stop it first');
+});
+
+test('leases can be exported from a disk that is full, but not imported', async () => {
+  const { load, saved } = node();
+  await load(KEA4);
+  const commit = vi.spyOn(LmdbDisk.prototype, 'commit').mockRejectedValue(new Error('cannot write: ENOSPC'));
+  onTestFinished(() => commit.mockRestore());
+  expect(await saved()).toHaveLength(4);
+  await expect(load(KEA4)).rejects.toThrow('Free some space');
 });

@@ -374,6 +374,7 @@ test.each([
 test.each([
   [{ ha: { 'heartbeat-delay': 1000, 'max-response-delay': 1000 } }, 'false alarm'],
   [{ ha: { 'max-response-delay': 60 } }, 'is in milliseconds, and 60 ms will raise false alarms'],
+  [{ ha: { peers: [A, { ...B, name: 'Gdańsk' }] } }, 'cannot pair'],
   [{ ha: { 'heartbeat-delay': 0 } }, 'turns heartbeats off'],
   [{ ha: { 'assume-partner-dead-after': 3600 } }, 'is in milliseconds'],
   [{ subnet: { 'option-data': [option('routers', '192.0.2.50')] } }, '192.0.2.50 belongs to the router'],
@@ -381,4 +382,19 @@ test.each([
   [{ subnet: { 'renew-timer': 900, 'rebind-timer': 600 } }, 'renew-timer: comes after'],
 ])('warning %#', (changes, expected) => {
   expect(load(changes).warnings).toEqual([expect.stringContaining(expected)]);
+});
+
+test('an option that is defined for one family is passed over by the other', () => {
+  const embedded = {
+    subnet6: [SUBNET6],
+    'option-def': [{ name: 'wpad', code: 252, type: 'string', space: 'dhcp4' }],
+    'option-data': [option('wpad', 'x')],
+  };
+  const { server4, server6 } = load({ embedded }).settings;
+  expect([server4, server6].map(({ subnets }) => subnets[0].options.map(({ code }) => code))).toEqual([[252], []]);
+});
+
+test('a peer URL with a host name cannot share the control port', () => {
+  const peers = [{ ...A, url: 'http://dhcp1.example.org:8000/' }, B];
+  expect(refusal(() => load({ ha: { peers } }))).toContain("8000 is also the port of this server's peer URL");
 });

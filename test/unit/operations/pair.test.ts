@@ -165,6 +165,17 @@ test('sync fetches every lease', async () => {
   expect((await one.cli('sync')).out).toContain('Fetched 14 leases from server2.');
 });
 
+test('what call prints can be sent back unchanged', async () => {
+  const address = 'ip-address=192.0.2.9';
+  const read = async () => JSON.parse((await one.cli('call', 'lease4-get', address)).out).arguments;
+  await one.cli('call', 'lease4-add', address, 'hw-address=02:00:00:00:09:09', 'user-context={"room": "Büro"}');
+  const before = await read();
+  expect(before['user-context'].room).toBe('B\u00c3\u00bcro');
+  expect((await one.cli('call', 'lease4-update', JSON.stringify(before))).code).toBe(0);
+  expect((await read())['user-context']).toEqual(before['user-context']);
+  await one.cli('call', 'lease4-del', address);
+});
+
 test('a wrong password, port or name gets a message with the fix', async () => {
   expect(await tandem('status', '--url', one.url)).toMatchObject({
     code: 3,
