@@ -99,19 +99,21 @@ export async function readLeases(
   call: Call,
   from: string | undefined,
   limit: number,
-  isWanted: (binding: Binding) => boolean = () => true,
+  isWanted?: (binding: Binding) => boolean,
 ): Promise<Binding[]> {
   const relationships = relationshipsOf(call);
   const found: Binding[] = [];
+  const sliceSize = isWanted ? BINDINGS_PER_TURN : Math.min(limit, BINDINGS_PER_TURN);
   for (const relationship of relationships) {
     const { ledger } = relationship;
     await ledger.store.flush().catch(() => {});
     const enough = found.length + limit;
     const take = (slice: Binding[]): boolean =>
       slice.every(
-        (binding) => !isListed(call, relationship, binding) || !isWanted(binding) || found.push(binding) < enough,
+        (binding) =>
+          !isListed(call, relationship, binding) || isWanted?.(binding) === false || found.push(binding) < enough,
       );
-    await walkStore(ledger.store, take, from);
+    await walkStore(ledger.store, take, from, sliceSize);
   }
   const byAddress = (a: Binding, b: Binding): number =>
     Number(addressToBigInt(a.lease.address) - addressToBigInt(b.lease.address));

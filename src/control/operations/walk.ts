@@ -6,10 +6,10 @@ export const BINDINGS_PER_TURN = 1000;
 
 export const nextTurn = (): Promise<void> => new Promise((resolve) => setImmediate(resolve));
 
-/** Committed bindings in address order. Fewer than `BINDINGS_PER_TURN` means that the store ends there. */
-export function sliceAfter(store: LeaseStore, after: string | undefined): Binding[] {
+/** Committed bindings in address order. Fewer than `size` means that the store ends there. */
+export function sliceAfter(store: LeaseStore, after: string | undefined, size = BINDINGS_PER_TURN): Binding[] {
   const slice: Binding[] = [];
-  for (const binding of store.scan(after)) if (slice.push(binding) === BINDINGS_PER_TURN) break;
+  for (const binding of store.scan(after)) if (slice.push(binding) === size) break;
   return slice;
 }
 
@@ -18,10 +18,11 @@ export async function walkStore(
   store: LeaseStore,
   visit: (slice: Binding[]) => unknown,
   after?: string | undefined,
+  size = BINDINGS_PER_TURN,
 ): Promise<void> {
   for (let cursor = after; ; await nextTurn()) {
-    const slice = sliceAfter(store, cursor);
-    if (visit(slice) === false || slice.length < BINDINGS_PER_TURN) return;
+    const slice = sliceAfter(store, cursor, size);
+    if (visit(slice) === false || slice.length < size) return;
     cursor = slice.at(-1)?.lease.address;
   }
 }
