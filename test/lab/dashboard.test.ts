@@ -10,6 +10,7 @@ import {
   startCrowd,
   subnet4,
   subnet6,
+  untilInContact,
   untilNormal,
 } from './harness/index.js';
 
@@ -145,6 +146,10 @@ test('the dashboard follows a failover and a sync, and carries out what an opera
   await one.shows('#history', /did not stop cleanly/);
   await one.shows('#verdict', /Healthy/);
   expect([...one.complaints, ...two.complaints]).toEqual([]);
+
+  await untilInContact(second);
+  await second.stop();
+  expect(await one.shows('#servers', /stopped for/)).not.toContain('ECONNREFUSED');
 });
 
 test('a backup shows the server that feeds it, and can be promoted once that is off', async ({ lab }) => {

@@ -34,34 +34,30 @@ function backupCard({ name, role, reachable, state, behind, failure }: Relations
   ]);
 }
 
+const commonRows = (server: ServerView, relationship: RelationshipOverview): [string, Child][] => [
+  ['Serves', clientsOf(server, relationship)],
+  ['Leases', server.leases !== null && figure(server.leases)],
+];
+
+function partnerCard(partner: NonNullable<RelationshipOverview['partner']>, relationship: RelationshipOverview) {
+  const hasLeft = partner.leave && isSignOfStop(partner.problem ?? '');
+  const absence = `${hasLeft ? 'stopped' : 'silent'} for ${duration(partner['silent-seconds'])}`;
+  const skew = Math.abs(partner['clock-skew-seconds'] ?? 0);
+  const about = partner.kind === 'kea' ? "Kea's own HA" : 'partner';
+  return card('partner', hasLeft ? { ...partner, problem: null } : partner, about, [
+    ...commonRows(partner, relationship),
+    ['Contact', partner.reachable ? 'answers heartbeats' : absence],
+    // Heartbeats carry whole seconds.
+    ['Clock', skew > 1 && `differs by ${duration(skew)}`],
+  ]);
+}
+
 export function showServers(relationship: RelationshipOverview): void {
   const { local, partner } = relationship;
-  const common = (server: ServerView): [string, Child][] => [
-    ['Serves', clientsOf(server, relationship)],
-    ['Leases', server.leases !== null && figure(server.leases)],
-  ];
-  const skew = Math.abs(partner?.['clock-skew-seconds'] ?? 0);
-  const hasLeft = partner?.leave && isSignOfStop(partner.problem ?? '');
   show(
     'servers',
-    card('local', local, 'this node', [...common(local), ['Why', local.reason]]),
-    partner &&
-      card(
-        'partner',
-        hasLeft ? { ...partner, problem: null } : partner,
-        partner.kind === 'kea' ? "Kea's own HA" : 'partner',
-        [
-          ...common(partner),
-          [
-            'Contact',
-            partner.reachable
-              ? 'answers heartbeats'
-              : `${hasLeft ? 'stopped' : 'silent'} for ${duration(partner['silent-seconds'])}`,
-          ],
-          // Heartbeats carry whole seconds.
-          ['Clock', skew > 1 && `differs by ${duration(skew)}`],
-        ],
-      ),
+    card('local', local, 'this node', [...commonRows(local, relationship), ['Why', local.reason]]),
+    partner && partnerCard(partner, relationship),
     ...relationship.backups.map(backupCard),
   );
 }
