@@ -17,7 +17,9 @@ const socket = createSocket({ type: 'udp4', recvBufferSize: 4 * 1024 * 1024 });
 const listeners = new Map();
 /** The last client of each address. */
 const holders = new Map();
-const tally = { clients: 0, leases: 0, renewals: 0, releases: 0, reuses: 0, unserved: 0, lapsed: 0, longestWaitMs: 0 };
+const tally = { clients: 0, leases: 0, renewals: 0, releases: 0, reuses: 0, lapsed: 0, longestWaitMs: 0 };
+/** When each client came that gave up. */
+const unserved = [];
 const faults = { duplicates: [], lost: [] };
 let nextXid = 1;
 let isOpen = true;
@@ -69,7 +71,7 @@ const halfTime = () => new Promise((resolve) => setTimeout(resolve, lifetimeMs /
 async function live() {
   const client = { mac: `0e${(tally.clients++).toString(16).padStart(10, '0')}`.match(/../g).join(':') };
   const lease = await ask(client, 'join', performance.now() + PATIENCE_MS);
-  if (!lease) return tally.unserved++;
+  if (!lease) return unserved.push(Date.now() - PATIENCE_MS);
   take(client, lease);
   tally.leases++;
 
@@ -103,7 +105,7 @@ process.on('message', (request) => {
     clearInterval(arrivals);
   }
   const held = [...holders.values()].filter(believes).map(({ mac, address }) => ({ mac, address }));
-  process.send({ ...tally, ...faults, held });
+  process.send({ ...tally, ...faults, unserved, held });
 });
 process.on('disconnect', () => process.exit());
 socket.on('message', (packet) => {

@@ -95,7 +95,7 @@ export async function soak(lab, { kind, seed, minutes, rate }, tell) {
   const longestStall = watchMachine(lab.path('flushed'), tell);
   const suffered = {};
   let lookedFor = 0;
-  let gaveUpBefore = 0;
+  const longFaults = [];
 
   async function recover(name) {
     await untilNormal(pair);
@@ -106,16 +106,6 @@ export async function soak(lab, { kind, seed, minutes, rate }, tell) {
     }
   }
 
-  async function explainThoseWhoGaveUp(name, apartMs) {
-    const { unserved } = await report();
-    if (unserved === gaveUpBefore) return;
-    const news = `${unserved - gaveUpBefore} clients found no address in ${(apartMs / 1000).toFixed(1)} s of ${name}`;
-    gaveUpBefore = unserved;
-    tell(news);
-    if (apartMs < LONG_FAULT_MS)
-      failures.push(`${new Date().toISOString()}: ${news}, too short to use up half a pool.`);
-  }
-
   for (const end = performance.now() + minutes * 60_000; performance.now() < end; ) {
     await sleep(random.between(500, 5000));
     sampleMemory(survivor);
@@ -123,13 +113,13 @@ export async function soak(lab, { kind, seed, minutes, rate }, tell) {
     // Most are about as long as a takeover. Some outlast a lease.
     const lastsMs = random.between(100, random.chance(0.2) ? LIFETIME_SECONDS * 1500 : 3000);
     tell(`${name} for ${(lastsMs / 1000).toFixed(1)} s`);
-    const began = performance.now();
+    const beganAt = Date.now();
     const mend = await faults[name]();
     await sleep(lastsMs);
     await mend();
     suffered[name] = (suffered[name] ?? 0) + 1;
     await recover(name);
-    await explainThoseWhoGaveUp(name, performance.now() - began);
+    if (Date.now() - beganAt >= LONG_FAULT_MS) longFaults.push([beganAt, Date.now()]);
   }
   const memory = judgeMemory(survivor, minutes);
   const stallMs = longestStall();
@@ -146,6 +136,11 @@ export async function soak(lab, { kind, seed, minutes, rate }, tell) {
   if (lost.length > 0) failures.push(`Renewals were refused: ${JSON.stringify(lost.slice(0, 5))}`);
   // A lease that a server gave alone cannot be renewed while that server is down, so a few run out.
   if (lapsed > renewals / 20) failures.push('More than one renewal in twenty went unanswered.');
+  const unexplained = unserved.filter((cameAt) => !longFaults.some(([from, to]) => from <= cameAt && cameAt <= to));
+  if (unexplained.length > 0) {
+    const first = new Date(unexplained[0]).toISOString();
+    failures.push(`${unexplained.length} clients found no address outside a long fault; the first came at ${first}.`);
+  }
   if (leases < clients / 2) failures.push('Most clients were never served.');
   const figures = {
     mode,
@@ -157,7 +152,7 @@ export async function soak(lab, { kind, seed, minutes, rate }, tell) {
     'addresses held twice': duplicates.length,
     'renewals refused, unanswered': `${lost.length}, ${lapsed}`,
     'leases looked for in every store': lookedFor,
-    'clients that found no address': unserved,
+    'clients that gave up, in long faults': `${unserved.length}, ${unserved.length - unexplained.length}`,
     'longest wait, ms': Math.round(longestWaitMs),
     "the machine's longest flush, ms": Math.round(stallMs),
     'stores at the end': 'agree',
