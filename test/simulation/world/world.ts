@@ -49,6 +49,7 @@ function settingsFor(plan, index) {
     peers,
     timers: {},
     assumePartnerDeadAfterMs: 3_600_000,
+    unconfirmedLeaseTimeMs: 120_000,
     delayedUpdatesLimit: plan.mode === 'load-balancing' ? 100 : 0,
     maxRejectedLeaseUpdates: 10,
     sendLeaseUpdates: true,
