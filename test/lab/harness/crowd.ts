@@ -4,10 +4,12 @@ import { scriptCommand } from './program.js';
 /** For `arrive` in tests. Without it, the retries of a growing queue can swamp a machine that is already busy. */
 export const UNLESS_SWAMPED = { maxWaiting: 60 };
 
+const macsOf = (clients) => clients.map(({ mac }) => mac);
+
 /**
  * Many clients that retry until they are served. Each ACK leaves a record:
  * `{ mac, kind, address, server, retries, naks, startedAt, waitMs }`, where `server` is the server's address.
- * A DHCPv6 client's record may have a `prefix`.
+ * It also has the ACK's `leaseTime`, `renewalTime` and `rebindingTime`, in seconds. A DHCPv6 client's record may have a `prefix`.
  */
 class Crowd {
   /** Every record so far, and the exchanges still open, as of the last `refresh`. Every verb that waits refreshes. */
@@ -75,27 +77,25 @@ class Crowd {
   }
 
   /** Clients ask to keep their addresses. Gives the new records. */
-  async renew(clients = this.clients) {
+  renew(clients = this.clients) {
+    return this.#served(() => this.beginRenewal(clients));
+  }
+
+  /** Like `renew`, without waiting. */
+  async beginRenewal(clients = this.clients) {
     // The reply to a direct renewal goes to the client's own address.
     if (this.direct) await this.host.ip(clients.map(({ address }) => `address replace ${address}/32 dev eth0`));
-    return this.#served(() =>
-      this.#call(
-        'ask',
-        'renew',
-        clients.map(({ mac }) => mac),
-      ),
-    );
+    await this.#call('ask', 'renew', macsOf(clients));
   }
 
   /** Clients restart and ask for the addresses that they remember (INIT-REBOOT). */
   reboot(clients = this.clients) {
-    return this.#served(() =>
-      this.#call(
-        'ask',
-        'reboot',
-        clients.map(({ mac }) => mac),
-      ),
-    );
+    return this.#served(() => this.beginReboot(clients));
+  }
+
+  /** Like `reboot`, without waiting. */
+  beginReboot(clients = this.clients) {
+    return this.#call('ask', 'reboot', macsOf(clients));
   }
 
   release(clients) {
@@ -143,7 +143,7 @@ class Crowd {
 
   async #giveUp(kind, clients) {
     await this.refresh();
-    const macs = clients.map(({ mac }) => mac);
+    const macs = macsOf(clients);
     for (const mac of macs) this.#forget(mac);
     await this.#call('giveUp', kind, macs);
   }

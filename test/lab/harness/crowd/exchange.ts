@@ -29,7 +29,7 @@ export class Exchange {
     this.#ask(first[this.record.kind]);
   }
 
-  hear({ type, address, prefix, server, serverId }) {
+  hear({ type, address, prefix, server, serverId, times }) {
     if (this.#query.type === DISCOVER) {
       if (type === OFFER) this.#ask({ type: REQUEST, requested: address, prefix, server, serverId });
       return;
@@ -37,7 +37,8 @@ export class Exchange {
     if (this.#query.server && this.#query.server !== server) return;
     if (type === ACK) {
       this.cancel();
-      this.done(Object.assign(this.record, { address, server, waitMs: this.waitedMs }, prefix && { prefix }), serverId);
+      Object.assign(this.record, { address, server, waitMs: this.waitedMs }, times, prefix && { prefix });
+      this.done(this.record, serverId);
     } else if (type === NAK) {
       // Starts over at the next retry, so that a server that always refuses causes no storm.
       this.record.naks++;

@@ -2,6 +2,7 @@
 const OPTIONS_OFFSET = 240;
 const MAGIC_COOKIE = 0x63825363;
 const [PAD, HOSTNAME, REQUESTED_ADDRESS, MESSAGE_TYPE, SERVER_ID, CLIENT_ID, END] = [0, 12, 50, 53, 54, 61, 255];
+const [LEASE_TIME, RENEWAL_TIME, REBINDING_TIME] = [51, 58, 59];
 
 const addressBytes = (address) => address?.split('.').map(Number);
 const hexBytes = (hex) => hex && Buffer.from(hex.replaceAll(':', ''), 'hex');
@@ -44,5 +45,10 @@ export function decodeReply(packet) {
     xid: packet.readUInt32BE(4),
     address: packet.subarray(16, 20).join('.'),
     server: options.get(SERVER_ID)?.join('.'),
+    times: {
+      leaseTime: options.get(LEASE_TIME)?.readUInt32BE(),
+      renewalTime: options.get(RENEWAL_TIME)?.readUInt32BE(),
+      rebindingTime: options.get(REBINDING_TIME)?.readUInt32BE(),
+    },
   };
 }

@@ -95,5 +95,10 @@ export function decodeReply(packet, sender) {
     prefix: prefix && `${addressText(prefix.subarray(9, 25))}/${prefix[8]}`,
     server: sender,
     serverId: find(options, OPTION.serverId)?.toString('hex'),
+    times: address && {
+      leaseTime: address.readUInt32BE(20),
+      renewalTime: find(options, OPTION.iaNa).readUInt32BE(4),
+      rebindingTime: find(options, OPTION.iaNa).readUInt32BE(8),
+    },
   };
 }
