@@ -1,3 +1,4 @@
+import { close } from 'node:fs';
 import { createRequire } from 'node:module';
 import { constants, endianness } from 'node:os';
 import { getSystemErrorName } from 'node:util';
@@ -7,6 +8,7 @@ import type Koffi from 'koffi';
 export const AF_UNIX = 1;
 export const AF_INET = 2;
 export const AF_INET6 = 10;
+export const AF_NETLINK = 16;
 export const AF_PACKET = 17;
 export const DOMAINS = { 4: AF_INET, 6: AF_INET6 } as const;
 const SOCK_STREAM = 1;
@@ -15,6 +17,8 @@ const SOCK_NONBLOCK = 0o4000;
 const SOCK_CLOEXEC = 0o2000000;
 const LOCK_EX = 2;
 const LOCK_NB = 4;
+const ATTACH_FILTER = [1, 26] as const;
+const FILTER_INSTRUCTION_BYTES = 8;
 
 const SocketOption = {
   reuseAddress: [1, 2],
@@ -33,8 +37,11 @@ function load() {
   const koffi: typeof Koffi = createRequire(import.meta.url)('koffi');
   // The process's own symbols, so that glibc and musl both do.
   const library = koffi.load(null);
+  const filter = koffi.struct({ length: 'unsigned short', instructions: 'const void *' });
   return {
     errno: koffi.errno,
+    filterBytes: koffi.sizeof(filter),
+    setFilter: library.func('setsockopt', 'int', ['int', 'int', 'int', koffi.pointer(filter), 'uint32_t']),
     socket: library.func('int socket(int, int, int)'),
     setsockopt: library.func('int setsockopt(int, int, int, const void *, uint32_t)'),
     bind: library.func('int bind(int, const void *, uint32_t)'),
@@ -74,6 +81,9 @@ export function nativeBytes(value: number, size: 2 | 4): Buffer {
   return bytes;
 }
 
+export const nativeIntegerAt = (bytes: Buffer, offset: number, size: 2 | 4): number =>
+  bytes[endianness() === 'LE' ? 'readUIntLE' : 'readUIntBE'](offset, size);
+
 /** 0 if there is no such interface. */
 export const interfaceIndex = (name: string): number => libc().ifNameToIndex(name);
 
@@ -102,6 +112,12 @@ export class NativeSocket {
 
   trySet(option: SocketOptionName, value: number | Buffer): boolean {
     return this.#set(option, value) === 0;
+  }
+
+  /** Has the kernel drop what a classic BPF program does not accept. */
+  filter(instructions: Buffer): void {
+    const program = { length: instructions.length / FILTER_INSTRUCTION_BYTES, instructions };
+    checked('filter', libc().setFilter(this.fd, ...ATTACH_FILTER, program, libc().filterBytes));
   }
 
   bind(address: Buffer): void {
@@ -139,6 +155,11 @@ export class NativeSocket {
 
   close(): void {
     libc().close(this.fd);
+  }
+
+  /** Closing a packet socket blocks for tens of milliseconds, which another thread can spare. */
+  closeInBackground(): void {
+    close(this.fd, () => {});
   }
 
   #set(option: SocketOptionName, value: number | Buffer): number {

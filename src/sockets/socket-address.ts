@@ -1,7 +1,7 @@
-/** Linux's `sockaddr_in`, `sockaddr_in6` and `sockaddr_un`. */
+/** Linux's `sockaddr_in`, `sockaddr_in6`, `sockaddr_ll` and `sockaddr_un`. */
 import { familyOf, ipv4FromNumber, ipv4ToNumber } from '../dhcp/address.js';
 import { addressBytes, uint16Bytes } from '../dhcp/bytes.js';
-import { AF_INET, AF_INET6, AF_UNIX, nativeBytes } from './libc.js';
+import { AF_INET, AF_INET6, AF_PACKET, AF_UNIX, nativeBytes } from './libc.js';
 
 export interface Place {
   address: string;
@@ -9,6 +9,7 @@ export interface Place {
 }
 
 const [PORT_AT, ADDRESS_AT, IPV4_BYTES] = [2, 4, 16];
+const LINK_ADDRESS_BYTES = 20;
 const MAX_PATH_BYTES = 108;
 
 /** `index` is the interface of a link-local IPv6 address. */
@@ -16,6 +17,11 @@ export function socketAddress({ address, port }: Place, index = 0): Buffer {
   if (familyOf(address) === 4) return setPlace4(Buffer.concat([nativeBytes(AF_INET, 2)], IPV4_BYTES), address, port);
   const start = [nativeBytes(AF_INET6, 2), uint16Bytes(port), Buffer.alloc(4)];
   return Buffer.concat([...start, addressBytes(address), nativeBytes(index, 4)]);
+}
+
+export function linkAddress(etherType: number, index: number, hwAddress: Buffer): Buffer {
+  const start = [nativeBytes(AF_PACKET, 2), uint16Bytes(etherType), nativeBytes(index, 4)];
+  return Buffer.concat([...start, Buffer.of(0, 0, 0, hwAddress.length), hwAddress], LINK_ADDRESS_BYTES);
 }
 
 export function unixAddress(path: string): Buffer {
