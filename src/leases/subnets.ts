@@ -18,6 +18,11 @@ export interface Reservation {
   duid?: string | undefined;
 }
 
+/** Whose are the reservations that the settings give no identifier for, or do not list, as in Kea's host database. */
+export interface HostMatches {
+  has(address: string, client: Client): boolean;
+}
+
 /** What Tandem must know of a local server's subnet. Options stay with the server. */
 export interface Subnet {
   id: number;
@@ -25,6 +30,8 @@ export interface Subnet {
   pools: Pool[];
   /** One without an identifier is matched by something that only the server understands. */
   reservations: Reservation[];
+  /** The same for all subnets of a server. */
+  matches?: HostMatches | undefined;
   relays: string[];
   sharedNetwork?: string | undefined;
   matchClientId: boolean;
@@ -123,18 +130,44 @@ export class SubnetTable {
     return this.#reservations.has(address);
   }
 
-  /** Whether a server that gives `address` to `client` does so because of a reservation. */
+  isReservedWithoutIdentifier(address: string): boolean {
+    const reservation = this.#reservations.get(address)?.reservation;
+    return (
+      reservation !== undefined && (reservation.hwAddress ?? reservation.clientId ?? reservation.duid) === undefined
+    );
+  }
+
+  /** Whether the server is known to keep `address` for `client`. Only then may both nodes bind it. */
   isReservedFor(address: string, client: Client): boolean {
     const reservation = this.#reservations.get(address)?.reservation;
-    // A server gives an address outside its pools only by reservation, perhaps from a database that we cannot read.
-    if (!reservation) return this.poolOf(address) === undefined && this.containing(address) !== undefined;
+    if (!reservation) return this.poolOf(address) === undefined && this.#isMatched(address, client);
     const { hwAddress, clientId, duid } = reservation;
-    if (hwAddress === undefined && clientId === undefined && duid === undefined) return true;
     return (
       hwAddress === client.hwAddress ||
       (clientId !== undefined && clientId === client.clientId) ||
       // RFC 4361: a DHCPv4 client id may end in the DUID.
-      (duid !== undefined && (duid === client.duid || client.clientId?.endsWith(duid) === true))
+      (duid !== undefined && (duid === client.duid || client.clientId?.endsWith(duid) === true)) ||
+      this.#isMatched(address, client)
     );
+  }
+
+  areOnOneLink(address: string, other: string): boolean {
+    const [one, two] = [this.containing(address), this.containing(other)];
+    return (one?.sharedNetwork ?? one) === (two?.sharedNetwork ?? two);
+  }
+
+  /**
+   * Whether a client that is granted one address has thereby left its `old` one. A client with two leases may be using
+   * either, unless the server would no longer grant it the old one.
+   */
+  givesUp(old: string, granted: string, client: Client): boolean {
+    if (old === granted || !this.areOnOneLink(old, granted) || this.isReservedFor(old, client)) return false;
+    if (this.isReserved(old) || this.isReservedFor(granted, client)) return true;
+    // If neither is in a pool, the server has pools that we cannot see.
+    return this.poolOf(old) === undefined && this.poolOf(granted) !== undefined;
+  }
+
+  #isMatched(address: string, client: Client): boolean {
+    return this.all[0]?.matches?.has(address, client) === true;
   }
 }

@@ -1,19 +1,23 @@
 import { isIPv4 } from 'node:net';
-import { resolve } from 'node:path';
+import { dirname, resolve } from 'node:path';
 import { SERVER_PORT, SERVER_REPLY_PORT } from '../../config/defaults.js';
 import { inPrefix } from '../../dhcp/address.js';
 import type { Subnet } from '../../leases/subnets.js';
 import { hostOf } from '../../peer/url.js';
 import { UserError } from '../../runtime/errors.js';
-import { type ConfEntry, DnsmasqConf } from '../../servers/dnsmasq/conf.js';
+import { type ConfEntry, DnsmasqConf, filesIn, isSameFile } from '../../servers/dnsmasq/conf.js';
 import { leaseMaxOf, pooledAddresses } from '../../servers/dnsmasq/findings.js';
 import { isExcluded, namedInterfaces } from '../../servers/dnsmasq/interfaces.js';
+import { allProcesses } from '../../servers/dnsmasq/process.js';
 import { dnsmasqSubnets } from '../../servers/dnsmasq/ranges.js';
+import { wholeConfWith } from '../../servers/dnsmasq/whole-conf.js';
 import { mapsOf } from '../../servers/kea/config.js';
 import { ownAddresses } from '../../servers/relay/own-addresses.js';
 import { type Change, type InitOptions, interfacesIn, type Json, newRelationship, type Plan } from './plan.js';
 
 const at = ({ file, line }: ConfEntry): string => `${file}:${line}`;
+
+const DHCP_ENTRIES = ['dhcp-range', 'dhcp-host', 'dhcp-hostsfile', 'dhcp-hostsdir'];
 
 function interfacesOf(conf: DnsmasqConf, subnets: Subnet[]): string[] {
   const named = namedInterfaces(conf, ownAddresses(4)).filter((name) => name !== 'lo');
@@ -81,8 +85,36 @@ function notesOn(conf: DnsmasqConf, relationship: Json, subnets: Subnet[]): stri
   return notes;
 }
 
+/** Undefined for a file that cannot be read, or that is not dnsmasq's. */
+function confOf(file: string | undefined): DnsmasqConf | undefined {
+  try {
+    return file === undefined ? undefined : new DnsmasqConf({ file });
+  } catch {
+    return undefined;
+  }
+}
+
+/** Where Tandem cannot see dnsmasq's process it has only this file, so it should be one that includes the others. */
+const configFileFor = ({ mainFile }: DnsmasqConf, file: string): string =>
+  resolve(mainFile !== undefined && confOf(mainFile)?.reads(file) ? mainFile : file);
+
+/** With no dnsmasq to ask, a file beside the given one may or may not be in use. */
+function notesOnNeighbours(conf: DnsmasqConf, file: string): string[] {
+  if (conf.source.file === undefined) return [];
+  return filesIn(dirname(file), ['*.conf'])
+    .filter((other) => !conf.reads(other) && DHCP_ENTRIES.some((name) => confOf(other)?.has(name)))
+    .map(
+      (other) =>
+        `${other} has ranges or hosts too, but was not read. If dnsmasq reads it, run init again while dnsmasq runs, or from a file that includes both.`,
+    );
+}
+
 export function planFromDnsmasq(file: string, options: InitOptions): Plan {
-  const conf = new DnsmasqConf({ file });
+  // One in a container may have other files under the same paths.
+  const running = allProcesses()
+    .filter(({ source }) => isSameFile(`${source.root}${resolve(file)}`, file))
+    .map(({ source }) => ({ ...source, root: '' }));
+  const conf = wholeConfWith(file, running);
   const subnets = dnsmasqSubnets(conf, ownAddresses(4));
   if (subnets.length === 0) {
     throw new UserError(
@@ -95,8 +127,8 @@ export function planFromDnsmasq(file: string, options: InitOptions): Plan {
     serverName: 'dnsmasq',
     interfaces: interfacesOf(conf, subnets),
     relationships: [relationship],
-    server: { type: 'dnsmasq', 'lease-file': conf.leaseFile, 'config-file': resolve(file) },
+    server: { type: 'dnsmasq', 'lease-file': conf.leaseFile, 'config-file': configFileFor(conf, file) },
     changes: changesTo(conf, file, subnets),
-    notes: notesOn(conf, relationship, subnets),
+    notes: [...notesOnNeighbours(conf, file), ...notesOn(conf, relationship, subnets)],
   };
 }

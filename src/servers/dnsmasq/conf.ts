@@ -22,7 +22,7 @@ export interface ConfSource {
   /** Read whatever the command line says. Without it and without `--conf-file`, the default file is read. */
   file?: string | undefined;
   /** The command line, without the program's name. */
-  args?: readonly string[];
+  args?: readonly string[] | undefined;
   /** Where relative paths start. Default: the folder of `file`. */
   directory?: string;
   /** The root of dnsmasq's file system, where that is not ours. */
@@ -46,6 +46,7 @@ const SHORT_NAMES: Record<string, string> = {
   l: 'dhcp-leasefile',
   M: 'dhcp-boot',
   O: 'dhcp-option',
+  p: 'port',
   U: 'dhcp-vendorclass',
   X: 'dhcp-lease-max',
   Z: 'read-ethers',
@@ -55,10 +56,40 @@ const SHORT_NAMES: Record<string, string> = {
   7: 'conf-dir',
   9: 'leasefile-ro',
 };
-const SHORT_SWITCHES = 'bdDeEfhkKLnNoqRvwyzZ1359';
+const SHORT_SWITCHES = 'bdDeEfhkKLnNoqRvwyzZ159';
 /** The options that Tandem reads and whose value may follow as the next argument. */
-const LONG_WITH_VALUE =
-  /^(?:dhcp-(?:range|host|hostsfile|hostsdir|leasefile|lease-max|match|userclass|vendorclass|circuitid|remoteid|option|option-force|boot)|conf-(?:dir|file)|(?:except-|no-dhcp-|no-dhcpv4-|bridge-)?interface|listen-address|addn-hosts|hostsdir|shared-network)$/;
+const LONG_WITH_VALUE = [
+  ...[
+    'range',
+    'host',
+    'hostsfile',
+    'hostsdir',
+    'leasefile',
+    'lease-max',
+    'match',
+    'userclass',
+    'vendorclass',
+    'circuitid',
+    'remoteid',
+    'option',
+    'option-force',
+    'boot',
+  ].map((name) => `dhcp-${name}`),
+  ...['', 'except-', 'no-dhcp-', 'no-dhcpv4-', 'bridge-'].map((kind) => `${kind}interface`),
+  ...['conf-dir', 'conf-script', 'listen-address', 'addn-hosts', 'hostsdir', 'host-record', 'shared-network', 'port'],
+];
+const LONG_NAMES = [...LONG_WITH_VALUE, ...Object.values(SHORT_NAMES), 'dhcp-alternate-port', 'dhcp-ignore-clid'];
+
+/** dnsmasq takes the start of a long name for the whole, and does not start if that is ambiguous. */
+const fullName = (given: string): string =>
+  LONG_NAMES.includes(given) ? given : (LONG_NAMES.find((name) => name.startsWith(given)) ?? given);
+
+function identityOf(file: string): string {
+  const stat = statSync(file, { throwIfNoEntry: false });
+  return stat ? `${stat.dev}:${stat.ino}` : file;
+}
+
+export const isSameFile = (one: string, other: string): boolean => identityOf(one) === identityOf(other);
 
 /** Splits at commas outside quotes, and drops a comment: a `#` at the start or after a space. */
 export function splitFields(value: string): string[] {
@@ -79,8 +110,9 @@ function commandLineEntries(args: readonly string[]): ConfEntry[] {
     const arg = args[index] as string;
     const [, long, value] = /^--([^=]+)(?:=(.*))?$/s.exec(arg) ?? [];
     if (long) {
-      const follows = LONG_WITH_VALUE.test(long) && args[index + 1]?.startsWith('-') === false;
-      add(long, value ?? (follows ? args[++index] : ''));
+      const name = fullName(long);
+      const follows = LONG_WITH_VALUE.includes(name) && args[index + 1]?.startsWith('-') === false;
+      add(name, value ?? (follows ? args[++index] : ''));
     } else if (arg.startsWith('-')) {
       for (let at = 1; at < arg.length; at++) {
         const letter = arg.charAt(at);
@@ -97,9 +129,11 @@ function commandLineEntries(args: readonly string[]): ConfEntry[] {
 export function filesIn(folder: string, filters: readonly string[] = []): string[] {
   const wanted = filters.filter((filter) => /^\*./.test(filter)).map((filter) => filter.slice(1));
   const unwanted = filters.filter((filter) => /^[^*]/.test(filter));
+  const endsIn = (name: string, endings: string[]): boolean =>
+    endings.some((ending) => name !== ending && name.endsWith(ending));
   return readdirSync(folder)
-    .filter((name) => !/^\.|~$|^#.*#$/.test(name) && !unwanted.some((ending) => name.endsWith(ending)))
-    .filter((name) => wanted.length === 0 || wanted.some((ending) => name.endsWith(ending)))
+    .filter((name) => !/^\.|~$|^#.*#$/.test(name) && !endsIn(name, unwanted))
+    .filter((name) => wanted.length === 0 || endsIn(name, wanted))
     .sort()
     .map((name) => join(folder, name))
     .filter((path) => statSync(path, { throwIfNoEntry: false })?.isFile());
@@ -108,18 +142,25 @@ export function filesIn(folder: string, filters: readonly string[] = []): string
 export class DnsmasqConf {
   /** Every option, with those of included files in their place. DNS block lists are left out. */
   readonly entries: ConfEntry[] = [];
+  /** The file that dnsmasq starts from, if it has one. */
+  readonly mainFile: string | undefined;
   readonly #seen = new Set<string>();
 
   /** Throws `UserError` for a file or folder that cannot be read. */
   constructor(readonly source: ConfSource) {
     const given = commandLineEntries(source.args ?? []);
     // The main file overrides the command line.
-    const main = given.find(({ name }) => name === 'conf-file');
+    const main = given.find(({ name, fields }) => name === 'conf-file' && fields[0]);
     for (const entry of given) if (entry !== main) this.#add(entry, 0);
     if (main) this.#add(main, 0);
     const fallback = this.locate(DEFAULT_CONF_FILE);
-    if (source.file !== undefined) this.#readFile(source.file, 0);
-    else if (!main && existsSync(fallback)) this.#readFile(fallback, 0);
+    const file = source.file ?? (!main && existsSync(fallback) ? fallback : undefined);
+    if (file !== undefined) this.#readFile(file, 0);
+    this.mainFile = file ?? main?.fields.map((path) => this.locate(path))[0];
+  }
+
+  reads(file: string): boolean {
+    return this.#seen.has(identityOf(file));
   }
 
   all(name: string): ConfEntry[] {
@@ -175,8 +216,7 @@ export class DnsmasqConf {
 
   #readFile(file: string, depth: number): void {
     // dnsmasq reads a file once, however often and under whichever name it is included.
-    const stat = statSync(file, { throwIfNoEntry: false });
-    const identity = stat ? `${stat.dev}:${stat.ino}` : file;
+    const identity = identityOf(file);
     if (this.#seen.has(identity)) return;
     this.#seen.add(identity);
     for (const [index, text] of readTextFile(file).split('\n').entries()) {

@@ -50,8 +50,7 @@ export class DnsmasqLeaseCopy implements LeaseCopy {
     const unanswered = new Set<string>();
     for (const lease of await this.#readFile()) {
       const neighbourhood = lease.address.replace(/\d+$/, '');
-      if (this.networks.conf || this.networks.subnets.containing(lease.address) || unanswered.has(neighbourhood))
-        continue;
+      if (this.networks.subnets.containing(lease.address) || unanswered.has(neighbourhood)) continue;
       const reply = await this.#exchange(lease, () => replayedInform(lease));
       if (!reply || !this.networks.learn(reply, lease.address)) unanswered.add(neighbourhood);
     }

@@ -1,21 +1,22 @@
-import { statSync } from 'node:fs';
 import { inPrefix } from '../../dhcp/address.js';
 import { NO_ADDRESS, Option4 } from '../../dhcp/v4/codes.js';
 import type { Message4 } from '../../dhcp/v4/message.js';
-import { type Subnet, SubnetTable } from '../../leases/subnets.js';
+import { type HostMatches, type Subnet, SubnetTable } from '../../leases/subnets.js';
 import { messageOf } from '../../runtime/errors.js';
 import type { Findings } from '../relay/liveness.js';
 import { type OwnAddress, ownAddresses, prefixOf } from '../relay/own-addresses.js';
 import type { DnsmasqSettings } from '../settings.js';
-import { type ConfSource, DnsmasqConf } from './conf.js';
+import { DnsmasqConf, isSameFile } from './conf.js';
 import { findingsOf } from './findings.js';
-import { hostFilesStamp } from './hosts.js';
+import { type DnsmasqHost, dnsmasqReservations, hostFilesStamp } from './hosts.js';
 import { interfaceFindings } from './interfaces.js';
 import { findProcesses } from './process.js';
 import { dnsmasqSubnets, maskLength, wholeNetwork } from './ranges.js';
+import { wholeConfWith } from './whole-conf.js';
 
 /** Only dnsmasq's own replies add networks, so this is never reached by a sane configuration. */
 const MAX_LEARNED_NETWORKS = 4096;
+export const RANGES_UNKNOWN = 'The ranges of dnsmasq are unknown';
 const NO_FINDINGS: Findings = { fault: undefined, warnings: [] };
 
 /** The network that a reply puts its client in. */
@@ -25,18 +26,16 @@ export function networkOf(reply: Message4): string | undefined {
   return mask && address !== NO_ADDRESS ? prefixOf(address, maskLength(mask)) : undefined;
 }
 
-function isSameFile(one: string, other: string): boolean {
-  const [a, b] = [one, other].map((file) => statSync(file, { throwIfNoEntry: false }));
-  return a?.ino === b?.ino && a?.dev === b?.dev;
-}
-
 /**
  * The networks that one run of dnsmasq serves: from its configuration where that can be read, else this host's own and
  * those that its replies show, each as one pool.
  */
 export class DnsmasqNetworks {
   subnets = new SubnetTable([]);
+  /** Set only if it has the ranges. */
   conf: DnsmasqConf | undefined;
+  /** The fixed addresses whose clients `subnets` cannot tell. */
+  patterned: DnsmasqHost[] = [];
   pid: number | undefined;
   #ofConf: Findings = NO_FINDINGS;
   #ofInterfaces: Findings = NO_FINDINGS;
@@ -46,12 +45,17 @@ export class DnsmasqNetworks {
   readonly #own = new Map<string, OwnAddress>();
   readonly #learned = new Map<string, Subnet>();
   #configured: Subnet[] = [];
+  /** Where the fixed addresses come from: `conf`, or one that lacks the ranges. */
+  #hostsConf: DnsmasqConf | undefined;
+  #hosts: DnsmasqHost[] = [];
+  #unexplained: string[] = [];
   #stamp = '';
   #text = '';
 
   constructor(
     private readonly settings: DnsmasqSettings,
     private readonly gateInterfaces: readonly string[] = [],
+    private readonly matches?: HostMatches,
   ) {}
 
   get fault(): string | undefined {
@@ -59,7 +63,7 @@ export class DnsmasqNetworks {
   }
 
   get warnings(): string[] {
-    return [...this.#ofConf.warnings, ...this.#ofInterfaces.warnings];
+    return [...this.#ofConf.warnings, ...this.#ofInterfaces.warnings, ...this.#unexplained];
   }
 
   /** Reads the configuration of the dnsmasq that has this socket. */
@@ -67,12 +71,13 @@ export class DnsmasqNetworks {
     const { port, configFile: file, leaseFile } = this.settings;
     const processes = findProcesses(port, inode);
     let obstacle = 'its process is not visible from here';
-    const read = (source: ConfSource): DnsmasqConf | undefined => {
+    const read = (open: () => DnsmasqConf, isDnsmasqs = (_: DnsmasqConf) => true): DnsmasqConf | undefined => {
       try {
-        const conf = new DnsmasqConf(source);
-        // A range that we cannot see would pass for reservations, which need no consent.
-        if (conf.has('conf-script')) throw new Error('part of its configuration comes from conf-script');
+        const conf = open();
         this.#configured = dnsmasqSubnets(conf, ownAddresses(4));
+        if (!isDnsmasqs(conf)) throw new Error(`its files do not set dhcp-alternate-port=${port}`);
+        this.#hostsConf ??= conf;
+        if (conf.has('conf-script')) throw new Error('part of its configuration comes from conf-script');
         if (this.#configured.length > 0) return conf;
         obstacle = 'its configuration has no dhcp-range';
       } catch (error) {
@@ -80,14 +85,17 @@ export class DnsmasqNetworks {
       }
       return undefined;
     };
-    this.conf = undefined;
+    this.conf = this.#hostsConf = undefined;
+    this.#unexplained = [];
     this.#ofConf = this.#ofInterfaces = NO_FINDINGS;
     this.#isWhole = false;
     this.pid = processes.length === 1 ? processes[0]?.pid : undefined;
     this.#stamp = '';
     for (const { pid, source } of processes) {
-      const conf = read({ ...source, file });
-      if (conf?.dhcpPort !== port) continue;
+      // "config-file" may be one file of several, so it counts only where the command line does not lead to them.
+      const open = (): DnsmasqConf => new DnsmasqConf(source.args ? source : { ...source, file });
+      const conf = read(open, (each) => each.dhcpPort === port || each.has('conf-script'));
+      if (!conf) continue;
       [this.conf, this.pid, this.#isWhole] = [conf, pid, true];
       this.#ofConf = findingsOf(conf, this.#configured);
       if (!isSameFile(conf.leaseFile, leaseFile)) {
@@ -98,10 +106,11 @@ export class DnsmasqNetworks {
       }
       break;
     }
-    if (file !== undefined) this.conf ??= read({ file });
+    if (file !== undefined) this.conf ??= read(() => wholeConfWith(file));
+    this.#hostsConf = this.conf ?? this.#hostsConf;
     if (this.conf) return;
     this.#configured = [];
-    const warning = `The ranges and dhcp-host entries of dnsmasq are unknown (${obstacle}), so a fixed address is treated like any other. Set "config-file" to a file that has them.`;
+    const warning = `${RANGES_UNKNOWN} (${obstacle}), so each network is taken for one pool, and a fixed address that Tandem cannot read is treated like any other. Set "config-file" to a file that has them.`;
     this.#ofConf = { fault: undefined, warnings: [warning] };
   }
 
@@ -109,11 +118,15 @@ export class DnsmasqNetworks {
   refresh(own: readonly OwnAddress[]): boolean {
     for (const entry of own) this.#own.set(entry.address, entry);
     const known = [...this.#own.values()];
-    const stamp = JSON.stringify([known, this.conf && hostFilesStamp(this.conf)]);
+    const stamp = JSON.stringify([known, this.#hostsConf && hostFilesStamp(this.#hostsConf)]);
     if (stamp === this.#stamp) return false;
     this.#stamp = stamp;
     if (this.conf && this.#isWhole) this.#ofInterfaces = interfaceFindings(this.conf, this.gateInterfaces, known);
-    this.#configured = this.conf ? dnsmasqSubnets(this.conf, known) : known.map(({ prefix }) => wholeNetwork(prefix));
+    this.#hosts = this.#hostsConf ? dnsmasqReservations(this.#hostsConf) : [];
+    this.patterned = this.#hosts.filter(({ pattern }) => pattern);
+    this.#configured = this.conf
+      ? dnsmasqSubnets(this.conf, known, this.#hosts)
+      : known.map(({ prefix }) => wholeNetwork(prefix));
     return this.#rebuild();
   }
 
@@ -125,6 +138,16 @@ export class DnsmasqNetworks {
     return this.#rebuild();
   }
 
+  /** Gives a warning for the first address of this run that the configuration does not account for. */
+  noteGiven(address: string): string | undefined {
+    if (!this.conf || this.#unexplained.length > 0 || this.subnets.isReserved(address)) return undefined;
+    if (this.subnets.poolOf(address) && this.#configured.some(({ prefix }) => inPrefix(address, prefix)))
+      return undefined;
+    const warning = `dnsmasq gives out ${address}, which is in no range or dhcp-host that Tandem has read. Restart dnsmasq if its files have changed, or set "config-file" to a file that includes them all.`;
+    this.#unexplained = [warning];
+    return warning;
+  }
+
   #rebuild(): boolean {
     const all: Subnet[] = [];
     const startsIn = (inner: Subnet, outer: Subnet): boolean =>
@@ -132,12 +155,13 @@ export class DnsmasqNetworks {
     const guessed = [...(this.conf ? [] : this.#configured), ...this.#learned.values()];
     if (this.conf) all.push(...this.#configured);
     for (const subnet of guessed) {
-      if (!all.some((other) => startsIn(subnet, other) || startsIn(other, subnet))) all.push(subnet);
+      if (all.some((other) => startsIn(subnet, other) || startsIn(other, subnet))) continue;
+      all.push({ ...subnet, reservations: this.#hosts.filter(({ address }) => inPrefix(address, subnet.prefix)) });
     }
     const text = JSON.stringify(all);
     if (text === this.#text) return false;
     this.#text = text;
-    this.subnets = new SubnetTable(all);
+    this.subnets = new SubnetTable(all.map((subnet) => ({ ...subnet, matches: this.matches })));
     return true;
   }
 }

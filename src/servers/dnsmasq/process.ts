@@ -15,6 +15,7 @@ export interface DhcpSocket {
 
 export interface DnsmasqProcess {
   pid: number;
+  /** Without `args` for Pi-hole. */
   source: ConfSource;
 }
 
@@ -47,21 +48,28 @@ export function findDhcpSocket(port: number, pid: number | 'self' = 'self'): Dhc
   return look() ?? look() ?? look();
 }
 
-/** The dnsmasqs in our network namespace, without the helpers that each one forks. */
-export function findProcesses(port: number, inode: string): DnsmasqProcess[] {
+function processesWhere(isWanted: (pid: number) => boolean): DnsmasqProcess[] {
   const found = (attempt(() => readdirSync('/proc')) ?? []).flatMap((entry) => {
     const [, name, parent] = /^\d+$/.test(entry) ? (PROGRAM_NAME.exec(procFile(`${entry}/stat`)) ?? []) : [];
     const pid = Number(entry);
-    return name && findDhcpSocket(port, pid)?.inode === inode ? [{ pid, name, parent: Number(parent) }] : [];
+    return name && isWanted(pid) ? [{ pid, name, parent: Number(parent) }] : [];
   });
+  // Each dnsmasq forks helpers.
   return found
     .filter(({ parent }) => !found.some(({ pid }) => pid === parent))
     .map(({ pid, name }) => {
-      const args = name === 'pihole-FTL' ? [] : procFile(`${pid}/cmdline`).split('\0').slice(1, -1);
+      const args = name === 'pihole-FTL' ? undefined : procFile(`${pid}/cmdline`).split('\0').slice(1, -1);
       const root = existsSync(`/proc/${pid}/root/etc`) ? `/proc/${pid}/root` : '';
       return { pid, source: { args, root, directory: attempt(() => readlinkSync(`/proc/${pid}/cwd`)) ?? '/' } };
     });
 }
+
+/** In any network namespace. */
+export const allProcesses = (): DnsmasqProcess[] => processesWhere(() => true);
+
+/** The dnsmasqs in the network namespace that has this socket. */
+export const findProcesses = (port: number, inode: string): DnsmasqProcess[] =>
+  processesWhere((pid) => findDhcpSocket(port, pid)?.inode === inode);
 
 /** `busy`: it is running, or waits for the disk. `switches` changes each time that it has run. */
 export function activityOf(pid: number): { busy: boolean; switches: string } {

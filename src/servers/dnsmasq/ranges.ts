@@ -82,7 +82,11 @@ function joinSharedNetworks(conf: DnsmasqConf, subnets: Subnet[], own: readonly 
 }
 
 /** A pool's classes are the tags that its range demands. Throws `UserError` if a hosts file cannot be read. */
-export function dnsmasqSubnets(conf: DnsmasqConf, own: readonly OwnAddress[]): Subnet[] {
+export function dnsmasqSubnets(
+  conf: DnsmasqConf,
+  own: readonly OwnAddress[],
+  reservations = dnsmasqReservations(conf),
+): Subnet[] {
   const byPrefix = new Map<string, Subnet>();
   for (const { fields } of conf.all('dhcp-range')) {
     const at = fields.findIndex((field) => isIPv4(field));
@@ -98,7 +102,6 @@ export function dnsmasqSubnets(conf: DnsmasqConf, own: readonly OwnAddress[]): S
     subnet.pools.push({ first, last, classes });
   }
   const subnets = [...byPrefix.values()];
-  const reservations = dnsmasqReservations(conf);
   for (const subnet of subnets) {
     subnet.pools = withoutOverlaps(subnet.pools);
     subnet.reservations = reservations.filter(({ address }) => inPrefix(address, subnet.prefix));

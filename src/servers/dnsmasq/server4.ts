@@ -11,10 +11,12 @@ import type { Runtime } from '../../runtime/runtime.js';
 import { throttled } from '../../runtime/throttled.js';
 import type { Advice, LocalServer, ServerEvents, ServerHealth } from '../local-server.js';
 import { linksFor } from '../relay/links.js';
+import { MatchedHosts } from '../relay/matched-hosts.js';
 import { isReplyDue, relayedOptions, restoreReply } from '../relay/message4.js';
 import type { DnsmasqSettings } from '../settings.js';
 import { DnsmasqChannel } from './channel.js';
 import type { DnsmasqConf } from './conf.js';
+import { fitsPattern } from './hosts.js';
 import { DHCP_MESSAGE, DnsmasqLeaseCopy } from './lease-copy.js';
 import { DnsmasqNetworks } from './networks.js';
 import { namingServer } from './replay.js';
@@ -42,6 +44,7 @@ export class DnsmasqServer4 implements LocalServer<Message4> {
   readonly copy: DnsmasqLeaseCopy;
   readonly #channel: DnsmasqChannel;
   readonly #networks: DnsmasqNetworks;
+  readonly #matches: MatchedHosts;
   readonly #watch: DnsmasqWatch;
   readonly #routers = new Routers();
   readonly #suggested: RecentMap<string>;
@@ -54,7 +57,8 @@ export class DnsmasqServer4 implements LocalServer<Message4> {
     gateInterfaces: readonly string[] = [],
   ) {
     this.#channel = new DnsmasqChannel(settings.port, runtime);
-    this.#networks = new DnsmasqNetworks(settings, gateInterfaces);
+    this.#matches = new MatchedHosts(runtime.clock);
+    this.#networks = new DnsmasqNetworks(settings, gateInterfaces, this.#matches);
     this.copy = new DnsmasqLeaseCopy(settings.leaseFile, this.#channel, this.#networks, runtime);
     this.#watch = new DnsmasqWatch(this.#channel, this.#networks, this.copy, runtime);
     this.#suggested = new RecentMap(runtime.clock, MAX_REMEMBERED_SUGGESTIONS, PING_MEMORY_MS);
@@ -89,11 +93,21 @@ export class DnsmasqServer4 implements LocalServer<Message4> {
 
   async ask(query: Query<Message4>, advice: Advice): Promise<Answer> {
     try {
+      this.#match(query);
       return await (query.kind === 'discover' ? this.#offer(query, advice) : this.#relay(query, advice, undefined));
     } catch (error) {
       this.runtime.log.debug({ reason: messageOf(error) }, 'A query could not be passed to dnsmasq.');
       return undefined;
     }
+  }
+
+  #match({ message, client }: Query<Message4>): void {
+    const { patterned } = this.#networks;
+    if (patterned.length === 0) return;
+    // dnsmasq goes by the name in the client's lease if the query has none.
+    const name = readName(message).hostname || (this.copy.held.of(client)?.hostname ?? '');
+    for (const host of patterned)
+      if (fitsPattern(host, client.hwAddress, name)) this.#matches.note(host.address, client);
   }
 
   async #offer(query: Query<Message4>, advice: Advice): Promise<Answer> {
@@ -116,8 +130,10 @@ export class DnsmasqServer4 implements LocalServer<Message4> {
     if (offered === undefined) return reply;
 
     // A suggestion may lie outside dnsmasq's ranges, or answer its ping, and the gate would only repeat it.
-    const isStuck = suggestion !== undefined || !this.#networks.conf || offered === query.message.giaddr;
-    if (isStuck && !mayGive(offered) && offered !== held?.address && !this.subnets.isReserved(offered)) {
+    // Nor has the gate another to suggest for an address outside the known ranges.
+    const isInKnownRange = this.#networks.conf !== undefined && this.subnets.poolOf(offered) !== undefined;
+    const isStuck = suggestion !== undefined || !isInKnownRange || offered === query.message.giaddr;
+    if (isStuck && !mayGive(offered) && offered !== held?.address && !this.subnets.isReservedFor(offered, client)) {
       for (const neighbour of neighboursOf(offered, this.subnets, mayGive)) {
         reply = await this.#relay(steerable, advice, neighbour);
         if (reply?.grants.every(({ address }) => mayGive(address)) !== false) break;
@@ -166,6 +182,8 @@ export class DnsmasqServer4 implements LocalServer<Message4> {
     const reply = restoreReply(query.message, message, { options: fix?.options ?? [] });
     reply.grants = reply.grants.map((grant): Grant & Pick<Lease, 'userContext'> => {
       if (this.#networks.learn(message, grant.address)) this.#events?.changed();
+      const warning = this.#networks.noteGiven(grant.address);
+      if (warning) this.runtime.log.warn({}, warning);
       return {
         ...grant,
         hostname: this.#nameFor(query, grant),

@@ -35,12 +35,13 @@ export function firstSuggestion(
 /** The nearest acceptable addresses on both sides of one that dnsmasq offered: likely to be in the same range. */
 export function neighboursOf(address: string, subnets: SubnetTable, accept: (address: string) => boolean): string[] {
   const pool = subnets.poolOf(address);
+  const subnet = subnets.containing(address);
   const start = ipv4ToNumber(address);
   return [1, -1].flatMap((step) => {
     const found: string[] = [];
     for (let distance = 1; distance <= FARTHEST_NEIGHBOUR && found.length < NEIGHBOURS_EACH_WAY; distance++) {
       const neighbour = ipv4FromNumber(start + step * distance);
-      if (!pool || subnets.poolOf(neighbour) !== pool) break;
+      if (subnets.poolOf(neighbour) !== pool || subnets.containing(neighbour) !== subnet) break;
       if (!subnets.isReserved(neighbour) && accept(neighbour)) found.push(neighbour);
     }
     return found;

@@ -9,7 +9,7 @@ import {
   prefixBounds,
 } from '../../dhcp/address.js';
 import { isJsonMap, parseIdentifier } from '../../leases/kea-json.js';
-import { type Pool, type Reservation, type Subnet, SubnetTable } from '../../leases/subnets.js';
+import { type HostMatches, type Pool, type Reservation, type Subnet, SubnetTable } from '../../leases/subnets.js';
 import { type OwnAddress, prefixOf } from '../relay/own-addresses.js';
 
 type Json = Record<string, unknown>;
@@ -31,10 +31,13 @@ export interface KeaConfig {
   hooks: string[];
   /** Kea's `ignore-rai-link-selection`. */
   ignoresLinkSelection: boolean;
+  /** Kea may have reservations that `subnets` lacks: in a database, from a hook, or global ones outside every subnet. */
+  hasUnlistedHosts: boolean;
 }
 
 const DEFAULT_VALID_LIFETIME = 7200;
 const DEFAULT_DECLINE_PROBATION = 86_400;
+const HOST_HOOK = /radius|host_cache/;
 
 export const mapOf = (value: unknown): Json => (isJsonMap(value) ? value : {});
 export const mapsOf = (value: unknown): Json[] => (Array.isArray(value) ? value.filter(isJsonMap) : []);
@@ -142,23 +145,36 @@ function choicesByRelay(keaSubnets: KeaSubnet[], subnets: SubnetTable): Map<stri
 }
 
 /** Takes the arguments of the answer to `config-get`. Undefined if they are those of the other family's server. */
-export function readKeaConfig(answer: unknown, family: Family, own: readonly OwnAddress[]): KeaConfig | undefined {
+export function readKeaConfig(
+  answer: unknown,
+  family: Family,
+  own: readonly OwnAddress[],
+  matches?: HostMatches,
+): KeaConfig | undefined {
   const global = mapOf(answer)[`Dhcp${family}`];
   if (!isJsonMap(global)) return undefined;
   const globalHosts = readReservations(global.reservations);
   const subnetsOf = (holder: Json, network: Json): KeaSubnet[] =>
-    mapsOf(holder[`subnet${family}`]).map((subnet) => readSubnet([subnet, network, global], globalHosts, own));
+    mapsOf(holder[`subnet${family}`]).map((subnet) => ({
+      ...readSubnet([subnet, network, global], globalHosts, own),
+      matches,
+    }));
   const keaSubnets = [
     ...subnetsOf(global, {}),
     ...mapsOf(global['shared-networks']).flatMap((network) => subnetsOf(network, network)),
   ].sort((a, b) => a.id - b.id);
   const subnets = new SubnetTable(keaSubnets);
+  const hooks = mapsOf(global['hooks-libraries']).map(({ library }) => String(library).replace(/.*\//, ''));
   return {
     subnets,
     keaSubnets,
     choices: choicesByRelay(keaSubnets, subnets),
     classes: mapsOf(global['client-classes']).map(({ name, test }) => ({ name: `${name}`, test: textOf(test) ?? '' })),
     ignoresLinkSelection: mapOf(global.compatibility)['ignore-rai-link-selection'] === true,
-    hooks: mapsOf(global['hooks-libraries']).map(({ library }) => String(library).replace(/.*\//, '')),
+    hooks,
+    hasUnlistedHosts:
+      mapsOf([global['hosts-database'], global['hosts-databases']].flat()).length > 0 ||
+      hooks.some((name) => HOST_HOOK.test(name)) ||
+      globalHosts.some(({ address }) => !subnets.containing(address)),
   };
 }

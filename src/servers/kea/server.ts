@@ -1,10 +1,11 @@
 import type { Family } from '../../dhcp/address.js';
-import type { Query, Reply } from '../../dhcp/exchange.js';
+import type { Client, Query, Reply } from '../../dhcp/exchange.js';
+import { sameClient } from '../../leases/lease.js';
 import { linkAddressOf, type SubnetTable } from '../../leases/subnets.js';
 import type { Answer } from '../../runtime/answer.js';
 import { messageOf } from '../../runtime/errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
-import type { Advice, LocalServer, ServerEvents, ServerHealth } from '../local-server.js';
+import type { AddressSource, Advice, LocalServer, ServerEvents, ServerHealth } from '../local-server.js';
 import { askOnLinks, linksFor, wantedAddress } from '../relay/links.js';
 import type { KeaSettings } from '../settings.js';
 import { KeaChannel, type ReplyReader } from './channel.js';
@@ -89,15 +90,28 @@ export abstract class KeaServer<Message> implements LocalServer<Message> {
   async ask(query: Query<Message>, advice: Advice): Promise<Reply<Message> | undefined> {
     try {
       const reply = await this.#askKea(query, advice);
-      // A pool that we have not heard of would pass for reservations, which the ownership rules leave alone.
-      if (reply?.grants.some(({ address }) => !this.subnets.poolOf(address) && !this.subnets.isReserved(address))) {
-        await this.#watch.refresh(CONFIG_MAX_AGE_MS);
-      }
+      for (const { address } of reply?.grants ?? []) await this.#explain(address, query.client, advice.addresses);
       return reply;
     } catch (error) {
       this.runtime.log.debug({ reason: messageOf(error) }, 'A query could not be passed to Kea.');
       return undefined;
     }
+  }
+
+  /** Notes an address that Kea has given by a reservation which only Kea can match. */
+  async #explain(address: string, client: Client, store: AddressSource): Promise<void> {
+    const { matches } = this.#watch;
+    const isUnlisted = (): boolean => !this.subnets.poolOf(address) && !this.subnets.isReserved(address);
+    let isCertain = false;
+    if (isUnlisted()) {
+      // Outside its pools Kea gives only reservations, but it does not report a pool that a command has added.
+      const holder = store.holderOf(address);
+      const isKnown = matches.has(address, client) || (holder !== undefined && sameClient(holder, client));
+      const matters = !store.mayOffer(address, client) || store.leasesOf(client).length > 0;
+      await (matters && !isKnown ? this.#watch.catchUp() : this.#watch.refresh(CONFIG_MAX_AGE_MS));
+      isCertain = (matters || isKnown) && isUnlisted() && this.#watch.config.hasUnlistedHosts;
+    }
+    if (isCertain || this.subnets.isReservedWithoutIdentifier(address)) matches.note(address, client);
   }
 
   #askKea(query: Query<Message>, advice: Advice): Promise<Reply<Message> | undefined> {

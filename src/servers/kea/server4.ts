@@ -37,6 +37,12 @@ export class KeaServer4 extends KeaServer<Message4> {
     super(settings, runtime, 4, readKeaReply);
   }
 
+  override async ask(query: Query<Message4>, advice: Advice): Promise<Reply<Message4> | undefined> {
+    const reply = await super.ask(query, advice);
+    if (reply?.kind === 'ack' && query.kind === 'request') this.#keepOtherLeases(query, advice.addresses);
+    return reply;
+  }
+
   protected linkOf({ message, link }: Query<Message4>, config: KeaConfig): string {
     return config.ignoresLinkSelection && message.giaddr !== NO_ADDRESS ? message.giaddr : link;
   }
@@ -62,7 +68,6 @@ export class KeaServer4 extends KeaServer<Message4> {
     }
     const reply = await this.#exchange(message, build, patienceMs);
     if (reply?.type === Type4.nak) await this.#removeOtherLeases(query, advice.addresses);
-    if (reply?.type === Type4.ack && query.kind === 'request') this.#keepOtherLeases(query, advice.addresses);
     const [wanted] = query.addresses;
     if (!reply && query.kind === 'request' && wanted) this.#writeBack(advice.addresses.holderOf(wanted));
     return reply && restoreReply(message, reply);
@@ -88,14 +93,14 @@ export class KeaServer4 extends KeaServer<Message4> {
   /** Kea deletes a client's other lease as it grants one, but this ACK may never reach the client. */
   #keepOtherLeases({ client, addresses: [wanted = ''] }: Query<Message4>, store: AddressSource): void {
     for (const { address } of store.leasesOf(client)) {
+      // The gate releases one that is given up, and a write of ours could overtake its removal.
+      if (this.subnets.givesUp(address, wanted, client)) continue;
       if (this.#isOtherOnLink(address, wanted)) this.#writeBack(store.holderOf(address));
     }
   }
 
   #isOtherOnLink(address: string, wanted: string): boolean {
-    if (address === wanted) return false;
-    const [one, other] = [this.subnets.containing(address), this.subnets.containing(wanted)];
-    return (one?.sharedNetwork ?? one) === (other?.sharedNetwork ?? other);
+    return address !== wanted && this.subnets.areOnOneLink(address, wanted);
   }
 
   protected probe(link: string | undefined): Promise<unknown> {

@@ -1,9 +1,10 @@
 import { type Answer, Result } from '../../runtime/answer.js';
-import { every } from '../../runtime/clock.js';
+import { every, sleep } from '../../runtime/clock.js';
 import { messageOf, UserError } from '../../runtime/errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import type { ServerEvents } from '../local-server.js';
 import { FROZEN_TICKS, HealthRecord, PROBE_TICKS, TICK_MS } from '../relay/liveness.js';
+import { MatchedHosts } from '../relay/matched-hosts.js';
 import { ownAddresses } from '../relay/own-addresses.js';
 import type { KeaChannel } from './channel.js';
 import { type KeaConfig, mapOf, readKeaConfig } from './config.js';
@@ -16,6 +17,8 @@ const PORT_CHECK_TICKS = { unanswered: 10, idle: 200 };
 const INTERFACE_CHECK_TICKS = 20;
 /** Kea answers nothing while it lists or loads a configuration. When that is our doing, it gets 2 s. */
 const CONFIG_WORK_TICKS = 40;
+/** Clients can have the configuration read, so Kea gets this many times as long for them between two reads. */
+const REST_PER_READ = 3;
 const NO_CONFIG = readKeaConfig({ Dhcp4: {} }, 4, []) as KeaConfig;
 
 interface Life {
@@ -28,6 +31,7 @@ interface Life {
 /** Follows a Kea: whether it lives, whether it is still the same process, and what its configuration is. */
 export class KeaWatch<Message> {
   readonly health: HealthRecord;
+  readonly matches: MatchedHosts;
   config = NO_CONFIG;
   onLoad = async (): Promise<void> => {};
   #events: ServerEvents | undefined;
@@ -38,7 +42,9 @@ export class KeaWatch<Message> {
   #life: Life | undefined;
   #configText = '';
   #configReadAt = 0;
+  #restUntil = 0;
   #reading: Promise<boolean> | undefined;
+  #nextReading: Promise<boolean> | undefined;
   /** Kea counts in seconds, so a second load within the second of the first does not show. */
   #mayHaveMissedReload = false;
   #ticks = { all: 0, sinceProbe: PROBE_TICKS, silent: 0, withoutReply: 0 };
@@ -55,6 +61,7 @@ export class KeaWatch<Message> {
   ) {
     const waiting = `Waiting for Kea to answer at ${control.name}.`;
     this.health = new HealthRecord(waiting);
+    this.matches = new MatchedHosts(runtime.clock);
     this.#faults = { control: waiting, frozen: undefined, config: undefined, port: undefined };
   }
 
@@ -85,6 +92,19 @@ export class KeaWatch<Message> {
       this.#reading = undefined;
     });
     return this.#reading;
+  }
+
+  /** Resolves once `config` is no older than this call. All who wait share one reading. */
+  catchUp(): Promise<boolean> {
+    const { clock } = this.runtime;
+    const read = async (): Promise<boolean> => {
+      await this.#reading?.catch(() => {});
+      await sleep(clock, Math.max(0, this.#restUntil - clock.monotonicMs()));
+      this.#nextReading = undefined;
+      return this.refresh();
+    };
+    this.#nextReading ??= read();
+    return this.#nextReading;
   }
 
   #asConfigWork<Value>(work: Promise<Value>): Promise<Value> {
@@ -173,12 +193,15 @@ export class KeaWatch<Message> {
 
   async #readConfig(): Promise<boolean> {
     const { family } = this.channel;
-    const config = readKeaConfig(await this.#demand('config-get'), family, ownAddresses(family));
+    const askedAt = this.runtime.clock.monotonicMs();
+    const config = readKeaConfig(await this.#demand('config-get'), family, ownAddresses(family), this.matches);
     if (!config) {
       throw new UserError(`The server at ${this.control.name} is not kea-dhcp${family}. Correct "control-socket".`);
     }
     this.#configReadAt = this.runtime.clock.monotonicMs();
-    const text = JSON.stringify([config.keaSubnets, config.classes, config.hooks, config.ignoresLinkSelection]);
+    this.#restUntil = this.#configReadAt + REST_PER_READ * (this.#configReadAt - askedAt);
+    const { keaSubnets, classes, hooks, ignoresLinkSelection, hasUnlistedHosts } = config;
+    const text = JSON.stringify([keaSubnets, classes, hooks, ignoresLinkSelection, hasUnlistedHosts]);
     if (text === this.#configText) return false;
     const { fault, warnings } = findingsOf(config, family);
     for (const warning of warnings) this.runtime.log.warn({}, warning);

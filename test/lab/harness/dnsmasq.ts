@@ -13,14 +13,15 @@ export function dnsmasqLines(subnets, lifetime = 3600) {
   });
 }
 
+/** Changing user would undo the tie that ends it with the test process. */
+export const CONTAINED = ['--keep-in-foreground', '--user=root', '--group=root', '--pid-file=', '--log-facility=-'];
+
 /** A real dnsmasq that reads nothing of the machine's own settings. Edits to `lines` count at the next start. */
 export class Dnsmasq extends Daemon {
   constructor(host, lines, flags = []) {
     super(host);
     Object.assign(this, { lines, leaseFile: host.path('dnsmasq.leases'), configFile: host.path('dnsmasq.conf') });
-    // Changing user would undo the tie that ends it with the test process.
-    const contained = ['--keep-in-foreground', '--user=root', '--group=root', '--pid-file=', '--log-facility=-'];
-    const argv = ['dnsmasq', `--conf-file=${this.configFile}`, ...contained, '--no-resolv', '--no-hosts', ...flags];
+    const argv = ['dnsmasq', `--conf-file=${this.configFile}`, ...CONTAINED, '--no-resolv', '--no-hosts', ...flags];
     this.program = host.program('dnsmasq', argv);
   }
 

@@ -102,7 +102,9 @@ export class Kea extends CommandedDaemon {
 
 /** Kea as Tandem expects it: on loopback, behind the gate. */
 export function localKea(host, { config = {}, ...options } = {}) {
-  const loopback = { 'interfaces-config': { interfaces: ['lo/127.0.0.1'], 'dhcp-socket-type': 'udp' } };
+  const sockets =
+    options.family === 6 ? { interfaces: ['lo/::1'] } : { interfaces: ['lo/127.0.0.1'], 'dhcp-socket-type': 'udp' };
+  const loopback = { 'interfaces-config': sockets };
   return new Kea(host, { flags: ['-p', 6767, '-P', 6768], config: { ...loopback, ...config }, ...options });
 }
 

@@ -99,6 +99,16 @@ test('dnsmasq is told only what it lacks', () => {
   expect(second).toMatch(/No router is set.*conf:7: DHCPv6 stays with dnsmasq/s);
 });
 
+test("a file of dnsmasq's that lies unread beside the given one is named", () => {
+  const fromDnsmasq = written({
+    'a.conf': 'interface=br0\ndhcp-range=10.0.0.5,10.0.0.9\n',
+    'b.conf': 'dhcp-range=10.0.0.15,10.0.0.19\n',
+    'c.conf': 'no-resolv\n',
+  });
+  const { printed } = run({ fromDnsmasq, ...ADDRESSES }, 'server1');
+  expect(printed.match(/\w+\.conf(?= has ranges or hosts too)/g)).toEqual(['b.conf']);
+});
+
 test('no file is replaced unasked, and the source never', () => {
   const file = written({ k: kea() });
   const options = { fromKea: [file], ...ADDRESSES };

@@ -6,6 +6,7 @@ import { DnsmasqConf } from '../../../../src/servers/dnsmasq/conf.js';
 import { interfaceFindings } from '../../../../src/servers/dnsmasq/interfaces.js';
 import { DnsmasqNetworks } from '../../../../src/servers/dnsmasq/networks.js';
 import { dnsmasqSubnets, wholeNetwork } from '../../../../src/servers/dnsmasq/ranges.js';
+import { wholeConfWith } from '../../../../src/servers/dnsmasq/whole-conf.js';
 
 const own = [{ interface: 'eth0', address: '10.1.0.1', prefix: '10.1.0.0/22' }];
 
@@ -26,7 +27,11 @@ test('the command line is read in each spelling, and its conf-file replaces the 
   const conf = confOf({ 'etc/dnsmasq.conf': 'interface=no', a: 'interface=eth4' }, args.split(' '));
   expect(conf.interfaces).toEqual(['eth0', 'eth1', 'eth2', 'eth3', 'eth4']);
   expect([conf.has('no-ping'), conf.has('bind-interfaces'), conf.dhcpPort]).toEqual([true, true, 6767]);
-  expect(confOf({ 'etc/dnsmasq.conf': 'interface=no' }, ['--conf-file']).interfaces).toEqual([]);
+  expect(confOf({ 'etc/dnsmasq.conf': 'interface=no' }, ['--conf-file']).interfaces).toEqual(['no']);
+  expect(confOf({ a: 'interface=a', 'd/b': 'interface=b' }, ['--conf-f=/a', '--conf-d', '/d']).interfaces).toEqual([
+    'b',
+    'a',
+  ]);
 });
 
 test('included files are read once, in order, without backups', () => {
@@ -100,12 +105,35 @@ test('fixed addresses come from every place where dnsmasq looks', () => {
   expect(subnet.reservations).toEqual([
     { address: '10.1.0.2', hwAddress: 'aa:bb:cc:00:00:01' },
     { address: '10.1.0.3', clientId: '61:62' },
-    { address: '10.1.0.4' },
-    { address: '10.1.0.5' },
+    { address: '10.1.0.4', pattern: { hwAddresses: ['aa:bb:cc:*:*:*'] } },
+    { address: '10.1.0.5', pattern: { hwAddresses: ['aa:bb:cc:00:00:05', 'aa:bb:cc:00:00:06'] } },
     { address: '10.1.0.7', hwAddress: 'aa:bb:cc:00:00:07' },
     { address: '10.1.0.8', clientId: '01:02:03' },
     { address: '10.1.0.9', hwAddress: 'aa:bb:cc:00:00:09' },
   ]);
+});
+
+test("a host's name gives no address that another host has, and none without DNS", () => {
+  const lines = ['dhcp-range=10.1.0.50,10.1.0.99', 'dhcp-host=nas', 'dhcp-host=tv', 'dhcp-host=id:01:02,10.1.0.3'];
+  const files = { 'etc/hosts': '10.1.0.2 nas\n10.1.0.3 tv' };
+  const byId = { address: '10.1.0.3', clientId: '01:02' };
+  expect(subnetsOf(lines, files)[0].reservations).toEqual([{ address: '10.1.0.2', pattern: { name: 'nas' } }, byId]);
+  expect(subnetsOf([...lines, 'port=0'], files)[0].reservations).toEqual([byId]);
+});
+
+test("one file of a folder leads to all that Debian's start script has dnsmasq read", () => {
+  const { root } = confOf({
+    'etc/default/dnsmasq': '#CONFIG_DIR=/no\nCONFIG_DIR=/etc/dnsmasq.d,.dpkg-old\nDNSMASQ_OPTS="-i opts"\n',
+    'etc/dnsmasq.conf': 'interface=main',
+    'etc/dnsmasq.d/a.conf': 'interface=a',
+    'etc/dnsmasq.d/b': 'interface=b',
+    'etc/dnsmasq.d/b.dpkg-old': 'interface=old',
+    elsewhere: 'interface=elsewhere',
+  }).source;
+  const interfacesWith = (file) => wholeConfWith(join(root, file), [], root).interfaces;
+  expect(interfacesWith('etc/dnsmasq.d/a.conf')).toEqual(['a', 'b', 'opts', 'main']);
+  expect(interfacesWith('etc/dnsmasq.conf')).toEqual(['a', 'b', 'opts', 'main']);
+  expect(interfacesWith('elsewhere')).toEqual(['elsewhere']);
 });
 
 test('a shared network serves the link that it names', () => {
