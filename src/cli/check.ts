@@ -7,10 +7,12 @@ import { counted } from '../control/operations/words.js';
 import type { Family } from '../dhcp/address.js';
 import type { RelationshipSettings } from '../ha/settings.js';
 import { SubnetTable } from '../leases/subnets.js';
+import { RANGES_UNKNOWN } from '../servers/dnsmasq/networks.js';
 import { checkFirewall } from './check/firewall.js';
 import { checkDataDirectory, checkIdentity, checkInterfaces, checkPorts, type Identity } from './check/host.js';
 import { checkLocalServer, reportHealth } from './check/local-server.js';
 import { checkPeer } from './check/peer.js';
+import { checkPeerAddresses } from './check/peer-addresses.js';
 import { Report } from './check/report.js';
 import { entryOf, PeerProbe, type Status } from './check/status.js';
 import { familiesOf, localSubnets, relationshipWith } from './settings-scope.js';
@@ -84,6 +86,8 @@ async function probe(settings: Settings, report: Report): Promise<void> {
       const table = all && partOf(all, settings, relationship);
       const subnets = asksNode ? status.tandem?.subnets : table?.all.map(summaryOf);
       const own = { relationship, family, table, subnets, hasOwnAddress: here.includes(relationship) };
+      const arePoolsGuessed = family === 4 && report.mentions(RANGES_UNKNOWN);
+      if (subnets && !arePoolsGuessed) await checkPeerAddresses(relationship, family, subnets, report);
       const others = relationship.peers.filter((peer) => peer !== relationship.self);
       await Promise.all(others.map((peer) => checkPeer(own, peer, report)));
     }

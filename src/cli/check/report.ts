@@ -7,6 +7,10 @@ export class Report {
 
   constructor(private readonly print: (line: string) => void) {}
 
+  mentions(words: string): boolean {
+    return [...this.#said].some((sentence) => sentence.includes(words));
+  }
+
   /** Both families often find the same thing; it is said once. */
   add(verdict: Verdict, sentence: string): void {
     if (this.#said.has(sentence)) return;
