@@ -1,6 +1,6 @@
 import type { Query } from '../dhcp/exchange.js';
 import { type Binding, isEnded, isReleased } from '../leases/binding.js';
-import { expiresAt, type Lease, sameClient } from '../leases/lease.js';
+import { expiresAt, INFINITE_LIFETIME, type Lease, sameClient } from '../leases/lease.js';
 import type { Ledger } from '../leases/ledger.js';
 import type { StoreChange } from '../leases/store.js';
 import { BusyMap } from '../runtime/busy-map.js';
@@ -10,6 +10,7 @@ import type { Runtime } from '../runtime/runtime.js';
 import { Signal } from '../runtime/signal.js';
 import { throttled } from '../runtime/throttled.js';
 import { CurrentAddress } from './current-address.js';
+import { SHORTEST_LIFETIME } from './dnsmasq/ranges.js';
 import { type LeaseCopy, LeaseRefused } from './local-server.js';
 
 const RETRY_MS = 250;
@@ -17,6 +18,8 @@ const RETRY_MS = 250;
 const MAX_WAIT_MS = 500;
 /** The server stamps its own copy of a lease a moment before the gate does. */
 const EXPIRY_TOLERANCE_SECONDS = 2;
+/** The store holds every lease a little beyond its end. More than this, and its clock and the wall's disagree. */
+const HOLD_TOLERANCE_SECONDS = 5;
 const WARNING_PERIOD_MS = 60_000;
 
 const isShown = (binding: Binding | undefined): binding is Binding => binding !== undefined && !isEnded(binding);
@@ -41,6 +44,8 @@ export class Mirror {
   readonly #granted = new BusyMap<string, Lease>();
   /** Set beside a server that keeps one lease for each client. */
   readonly #current: CurrentAddress | undefined;
+  /** Leases that dnsmasq has made longer than we asked. */
+  readonly #roundedUp = new Set<string>();
   #workers = 0;
   #refill = 0;
   #isStopped = false;
@@ -92,7 +97,7 @@ export class Mirror {
     if (address !== undefined) this.#enqueue(address);
   }
 
-  /** A borrowed lease comes into the store as the partner's, but need not be written to the server that made it. */
+  /** Takes leases as the server granted them. One that the store records alike need not be written back. */
   noteGranted(leases: Lease[]): void {
     if (!this.copy) return;
     for (const lease of leases) if (!this.#writing.has(lease.address)) this.#granted.set(lease.address, lease);
@@ -125,17 +130,15 @@ export class Mirror {
   #follow({ address, previous, next, cause }: StoreChange): void {
     if (!next || cause === 'import' || next.change === previous?.change) return;
     // The server has just made this lease itself, unless a write of ours, for this address or this client, undoes it.
-    const granted = cause === 'partner' ? this.#granted.get(address) : undefined;
-    const isFromServer = cause === 'client' || (granted !== undefined && isSameLease(next.lease, granted));
+    const granted = this.#granted.get(address);
+    const isFromServer = granted !== undefined && isSameLease(next.lease, granted);
     const isServersOwn = isFromServer && !isEnded(next) && next.lease.state === 'assigned';
     if (isServersOwn && !this.#writing.has(address) && !this.#current) return;
     // The server reclaims expired leases itself, and removes their DNS names when it does.
     const hasOnlyExpired = isEnded(next) && !isReleased(next) && next.generation === (previous ?? next).generation;
-    if (
-      (hasOnlyExpired && !this.#seemsToRun(next.lease)) ||
-      (isEnded(next) && cause === 'partner' && !isShown(previous))
-    )
-      return;
+    const runsOn =
+      this.#roundedUp.has(address) || this.#seemsToRun(isShown(previous) ? this.#shown(previous) : next.lease);
+    if ((hasOnlyExpired && !runsOn) || (isEnded(next) && cause === 'partner' && !isShown(previous))) return;
     this.#enqueue(address);
   }
 
@@ -149,7 +152,7 @@ export class Mirror {
         const isLive = lease.state !== 'expired' && lease.state !== 'released';
         if (isFirstStart && isLive) this.ledger.adopt(lease, 'import');
         const binding = store.get(lease.address);
-        if (isShown(binding) && isLive && isSameLease(binding.lease, lease)) agreed.add(lease.address);
+        if (isShown(binding) && isLive && isSameLease(this.#shown(binding), lease)) agreed.add(lease.address);
         else if (binding && isLive && (isReleased(binding) || (isEnded(binding) && this.#seemsToRun(lease))))
           this.#enqueue(lease.address);
       }
@@ -162,6 +165,17 @@ export class Mirror {
     await store.flush();
     this.runtime.log.info({ leases: agreed.size }, `Adopted the local server's leases (${agreed.size}).`);
     this.adopted.emit();
+  }
+
+  /**
+   * The lease as the server should have it. The store's clock stands still while the node is off and ignores a step of
+   * the wall clock, so a lease may have to last longer there than it says.
+   */
+  #shown({ lease, heldUntil }: Binding): Lease {
+    const heldMs = Math.min(heldUntil - this.ledger.store.now(), lease.validLifetime * 1000);
+    const lacking = Math.floor((heldMs - this.ledger.remainingMs(lease)) / 1000);
+    if (lacking <= HOLD_TOLERANCE_SECONDS || lease.validLifetime + lacking >= INFINITE_LIFETIME) return lease;
+    return { ...lease, validLifetime: lease.validLifetime + lacking };
   }
 
   /** The server goes by the wall clock, so after a step back it would hold an ended lease for that much longer. */
@@ -207,8 +221,12 @@ export class Mirror {
     const isLive = binding !== undefined && this.ledger.isHeld(binding);
     const current = (isLive ? this.#current?.of(binding.lease) : this.#current?.displacedBy(address)) ?? address;
     if (current !== address) this.#enqueue(current);
+    const lease = isLive && current === address ? this.#shown(binding) : undefined;
+    if (lease && this.#current && this.ledger.remainingMs(lease) < SHORTEST_LIFETIME * 1000)
+      this.#roundedUp.add(address);
+    else this.#roundedUp.delete(address);
     try {
-      await (isLive && current === address ? this.copy?.write(binding.lease) : this.copy?.remove(address));
+      await (lease ? this.copy?.write(lease) : this.copy?.remove(address));
     } catch (error) {
       if (!(error instanceof LeaseRefused)) {
         this.#enqueue(address);
