@@ -1,25 +1,22 @@
-/** What can go wrong, or be done, at any moment of a run. Each takes the world and one of its two hosts. */
-
-const later = ({ time, random }, mostMs, act) => time.after(random.between(1, mostMs), act);
-const otherThan = (world, host) => world.hosts.find((each) => each !== host);
-
-const crashAndReturn = (world, host) => {
-  host.crash();
-  later(world, world.random.oneOf([100, 3000, 15_000]), () => host.start());
-};
+/** What can go wrong, or be done, at any moment of a run. Each takes the world and one of its two active hosts. */
+import { after, crashAndReturn, later, setAnyClock, startAfter } from './outages.js';
 
 export const FAULTS = {
   cut(world, host) {
-    world.network.cut(host, otherThan(world, host));
+    world.network.cut(host, host.partner);
     later(world, world.random.oneOf([1000, 8000, 25_000]), () => world.network.heal());
   },
   cutOneWay(world, host) {
-    world.network.cutOneWay(host, otherThan(world, host));
+    world.network.cutOneWay(host, host.partner);
     later(world, 10_000, () => world.network.heal());
+  },
+  blockPort(world, host) {
+    world.network.blockCalls(host, host.partner);
+    after(world, world.random.between(3000, 12_000), () => world.network.heal());
   },
   flap(world, host) {
     for (let flaps = 0; flaps < 6; flaps++) {
-      later(world, 5000, () => world.isStormy && world.network.cut(host, otherThan(world, host)));
+      later(world, 5000, () => world.network.cut(host, host.partner));
       later(world, 6000, () => world.network.heal());
     }
   },
@@ -28,11 +25,7 @@ export const FAULTS = {
   crashInMidStep(world, host) {
     const stopListening = host.relationship?.ledger.store.changed.listen(() => {
       stopListening();
-      later(
-        world,
-        2 * world.weather.diskMs + 3 * world.weather.peerMs,
-        () => world.isStormy && crashAndReturn(world, host),
-      );
+      later(world, 2 * world.weather.diskMs + 3 * world.weather.peerMs, () => crashAndReturn(world, host));
     });
   },
   /** The worst moment: a write is on its way to a slow disk, and the node comes back alone without it. */
@@ -41,37 +34,37 @@ export const FAULTS = {
       if (next?.generation === previous?.generation) return;
       stopListening();
       host.disk.stall(1000);
-      world.time.after(500, () => {
-        if (!world.isStormy) return;
+      after(world, 500, () => {
         FAULTS.cut(world, host);
         host.crash();
-        later(world, 100, () => host.start());
+        startAfter(world, host, world.random.between(1, 100));
       });
     });
   },
   async plannedStop(world, host) {
     await host.stop();
-    later(world, 5000, () => host.start());
+    startAfter(world, host, world.random.between(1, 5000));
   },
   freeze: (world, host) => host.freeze(world.random.between(100, 4000)),
+  stallDisk: (world, host) => host.disk.stall(world.random.between(300, 8000)),
   fillDisk(world, host) {
     host.disk.isFull = true;
     later(world, 4000, () => Object.assign(host.disk, { isFull: false }));
   },
-  /** One host per run: docs/promises.md states the limit for two clocks that both jump. */
-  setClock(world) {
-    const jumpSeconds = world.random.oneOf([5, 45, 90, 3600]);
-    world.hostWithBadClock.wallOffsetMs = world.random.between(-jumpSeconds, jumpSeconds) * 1000;
-  },
+  setClock: setAnyClock,
   killLocalServer(world, host) {
     const { server } = host.service ?? {};
     if (!server?.die) return;
     server.die();
     later(world, 4000, () => server.restartEmpty());
   },
+  changeClientId({ random, clients, dialect }) {
+    const client = random.oneOf(clients);
+    if (dialect.family === 4) client.changeId(`0${random.between(1, 3)}:${client.identity.hwAddress}`);
+  },
   operate(world, host) {
     const { random, dialect, plan } = world;
-    const { hwAddress, duid } = random.oneOf(world.clients).identity;
+    const { hwAddress, duid } = world.clients[random.between(0, plan.clients - 1)].identity;
     const lease = {
       'ip-address': dialect.addressAt(random.between(plan.reservations, plan.poolSize - 1)),
       ...(duid ? { duid, iaid: 1 } : { 'hw-address': hwAddress }),
@@ -81,7 +74,7 @@ export const FAULTS = {
       ['ha-continue'],
       ['ha-continue'],
       ['ha-reset'],
-      ['ha-sync', { 'server-name': otherThan(world, host).name }],
+      ['ha-sync', { 'server-name': host.partner.name }],
       ['ha-scopes', { scopes: random.oneOf([[], ['server1'], ['server1', 'server2']]) }],
       ['ha-maintenance-start'],
       ['ha-maintenance-cancel'],
@@ -89,6 +82,7 @@ export const FAULTS = {
       [`lease${dialect.family}-add`, lease],
       [`lease${dialect.family}-add`, lease],
     ]);
+    if (args === lease) world.changedAt = world.time.now;
     void host.send(command, args);
   },
 };
@@ -116,6 +110,6 @@ export const CLIENT_WHIMS = [
   (_, client) => client.reboot(),
   (_, client) => client.join(),
   (world, client) => {
-    client.reach = world.random.oneOf([world.hosts, world.hosts.slice(0, 1), world.hosts.slice(1)]);
+    client.reach = world.random.oneOf([world.hosts, world.hosts, world.hosts.slice(0, 1), world.hosts.slice(1)]);
   },
 ];

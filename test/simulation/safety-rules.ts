@@ -5,8 +5,19 @@ import { Merger } from '../../src/leases/merger.js';
 import { Recorder } from '../../src/leases/recorder.js';
 import { LeaseStore } from '../../src/leases/store.js';
 import { ChangeFeed } from '../../src/peer/change-feed.js';
+import { TandemLink } from '../../src/peer/tandem-link.js';
 import { simulate } from './simulate.js';
 
+/** The seeds that `npm test` runs. They alone must notice each missing rule. */
+export const CI_SEEDS = 200;
+
+function skipNextFlush(store) {
+  store.flush = async () => {
+    delete store.flush;
+  };
+}
+
+/** A rule's name, its class, its method, and what makes the careless version from the original. */
 export const SAFETY_RULES = {
   'Only the owner binds an address to a new client': [Ledger, 'owns', () => () => true],
   'The other server extends only a binding that it has not ended': [Ledger, 'mayExtend', () => () => true],
@@ -46,17 +57,44 @@ export const SAFETY_RULES = {
     'deadlineOf',
     () => (binding) => binding.heldUntil,
   ],
+  'A shorter renewal does not shorten the hold': [
+    LeaseStore,
+    'put',
+    (put) =>
+      function (previous, next, cause) {
+        const heldUntil = Math.min(next.heldUntil, this.now() + next.lease.validLifetime * 1000 + 2000);
+        put.call(this, previous, cause === 'client' ? { ...next, heldUntil } : next, cause);
+      },
+  ],
+  'An ACK in contact waits for the partner': [TandemLink, 'confirm', () => async () => true],
+  "Consent waits for the owner's disk": [
+    Ledger,
+    'grant',
+    (grant) =>
+      function (lease, verdict, cause, ...rest) {
+        if (cause === 'partner') skipNextFlush(this.store);
+        return grant.call(this, lease, verdict, cause, ...rest);
+      },
+  ],
+  'The cursor does not jump a gap': [
+    ChangeFeed,
+    'take',
+    (take) =>
+      function (page, ...rest) {
+        return take.call(this, { ...page, after: 0 }, ...rest);
+      },
+  ],
 };
 
-/** The first violation of a promise about addresses while the rule is off. */
-export async function firstFailureWithout(rule, seeds) {
+/** The first violation among CI's seeds while the rule is off. */
+export async function firstFailureWithout(rule) {
   const [{ prototype }, method, replace] = SAFETY_RULES[rule];
   const original = prototype[method];
   prototype[method] = replace(original);
   try {
-    for (let seed = 1; seed <= seeds; seed++) {
+    for (let seed = 1; seed <= CI_SEEDS; seed++) {
       const { violation } = await simulate(seed);
-      if (/duplicate:|lost:/.test(violation)) return violation;
+      if (violation) return violation;
     }
   } finally {
     prototype[method] = original;

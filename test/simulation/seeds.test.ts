@@ -1,10 +1,10 @@
 import { expect, test } from 'vitest';
-import { firstFailureWithout, SAFETY_RULES } from './safety-rules.js';
+import { CI_SEEDS, firstFailureWithout, SAFETY_RULES } from './safety-rules.js';
 import { simulate } from './simulate.js';
 
 const SEEDS_PER_TEST = 20;
 
-test.for([1, 21, 41, 61])(
+test.for(Array.from({ length: CI_SEEDS / SEEDS_PER_TEST }, (_, index) => 1 + index * SEEDS_PER_TEST))(
   'the promises hold for 20 seeds from %i (npm run simulate -- --replay SEED)',
   async (from) => {
     let acknowledged = 0;
@@ -18,11 +18,11 @@ test.for([1, 21, 41, 61])(
 );
 
 test('a seed replays exactly', async () => {
-  const [first, second] = [await simulate(7), await simulate(7)];
+  const [first, second] = [await simulate(7, { isTraced: true }), await simulate(7, { isTraced: true })];
   expect(first.world.lines.length).toBeGreaterThan(100);
   expect(second.world.lines).toEqual(first.world.lines);
 });
 
 test.for(Object.keys(SAFETY_RULES))('the simulator fails without the rule: %s', async (rule) => {
-  expect(await firstFailureWithout(rule, 500)).toMatch(/duplicate:|lost:/);
+  expect(await firstFailureWithout(rule)).toMatch(/(duplicate|lost|differ|guess|invariant):/);
 });

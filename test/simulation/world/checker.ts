@@ -1,71 +1,121 @@
-import { isEnded, isProposal } from '../../../src/leases/binding.js';
-import { clientKey, sameClient } from '../../../src/leases/lease.js';
+import { includes, isLiveFor, viewOf } from './records.js';
 
-/** The promises, checked against what clients believe and what is on the disks. */
+const OFFER_STANDS_MS = 2000;
+/** The longest that a query waits inside a node, so that its reply may follow settings that are no more. */
+const QUERY_LASTS_MS = 3500;
+
+/** The first promise, checked against what clients are told and what is on the disks. */
 export class Checker {
+  /** By address, each ACK that a client may still rely on. */
+  #acks = new Map();
+
   constructor(world) {
     this.world = world;
   }
 
-  /** An ACK is leaving a host. */
-  acknowledging(host, client, grants) {
-    for (const { address } of grants) {
-      if (!this.#isOnDisk(host, client, address)) {
-        this.world.fail(`lost: ${host.name} acknowledged ${address} to ${client.name} without having it on disk`);
+  /** The ACKs for an address that a client relies on, or that are on their way to it. */
+  acksFor(address) {
+    const { now } = this.world.time;
+    const acks = (this.#acks.get(address) ?? []).filter(
+      (ack) => now < ack.until && (now < ack.arrivesBy || ack.client.reliesOn(ack)),
+    );
+    this.#acks.set(address, acks);
+    return acks;
+  }
+
+  /** An ACK is leaving a host. `until` is the latest that the client will count its lease to. */
+  acknowledging(host, client, address, { until, askedAt, arrivesBy, isAwaited }) {
+    const { hosts, time } = this.world;
+    const record = host.disk.bindings.get(address);
+    const ack = { client, address, until, arrivesBy, record, storedOn: new Set() };
+    if (!isLiveFor(record, client)) {
+      this.#fail(address, `lost: ${host.name} acknowledged ${address} to ${client.name} without having it on disk`);
+    } else if (!this.#holds(host.disk, ack, until)) {
+      this.#fail(address, `lost: ${host.name} holds ${address} for less long than it tells ${client.name}`);
+    }
+    const { partner } = host;
+    if (isAwaited && partner && host.inContactSince < askedAt && partner.disk.since < host.inContactSince) {
+      if (!this.#holds(partner.disk, ack, until)) {
+        this.#fail(address, `lost: ${host.name} acknowledged ${address} in contact, but ${partner.name} lacks it`);
       }
     }
+    for (const { disk } of hosts) this.#noteIfStored(disk, ack);
+    this.acksFor(address).push(ack);
+    client.toldAt.set(address, time.now);
+    return ack;
   }
 
   /** A client's belief only ever begins here, so this checks every moment. */
   bound(client) {
     for (const address of client.addresses) {
       const other = this.world.clients.find((each) => each !== client && each.addresses.includes(address));
-      if (other) this.world.fail(`duplicate: ${client.name} and ${other.name} both hold ${address}`);
+      if (other) this.#fail(address, `duplicate: ${client.name} and ${other.name} both hold ${address}`);
     }
   }
 
-  refused(client, host) {
+  /** A NAK is leaving a host, for the transaction that the client is in. */
+  refusing(host, client, transaction) {
+    const { world } = this;
+    const addresses = transaction.grants.map(({ address }) => address);
+    const isUnsettled = world.time.now < world.changedAt + QUERY_LASTS_MS;
+    if (isUnsettled || addresses.some((address) => world.limits.excuses(address))) return;
+    if (transaction.step === 'select') return this.#refusingOffer(host, client, transaction, addresses);
     // One server may have heard a DECLINE that the other missed, and either word may win.
-    const isDue = client.addresses.length > 0 && !client.addresses.some((address) => client.declined.has(address));
-    const reserved = this.world.subnet.reservations[this.world.clients.indexOf(client)]?.address;
-    const movesToItsReservation = reserved !== undefined && !client.addresses.includes(reserved);
-    if (isDue && !movesToItsReservation)
-      this.world.fail(`lost: ${host.name} refused ${client.name} its ${client.addresses}`);
+    const isDue = (address) => !client.declined.has(address) && world.allows(client, address);
+    if (client.addresses.length === 0 || !client.addresses.every(isDue)) return;
+    if (world.limits.isBlind(host) && client.acks.some(({ storedOn }) => !storedOn.has(host.disk))) return;
+    world.fail(`lost: ${host.name} refused ${client.name} its ${client.addresses}`);
   }
 
-  /** After every step: each lease that a client believes in is on some disk. */
-  afterStep() {
-    const { hosts, clients } = this.world;
-    for (const { disk } of hosts) {
-      for (const address of disk.touched) {
-        const client = clients.find((each) => each.addresses.includes(address));
-        if (client && !hosts.some((host) => this.#isOnDisk(host, client, address))) {
-          this.world.fail(`lost: no disk has ${address} for ${client.name}`);
-        }
+  /** A commit has reached a disk. Once a disk has a lease, it must keep it for as long as the client does. */
+  stored(disk, addresses) {
+    for (const address of addresses) {
+      for (const ack of this.acksFor(address)) {
+        const { client, storedOn } = ack;
+        this.#noteIfStored(disk, ack);
+        if (!storedOn.has(disk) || !client.reliesOn(ack) || this.#holds(disk, ack, client.holdsUntil)) continue;
+        this.#fail(
+          address,
+          `lost: the hold on ${address} at ${disk.host.name} ends before ${client.name}'s lease does`,
+        );
       }
-      disk.touched.clear();
     }
   }
 
-  /** What a disk says about each address, without what is local to it. */
-  view({ disk }) {
-    const lines = [...disk.bindings.values()].map((binding) => {
-      const { lease, generation, grants } = binding;
-      return [lease.address, generation, grants, isEnded(binding) ? 'ended' : clientKey(lease), lease.cltt].join(' ');
-    });
-    return lines.sort().join('\n');
+  storesAgree(hosts = this.world.hosts, view = viewOf) {
+    const [first, ...others] = hosts.map(({ disk }) => view(disk));
+    return others.every((other) => other === first);
   }
 
-  storesAgree() {
-    const [first, ...others] = this.world.hosts.map((host) => this.view(host));
-    return others.every((view) => view === first);
+  #refusingOffer(host, client, { server, offer, tries }, addresses) {
+    const { world } = this;
+    if (host !== server) {
+      if (tries > 1 || world.weather.clientRepeat > 0) return;
+      return world.fail(`refused: ${host.name} refused ${client.name}'s first request to ${server.name}`);
+    }
+    const stands = world.time.now < offer.askedAt + OFFER_STANDS_MS;
+    const isInContact = world.actives.every(({ inContactSince }) => inContactSince < offer.askedAt);
+    if (stands && isInContact && addresses.every((address) => world.allows(client, address))) {
+      world.fail(`refused: ${host.name} refused ${client.name} its own offer of ${addresses}`);
+    }
   }
 
-  #isOnDisk({ disk }, client, address) {
-    const binding = disk.bindings.get(address);
-    if (!binding || isEnded(binding) || isProposal(binding)) return false;
+  #holds(disk, { address, client }, until) {
+    const record = disk.bindings.get(address);
     return (
-      (binding.lease.state === 'declined' && client.declined.has(address)) || sameClient(binding.lease, client.identity)
+      isLiveFor(record, client) && (record.lease.state === 'declined' || disk.trueTimeOf(record.heldUntil) >= until)
     );
+  }
+
+  #noteIfStored(disk, ack) {
+    const record = disk.bindings.get(ack.address);
+    if (!record || !ack.record) return;
+    const { generation, grants, stamp } = ack.record;
+    const isThatGrant = record.generation === generation && includes(record.grants, grants) && record.stamp >= stamp;
+    if (isThatGrant) ack.storedOn.add(disk);
+  }
+
+  #fail(address, message) {
+    if (!this.world.limits.excuses(address)) this.world.fail(message);
   }
 }

@@ -3,21 +3,33 @@ const TRIES_PER_TRANSACTION = 4;
 const LATE_COUNT_MS = 1500;
 /** No server can tell a late RELEASE from a new one, so a client waits until its last one has left the network. */
 const QUIET_AFTER_RELEASE_MS = 1000;
+const REPEATED_WITHIN_MS = 400;
+
+const shortestMs = (grants) => 1000 * Math.min(...grants.map(({ validLifetime }) => validLifetime));
 
 /** A DHCP client that knows what it believes. Left alone it joins and renews. */
 export class Client {
   /** What it was last acknowledged, and until when it believes that. */
   grants = [];
+  acks = [];
   holdsUntil = 0;
   server = undefined;
   /** How long each exchange took from its first packet, and how often one was sent again. */
   waits = [];
   retries = 0;
   declined = new Set();
+  /** When an ACK for each address last left a server. */
+  toldAt = new Map();
+  /** The first transaction of the exchange that it is in. */
+  exchange = undefined;
+  /** Its subnet, and the relays there. Without any it is on the servers' own link. */
+  link = 0;
+  relays = [];
+  /** The transactions whose ACK went back through each relay. */
+  acksByRelay = new Map();
   #xid = 0;
   #step = undefined;
   #timer = undefined;
-  #beganAt = undefined;
   #quietUntil = 0;
 
   constructor(world, index) {
@@ -26,6 +38,22 @@ export class Client {
 
   get addresses() {
     return this.world.time.now < this.holdsUntil ? this.grants.map(({ address }) => address) : [];
+  }
+
+  get isSeeking() {
+    return this.exchange !== undefined && this.addresses.length === 0;
+  }
+
+  reliesOn(ack) {
+    return this.world.time.now < this.holdsUntil && this.acks.includes(ack);
+  }
+
+  /** As from PXE to its system: the same machine starts anew under another name. */
+  changeId(clientId) {
+    this.identity = { ...this.identity, clientId };
+    this.grants = [];
+    this.#quietUntil = this.world.time.now + QUIET_AFTER_RELEASE_MS;
+    this.join();
   }
 
   join() {
@@ -45,7 +73,7 @@ export class Client {
 
   /** It goes quiet, still using its address. */
   vanish() {
-    this.#beganAt = undefined;
+    this.exchange = undefined;
     this.#rest(0, () => {});
   }
 
@@ -66,10 +94,10 @@ export class Client {
     this.#timer = this.world.time.after(delayMs, then);
   }
 
-  #begin(step, grants, server = this.server) {
+  #begin(step, grants, server = this.server, offer = undefined) {
     const { time } = this.world;
-    this.#beganAt ??= time.now;
-    const transaction = { step, xid: ++this.#xid, grants, server, sentAt: time.now };
+    const transaction = { step, xid: ++this.#xid, grants, server, offer, sentAt: time.now };
+    this.exchange ??= transaction;
     const attempt = (tries) => {
       if (tries > 0) this.retries++;
       const hasLapsed = (step === 'renew' || step === 'rebind') && this.addresses.length === 0;
@@ -78,7 +106,7 @@ export class Client {
         return this.addresses.length > 0 && step !== 'discover' ? this.#begin('rebind', grants) : this.join();
       }
       this.#rest(this.world.plan.retryMs, () => attempt(tries + 1));
-      this.#step = transaction;
+      this.#step = Object.assign(transaction, { tries: tries + 1 });
       this.#send(transaction);
     };
     attempt(0);
@@ -88,45 +116,61 @@ export class Client {
     const { world } = this;
     const { step, xid, grants, server } = transaction;
     const isUnicast = world.dialect.family === 4 && (step === 'renew' || step === 'release');
-    world.trace(`${this.name} sends ${step} ${xid} ${grants.map(({ address }) => address)}`);
+    world.trace?.(`${this.name} sends ${step} ${xid} ${grants.map(({ address }) => address)}`);
+    const relays = isUnicast || this.relays.length === 0 ? [undefined] : this.relays;
     for (const host of this.reach.filter((each) => !isUnicast || each === server)) {
-      const query = world.dialect.query(
-        { step, xid, grants, identity: this.identity, serverId: server?.serverId },
-        host.serverId,
-      );
-      query.answer = (reply, from) => {
-        world.trace(
-          `${from.name} answers ${this.name} ${xid} ${reply.kind} ${reply.grants.map(({ address }) => address)}`,
-        );
-        if (reply.kind === 'ack') world.checker.acknowledging(from, this, reply.grants);
-        this.#carry(() => this.#receive(transaction, reply, from));
-      };
-      this.#carry(() => host.receive(query));
+      for (const relay of relays) {
+        const fields = { step, xid, grants, identity: this.identity, serverId: server?.serverId, relay };
+        this.#carry(() => {
+          if (!host.node) return;
+          const query = world.dialect.query(fields, host.serverId);
+          query.answer = (reply) => this.#answered(transaction, reply, host, relay);
+          host.receive(query);
+        });
+      }
     }
+  }
+
+  /** A reply is leaving a host. */
+  #answered(transaction, reply, host, relay) {
+    const { checker, time, trace } = this.world;
+    const { kind, grants } = reply;
+    const { xid, sentAt } = transaction;
+    trace?.(
+      `${host.name} answers ${this.name} ${xid} ${kind} ${grants.map((g) => `${g.address}/${g.validLifetime}s`)}`,
+    );
+    const isAwaited = transaction === this.#step;
+    if (kind === 'nak' && isAwaited) checker.refusing(host, this, transaction);
+    const arrivesBy = time.now + REPEATED_WITHIN_MS + 1;
+    const acks = (kind === 'ack' ? grants : []).map(({ address, validLifetime }) => {
+      const until = Math.min(arrivesBy, sentAt + LATE_COUNT_MS) + validLifetime * 1000;
+      return checker.acknowledging(host, this, address, { until, askedAt: sentAt, arrivesBy, isAwaited });
+    });
+    if (kind === 'ack' && relay) this.acksByRelay.set(relay, (this.acksByRelay.get(relay) ?? new Set()).add(xid));
+    this.#carry(() => this.#receive(transaction, reply, host, acks));
   }
 
   #carry(deliver) {
     const { random, weather, time } = this.world;
     if (random.chance(weather.clientLoss)) return;
     time.after(random.between(1, weather.clientMs), deliver);
-    if (random.chance(weather.clientRepeat)) time.after(random.between(1, 400), deliver);
+    if (random.chance(weather.clientRepeat)) time.after(random.between(1, REPEATED_WITHIN_MS), deliver);
   }
 
-  #receive(transaction, { kind, grants }, from) {
+  #receive(transaction, { kind, grants }, from, acks) {
     const { time, checker } = this.world;
     if (transaction !== this.#step) return;
-    if (kind === 'offer') this.#begin('select', grants, from);
+    if (kind === 'offer') this.#begin('select', grants, from, { askedAt: transaction.sentAt });
     if (kind === 'nak') {
-      checker.refused(this, from);
       this.grants = [];
       this.join();
     }
     if (kind !== 'ack') return;
-    const lifetimeMs = grants[0].validLifetime * 1000;
-    Object.assign(this, { grants, server: from });
+    const lifetimeMs = shortestMs(grants);
+    Object.assign(this, { grants, acks, server: from });
     this.holdsUntil = Math.min(time.now, transaction.sentAt + LATE_COUNT_MS) + lifetimeMs;
-    this.waits.push(time.now - this.#beganAt);
-    this.#beganAt = undefined;
+    this.waits.push(time.now - this.exchange.sentAt);
+    this.exchange = undefined;
     checker.bound(this);
     this.#rest(lifetimeMs / 2, () => this.renew());
   }

@@ -6,19 +6,39 @@ export class SimulatedDisk {
   bindings = new Map();
   facts = undefined;
   isFull = false;
-  /** Addresses written since the checker last looked. */
-  touched = new Set();
+  /** Its file shows that it is a copy, until the next commit. */
+  isCopy = false;
+  /** What has happened to this store, since the pair was last well, that may lead beyond the first promise. */
+  doubts = {};
+  /** When the last commit began, by the true time and by the host's wall clock. */
+  stamp = undefined;
   #underWay = undefined;
   #stalledUntil = 0;
 
-  constructor(world) {
-    this.world = world;
+  constructor(host) {
+    Object.assign(this, { host, world: host.world, since: host.world.time.now });
+  }
+
+  get isBusy() {
+    return this.#underWay !== undefined;
+  }
+
+  /** When the store's own clock will show `steadyMs`, if the node runs on from its last commit. */
+  trueTimeOf(steadyMs) {
+    return this.stamp.at + steadyMs - this.facts.steadyMs;
+  }
+
+  copyFor(host) {
+    const { bindings, facts, stamp, doubts } = this;
+    return Object.assign(new SimulatedDisk(host), { bindings: new Map(bindings), facts, stamp, doubts: { ...doubts } });
   }
 
   /** The disk as one run of the node sees it. */
   open(clock) {
     const { random, weather } = this.world;
+    let isFirst = true;
     return {
+      isCopy: this.isCopy,
       readFacts: () => this.facts,
       read: (address) => this.bindings.get(address),
       summaries: () => [...this.bindings.values()].map(summaryOf),
@@ -29,7 +49,10 @@ export class SimulatedDisk {
           .map((address) => this.bindings.get(address)),
       commit: (bindings, facts) =>
         new Promise((resolve, reject) => {
-          const commit = { bindings: new Map(bindings), facts: { ...facts } };
+          const stamp = { at: this.world.time.now, wallMs: clock.wallMs() };
+          const { hasHeardPartner } = this.host;
+          const commit = { bindings: new Map(bindings), facts: { ...facts }, stamp, isFirst, hasHeardPartner };
+          isFirst = false;
           this.#underWay = commit;
           const delayMs =
             Math.max(0, this.#stalledUntil - this.world.time.now) +
@@ -50,15 +73,17 @@ export class SimulatedDisk {
     this.#underWay = undefined;
   }
 
-  #apply({ bindings, facts }) {
+  #apply({ bindings, facts, stamp, isFirst, hasHeardPartner }) {
     this.#underWay = undefined;
     if (this.isFull) return false;
     for (const [address, binding] of bindings) {
       if (binding) this.bindings.set(address, binding);
       else this.bindings.delete(address);
-      this.touched.add(address);
     }
-    this.facts = facts;
+    Object.assign(this, { facts, stamp, isCopy: false });
+    if (hasHeardPartner) this.doubts.isUnaware = false;
+    // A start sets the store's clock anew, which moves every hold.
+    this.world.checker.stored(this, (isFirst ? this.bindings : bindings).keys());
     return true;
   }
 }

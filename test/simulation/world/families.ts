@@ -18,23 +18,30 @@ const TYPES4 = { discover: Type4.discover, release: Type4.release, decline: Type
 
 export const FAMILY4 = {
   family: 4,
-  prefix: '10.0.0.0/16',
-  addressAt: (index) => `10.0.${1 + (index >> 8)}.${index & 255}`,
-  pools: (size) => [{ first: FAMILY4.addressAt(0), last: FAMILY4.addressAt(size - 1), classes: [] }],
+  prefixOf: (link) => `10.${link}.0.0/16`,
+  addressAt: (index, link = 0) => `10.${link}.${1 + (index >> 8)}.${index & 255}`,
+  relayAt: (index, link) => `10.${link}.0.${250 + index}`,
+  pools: (size, link = 0) => [
+    { first: FAMILY4.addressAt(0, link), last: FAMILY4.addressAt(size - 1, link), classes: [] },
+  ],
   identity: (index) => ({ hwAddress: hwAddressOf(index) }),
+  hostAddress: (side) => `10.0.0.${side + 1}`,
   serverId: (side) => `10.0.0.${side + 1}`,
   server: (settings, runtime) => new EmbeddedServer4(settings, runtime),
-  query({ step, xid, identity, grants, serverId }, receiverId) {
+  query({ step, xid, identity, grants, serverId, relay }, receiverId) {
     const address = grants[0]?.address;
     const usesCiaddr = step === 'renew' || step === 'rebind' || step === 'release';
     const namesServer = step === 'select' || step === 'release' || step === 'decline';
     const options = [
       [Option4.requestedAddress, address && !usesCiaddr ? addressBytes(address) : undefined],
+      [Option4.clientId, identity.clientId && fromColonHex(identity.clientId)],
       [Option4.serverId, namesServer ? addressBytes(serverId) : undefined],
     ];
     const fields = { type: TYPES4[step] ?? Type4.request, xid, chaddr: fromColonHex(identity.hwAddress), options };
-    const arrival = { interface: 'eth0', address: receiverId, sourcePort: 68, unicast: step === 'renew' };
-    return readQuery4(buildMessage({ ...fields, ciaddr: usesCiaddr ? address : undefined }, arrival));
+    const unicast = step === 'renew' || step === 'release' || relay !== undefined;
+    const arrival = { interface: 'eth0', address: receiverId, sourcePort: relay ? 67 : 68, unicast };
+    Object.assign(fields, { ciaddr: usesCiaddr ? address : undefined, giaddr: relay });
+    return readQuery4(buildMessage(fields, arrival));
   },
   reply: (message) => readReply4(message),
   refusal: (query, serverId) => buildNak(query.message, serverId),
@@ -53,16 +60,18 @@ const TYPES6 = {
 /** Each client asks for an address and a prefix. */
 export const FAMILY6 = {
   family: 6,
-  prefix: 'fd00::/64',
-  addressAt: (index) => `fd00::${(0x100 + index).toString(16)}`,
-  pools: (size) => [
-    { first: FAMILY6.addressAt(0), last: FAMILY6.addressAt(size - 1), classes: [] },
-    { first: 'fd01:0:1::', last: `fd01:0:${size.toString(16)}::`, delegatedLength: 48, classes: [] },
+  prefixOf: (link) => `fd${link}0::/64`,
+  addressAt: (index, link = 0) => `fd${link}0::${(0x100 + index).toString(16)}`,
+  relayAt: (index, link) => `fd${link}0::f${index}`,
+  pools: (size, link = 0) => [
+    { first: FAMILY6.addressAt(0, link), last: FAMILY6.addressAt(size - 1, link), classes: [] },
+    { first: `fd${link}1:0:1::`, last: `fd${link}1:0:${size.toString(16)}::`, delegatedLength: 48, classes: [] },
   ],
   identity: (index) => ({ hwAddress: '', duid: `00:03:00:01:${hwAddressOf(index)}` }),
+  hostAddress: (side) => `fd00::${side + 1}`,
   serverId: (side) => `00:03:00:01:02:ff:00:00:00:0${side}`,
   server: (settings, runtime, serverId) => new EmbeddedServer6(settings, runtime, serverId),
-  query({ step, xid, identity, grants, serverId }, receiverId) {
+  query({ step, xid, identity, grants, serverId, relay }, receiverId) {
     const ias = ['na', 'pd'].map((type) => {
       const leases = grants.filter(({ prefixLength }) => (prefixLength === undefined) === (type === 'na'));
       return { type, iaid: 1, t1: 0, t2: 0, leases };
@@ -73,7 +82,9 @@ export const FAMILY6 = {
       ...(namesServer ? [[Option6.serverId, fromColonHex(serverId)]] : []),
       ...ias.filter(({ leases }) => step === 'discover' || leases.length > 0).map(iaOption),
     ];
-    const message = new Message6({ type: TYPES6[step], xid, options }, { interface: 'eth0', linkAddress: 'fd00::1' });
+    const relays = relay ? [{ hopCount: 0, linkAddress: relay, peerAddress: 'fe80::2', options: [] }] : [];
+    const arrival = { interface: 'eth0', linkAddress: 'fd00::1', sourceAddress: relay ?? 'fe80::2%eth0' };
+    const message = new Message6({ type: TYPES6[step], xid, options, relays }, arrival);
     return readQuery6(message, [receiverId]);
   },
   reply: (message, query) => readReply6(message, query.message.type),

@@ -2,28 +2,49 @@ import { coreCommands } from '../../../src/control/commands/core.js';
 import { dispatch } from '../../../src/control/dispatch.js';
 import { Service } from '../../../src/ha/service.js';
 import { LeaseStore } from '../../../src/leases/store.js';
+import { sleep } from '../../../src/runtime/clock.js';
 import { Counters } from '../../../src/runtime/counters.js';
 import { SimulatedDisk } from './disk.js';
 import { OutsideServer } from './outside-server.js';
 
 const START_OF_TIME = Date.UTC(2030, 0, 1);
+const NEVER = Number.POSITIVE_INFINITY;
 const OPERATOR = { listener: 'control', isAuthenticated: false, isRestricted: false };
 
 /** A machine that runs the production node on a simulated clock, disk and network. */
 export class Host {
   /** Undefined while it is down. */
   node = undefined;
+  /** With power it answers ARP, and refuses connections while its node is down. */
+  hasPower = true;
   wallOffsetMs = 0;
+  /** Since when its node has said without a break that it is in contact. */
+  inContactSince = NEVER;
+  /** Whether the partner has answered a heartbeat since the node started. */
+  hasHeardPartner = false;
   /** Every move and every log line, over all its runs. */
   moves = [];
   logged = [];
   #frozenUntil = 0;
-  #starts = 0;
+  #ids = 0;
   #serverTable = new Map();
 
   constructor(world, index, settings) {
     Object.assign(this, { world, settings, name: settings.self.name, serverId: world.dialect.serverId(index) });
-    this.disk = new SimulatedDisk(world);
+    this.address = world.dialect.hostAddress(index);
+    this.disk = new SimulatedDisk(this);
+  }
+
+  get isBackup() {
+    return this.settings.self.role === 'backup';
+  }
+
+  get partner() {
+    return this.isBackup ? undefined : this.world.actives.find((other) => other !== this);
+  }
+
+  get isFrozen() {
+    return this.world.time.now < this.#frozenUntil;
   }
 
   get service() {
@@ -50,19 +71,19 @@ export class Host {
     const clock = this.#clockFor(node);
     const write = (level) => (fields, sentence) => {
       this.logged.push({ level, sentence, ...fields });
-      world.trace(`${this.name} ${level} ${sentence}`);
+      world.trace?.(`${this.name} ${level} ${sentence}`);
+      if (sentence.startsWith('An invariant is broken')) world.fail(`invariant: ${this.name} says: ${sentence}`);
       if (fields.err || (sentence === 'A query could not be answered.' && level === 'error'))
         world.fail(`${sentence} ${fields.err?.stack ?? fields.cause}`);
     };
     const log = Object.fromEntries(['debug', 'info', 'warn', 'error'].map((level) => [level, write(level)]));
     const runtime = { clock, log, counters: new Counters() };
-    const engine = dialect.server(
-      { type: 'embedded', subnets: [world.subnet, ...world.otherSubnets] },
-      runtime,
-      this.serverId,
-    );
-    const identity = { side: settings.self.role === 'primary' ? 0 : 1, newStoreId: `${this.name}-${++this.#starts}` };
-    this.node = Object.assign(node, { runtime });
+    const engine = dialect.server({ type: 'embedded', subnets: world.subnets }, runtime, this.serverId);
+    const newId = () => `${this.name}-${++this.#ids}`;
+    const identity = { side: settings.self.role === 'primary' ? 0 : 1, newId, newStoreId: newId() };
+    Object.assign(this, { node: Object.assign(node, { runtime }), hasPower: true, hasHeardPartner: false });
+    this.#noteHiddenTime(clock);
+    if (world.hasTimer && this.partner && !this.partner.node) this.disk.doubts.partnerWasDead = true;
     const service = new Service({
       family: dialect.family,
       port: this.#portFor(node),
@@ -70,20 +91,32 @@ export class Host {
       server: world.plan.hasOutsideServer ? new OutsideServer(engine, this.#serverTable, clock, world) : engine,
       relationships: [{ settings, store: new LeaseStore(this.disk.open(clock), clock, identity) }],
       connect: (peer) => world.network.transport(this, clock, peer.name),
+      // Clients never answer, so that the rules alone must keep them safe.
+      probe: async (address) => {
+        await sleep(clock, 5);
+        return world.hosts.some((host) => host.hasPower && host.address === address);
+      },
       runtime,
     });
     node.services = [service];
-    this.relationship.moved.listen((move) => this.moves.push(move));
-    world.trace(`${this.name} starts`);
+    this.#follow(this.relationship);
+    world.trace?.(`${this.name} starts as ${settings.self.role}, its clock off by ${this.wallOffsetMs} ms`);
     void service.start();
   }
 
   /** Its timers never fire again, so whatever it was doing stays half done. */
   crash() {
-    this.world.trace(`${this.name} crashes`);
-    this.node = undefined;
+    this.world.trace?.(`${this.name} crashes`);
+    Object.assign(this, { node: undefined, inContactSince: NEVER });
     this.#frozenUntil = 0;
     this.disk.losePower();
+    if (this.world.hasTimer && this.partner) this.partner.disk.doubts.partnerWasDead = true;
+  }
+
+  powerOff() {
+    this.crash();
+    this.world.trace?.(`${this.name} has no power`);
+    this.hasPower = false;
   }
 
   async stop() {
@@ -94,8 +127,20 @@ export class Host {
 
   /** Loses the data directory and the local server's leases. */
   wipe() {
-    this.disk = new SimulatedDisk(this.world);
+    this.replaceDisk(new SimulatedDisk(this));
+  }
+
+  replaceDisk(disk) {
+    this.world.limits.losing(this);
+    this.disk = Object.assign(disk, { since: this.world.time.now });
     this.#serverTable.clear();
+  }
+
+  /** Takes up the world's subnets as they are now. */
+  reload() {
+    this.world.trace?.(`${this.name} reloads`);
+    this.world.changedAt = this.world.time.now;
+    this.service?.server.reconfigure({ type: 'embedded', subnets: this.world.subnets });
   }
 
   freeze(durationMs) {
@@ -104,12 +149,37 @@ export class Host {
 
   /** The answer. A simulation must go on advancing for it to come. */
   async send(command, args = {}) {
-    this.world.trace(`${this.name} is told ${command} ${JSON.stringify(args)}`);
+    this.world.trace?.(`${this.name} is told ${command} ${JSON.stringify(args)}`);
     return this.node && (await dispatch(this.node, OPERATOR, { command, arguments: args }))[0];
   }
 
   receive(query) {
-    if (this.world.time.now >= this.#frozenUntil) this.node?.receive?.(query);
+    if (!this.isFrozen) this.node?.receive?.(query);
+  }
+
+  #follow(relationship) {
+    const { world, disk, node } = this;
+    relationship.moved.listen((move) => {
+      this.moves.push(move);
+      // A new store that is not the primary's knows that it knows nothing.
+      const mayTrustItself = !disk.doubts.isNew || relationship.settings.self.role === 'primary';
+      const isAlone = move.to === 'partner-down' && !this.hasHeardPartner;
+      if (disk.doubts.isUnaware && mayTrustItself && isAlone) disk.doubts.startedAloneUnaware = true;
+    });
+    relationship.reviewed.listen(() => {
+      if (this.node !== node) return;
+      this.inContactSince = relationship.orders.inContact ? Math.min(this.inContactSince, world.time.now) : NEVER;
+    });
+    relationship.ledger.store.changed.listen(({ address, next, cause }) => {
+      if (this.node === node && cause !== 'partner') world.limits.changing(this, address, next);
+    });
+  }
+
+  #noteHiddenTime(clock) {
+    const { stamp, doubts } = this.disk;
+    if (!stamp) return;
+    const seemsOffMs = clock.wallMs() - stamp.wallMs;
+    if (seemsOffMs >= 0 && seemsOffMs < this.world.time.now - stamp.at) doubts.hidesTimeOff = true;
   }
 
   #clockFor(node) {

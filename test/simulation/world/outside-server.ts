@@ -11,7 +11,7 @@ export class OutsideServer {
 
   /** `table` outlives the sidecar. */
   constructor(engine, table, clock, world) {
-    Object.assign(this, { engine, table, clock, world, subnets: engine.subnets });
+    Object.assign(this, { engine, table, clock, world });
     const slowly = async (act) => {
       await sleep(clock, world.random.between(1, 20));
       if (!this.health.healthy) throw new Error('connection refused');
@@ -25,6 +25,15 @@ export class OutsideServer {
       write: (lease) => slowly(() => table.set(lease.address, lease)),
       remove: (address) => slowly(() => table.delete(address)),
     };
+  }
+
+  get subnets() {
+    return this.engine.subnets;
+  }
+
+  reconfigure(settings) {
+    this.engine.reconfigure(settings);
+    this.events?.changed();
   }
 
   async start(events) {
@@ -51,7 +60,8 @@ export class OutsideServer {
     const reply = await this.engine.ask(query, { ...advice, addresses: this.#addresses });
     const cltt = Math.floor(this.clock.wallMs() / 1000);
     for (const grant of reply?.kind === 'ack' ? reply.grants : []) {
-      this.table.set(grant.address, { ...query.client, ...grant, subnetId: 1, cltt, state: 'assigned' });
+      const subnetId = this.subnets.containing(grant.address).id;
+      this.table.set(grant.address, { ...query.client, ...grant, subnetId, cltt, state: 'assigned' });
     }
     return reply;
   }
@@ -63,9 +73,9 @@ export class OutsideServer {
       return lease && (lease.cltt + lease.validLifetime) * 1000 > this.clock.wallMs() ? lease : undefined;
     },
     mayOffer: (address, client) => sameClient(this.#addresses.holderOf(address) ?? client, client),
-    pick: (_, client) =>
-      Array.from({ length: this.world.plan.poolSize }, (_, index) => this.world.dialect.addressAt(index)).find(
-        (address) => !this.subnets.isReserved(address) && this.#addresses.mayOffer(address, client),
-      ),
+    pick: (pools, client) =>
+      pools
+        .flatMap((pool) => this.world.addressesIn(pool))
+        .find((address) => !this.subnets.isReserved(address) && this.#addresses.mayOffer(address, client)),
   };
 }
