@@ -1,3 +1,5 @@
+import { mkdirSync } from 'node:fs';
+
 /**
  * Takes the place of the clients' own scripts, which would rewrite resolv.conf and the host name. It puts the address
  * on the link, so that renewals work, and logs one line for each lease.
@@ -33,11 +35,24 @@ class RealClient {
     return this.#leaseAfter(() => this.program.start());
   }
 
-  /** udhcpc renews. dhclient cannot be told to, so it restarts and asks for the address in its lease file. */
+  /** udhcpc renews. The others restart and ask for the address in their lease files. */
   async renew() {
     if (this.renewSignal) return this.#leaseAfter(() => this.program.signal(this.renewSignal));
     await this.program.kill();
     return this.join();
+  }
+
+  /** Waits until the running client has had its lease extended by this server. udhcpc ignores T1, and is told to. */
+  extendAt(server) {
+    const known = this.leases().length;
+    const extended = () => {
+      const lease = this.leases()
+        .slice(known)
+        .find((each) => each.server === server.address);
+      if (!lease && this.renewSignal) this.program.signal(this.renewSignal);
+      return lease;
+    };
+    return this.program.until(`${this.host.name} has a lease from ${server.name}`, extended, { pollMs: 1000 });
   }
 
   #leaseAfter(action) {
@@ -62,6 +77,20 @@ export async function dhclient(lab, { flags = [], config = [], hostname = undefi
   );
   const files = ['-sf', script, '-cf', settings, '-lf', host.write('leases', ''), '--no-pid'];
   return new RealClient(host, host.program('client', ['dhclient', '-d', ...flags, ...files, 'eth0']));
+}
+
+/** dhcpcd's folders are fixed when it is built, so it gets others mounted over them. Its lease outlives a restart. */
+const DHCPCD_MOUNTS = 'mount -t tmpfs tmpfs /run && mount --bind "$0" /var/lib/dhcpcd && "$@"; exit';
+
+/** dhcpcd for DHCPv4, not yet started. `config` holds lines of dhcpcd.conf. It sends no client id. */
+export async function dhcpcd(lab, { config = [], ...place } = {}) {
+  const [host, script] = await clientHost(lab, 'dhcpcd', place);
+  const lines = ['ipv4only', 'noipv4ll', 'noarp', 'nodelay', 'nodev', 'timeout 0', 'option routers', ...config, ''];
+  const argv = ['dhcpcd', '--nobackground', '-f', host.write('dhcpcd.conf', lines.join('\n')), '-c', script, 'eth0'];
+  mkdirSync(host.path('state'));
+  // It forks, and changes user. The shell stays root as the first process of a namespace, so all end with it.
+  const contained = ['unshare', '--mount', '--uts', '--pid', '--kill-child', 'sh', '-c', DHCPCD_MOUNTS];
+  return new RealClient(host, host.program('client', [...contained, host.path('state'), ...argv]));
 }
 
 /** BusyBox's client, not yet started. Its client id is 01 and its MAC. */

@@ -1,8 +1,12 @@
 import { holdingsOf } from './checks.js';
+import { ACK, NAK } from './crowd/types.js';
 import { scriptCommand } from './program.js';
 
 /** For `arrive` in tests. Without it, the retries of a growing queue can swamp a machine that is already busy. */
 export const UNLESS_SWAMPED = { maxWaiting: 60 };
+
+/** RFC 2131's first delay. A client that retries sooner may give up an offer whose ACK is on its way. */
+export const RFC_RETRY_MS = 4000;
 
 const macsOf = (clients) => clients.map(({ mac }) => mac);
 
@@ -22,8 +26,8 @@ class Crowd {
   #calls = new Map();
   #nextCall = 0;
 
-  constructor(host, program, { direct, family }) {
-    Object.assign(this, { host, program, direct, family });
+  constructor(host, program, { direct, family, keepsReplies }) {
+    Object.assign(this, { host, program, direct, family, keepsReplies });
     program.child.on('message', ({ id, result }) => this.#calls.get(id)(result));
   }
 
@@ -119,6 +123,16 @@ class Crowd {
     return this.#call('abandon');
   }
 
+  /** Every ACK so far, even one that no client waited for: `{ xid, address, server, relay, times }`. */
+  acks() {
+    return this.#replies(ACK);
+  }
+
+  /** Every NAK so far, even from a server that its client did not choose. */
+  naks() {
+    return this.#replies(NAK);
+  }
+
   async refresh() {
     const { finished, waiting } = await this.#call('news');
     this.waiting = waiting;
@@ -133,6 +147,11 @@ class Crowd {
       this.records.push(record);
     }
     return this;
+  }
+
+  async #replies(wanted) {
+    if (!this.keepsReplies) throw new Error('Start the crowd with keepsReplies');
+    return (await this.#call('replies')).filter(({ type }) => type === wanted);
   }
 
   async #served(action) {
@@ -168,9 +187,10 @@ class Crowd {
 /**
  * A crowd on a new host: behind a relay that forwards to all `servers`, or with `direct` broadcasting on its link.
  * With `family` 6 it is always relayed, and `prefixes` has each client ask for a delegated prefix too.
+ * `acks` and `naks` need `keepsReplies`.
  */
 export async function startCrowd(lab, servers, options = {}) {
-  const { family = 4, direct = false, prefixes = false, retryMs = 250, network } = options;
+  const { family = 4, direct = false, prefixes = false, retryMs = 250, keepsReplies = false, network } = options;
   if (direct && family === 6) throw new Error('A DHCPv6 crowd is always relayed: use dhclient for direct clients.');
   const host = await lab.host('crowd', { network });
   if (direct) await host.ip(['route add 255.255.255.255/32 dev eth0']);
@@ -180,10 +200,11 @@ export async function startCrowd(lab, servers, options = {}) {
     servers: servers.map((server) => server.host.addressIn(family)),
     wantsPrefix: prefixes,
     retryMs,
+    keepsReplies,
     macPrefix: `0e:${host.number.toString(16).padStart(2, '0')}`,
   };
   const argv = scriptCommand(new URL('./crowd/main.ts', import.meta.url), settings);
   const program = host.program('clients', argv, { ipc: true }).start();
   await program.until('the crowd listens', () => program.log().includes('listening'));
-  return new Crowd(host, program, { direct, family });
+  return new Crowd(host, program, { direct, family, keepsReplies });
 }

@@ -5,13 +5,14 @@ import * as packets4 from './packets4.js';
 import * as packets6 from './packets6.js';
 import { DECLINE, RELEASE } from './types.js';
 
-const { family, giaddr, servers, retryMs, macPrefix, wantsPrefix } = JSON.parse(process.argv[2]);
+const { family, giaddr, servers, retryMs, macPrefix, wantsPrefix, keepsReplies } = JSON.parse(process.argv[2]);
 const { encodeQuery, decodeReply } = family === 6 ? packets6 : packets4;
 const serverPort = family === 6 ? 547 : 67;
 const socket = createSocket({ type: `udp${family}`, recvBufferSize: 4 * 1024 * 1024 });
 const clients = new Map();
 const pending = new Map();
 const finished = [];
+const replies = [];
 let targets = servers;
 let nextXid = 1;
 let arrivals;
@@ -80,6 +81,7 @@ const calls = {
     for (const exchange of pending.values()) exchange.cancel();
     pending.clear();
   },
+  replies: () => replies,
   news: () => ({
     finished: finished.splice(0),
     waiting: [...pending.values()].map(({ record, waitedMs }) => ({ ...record, waitMs: waitedMs })),
@@ -88,7 +90,9 @@ const calls = {
 
 socket.on('message', (packet, sender) => {
   const reply = decodeReply(packet, sender.address);
-  if (reply) pending.get(reply.xid)?.hear(reply);
+  if (!reply) return;
+  if (keepsReplies) replies.push(reply);
+  pending.get(reply.xid)?.hear(reply);
 });
 socket.on('error', (error) => console.error(error.message));
 socket.bind(giaddr ? serverPort : 68, () => {

@@ -44,6 +44,7 @@ export function decodeReply(packet) {
     type: options.get(MESSAGE_TYPE)?.[0],
     xid: packet.readUInt32BE(4),
     address: packet.subarray(16, 20).join('.'),
+    relay: packet.subarray(24, 28).join('.'),
     server: options.get(SERVER_ID)?.join('.'),
     times: {
       leaseTime: options.get(LEASE_TIME)?.readUInt32BE(),
