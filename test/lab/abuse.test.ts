@@ -13,7 +13,6 @@ import {
   createPair,
   LAN,
   missingFrom,
-  STEADY_TIMERS,
   serversOf,
   startCrowd,
   startPair,
@@ -22,17 +21,21 @@ import {
   untilAllHold,
   untilNormal,
   untilServedBy,
+  watchStates,
 } from './harness/index.js';
 
 const beside = (path) => fileURLToPath(new URL(path, import.meta.url));
 const counterOf = async (node, name) => (await node.command('status-get')).tandem.counters[name] ?? 0;
 const STRANGER = { mac: '06:00:00:00:00:01', chaddr: Buffer.of(6, 0, 0, 0, 0, 1) };
 
-test('under a flood of random MACs known clients renew, and memory stops growing', async ({ lab }) => {
+test('under a flood of random MACs known clients renew, nobody takes over, and memory stops growing', async ({
+  lab,
+}) => {
   // The standby remembers each client for a takeover, and the primary makes each an offer.
-  const pair = await startPair(lab, { mode: 'hot-standby', ha: STEADY_TIMERS, env: REPORTING_MEMORY });
+  const pair = await startPair(lab, { mode: 'hot-standby', env: REPORTING_MEMORY });
   const [crowd, host] = await Promise.all([startCrowd(lab, pair), lab.host('flood')]);
   const before = addressesOf(await crowd.join(20));
+  const changesOfState = await watchStates(pair);
   const discover = buildMessage({ type: Type4.discover, chaddr: STRANGER.chaddr, giaddr: host.address });
   const argv = [beside('abuse/flood-main.mjs'), discover.bytes.toString('hex'), ...pair.map(({ address }) => address)];
   const flood = host.program('flood', [process.execPath, ...argv]).start();
@@ -52,8 +55,9 @@ test('under a flood of random MACs known clients renew, and memory stops growing
 
   await flood.kill();
   await crowd.join(20);
-  await untilAllHold(pair, crowd.clients);
   for (const node of pair) expect(await node.leases()).toHaveLength(40);
+  expect(serversOf(crowd.records, pair)).toEqual([pair[0].name]);
+  expect(await changesOfState()).toEqual([]);
 });
 
 /** Puts a node's data directory on a small file system that only its processes see. */

@@ -16,12 +16,6 @@ import {
 /** With the default, a node that starts on a busy machine may miss its partner and take a harmless detour. */
 const TIMERS = { 'max-response-delay': 2000 };
 
-/** A node stops waiting for a partner that is slow, as on a starved machine. Those leases come back with the node. */
-async function hasServedAlone(node) {
-  const counters = await node.command('statistic-get-all');
-  return counters['ha-updates-slow']?.[0][0] > 0;
-}
-
 /**
  * Each node in turn gets kill -9 under load, and returns. The first loses only its sidecar, the second its local
  * server too. `options` are those of `startPair`, and `clientsPerSecond`.
@@ -34,15 +28,14 @@ export async function crashScenario(lab, { clientsPerSecond = 50, ...options }) 
   async function crashAndReturn(victim, survivor, crash) {
     await crowd.arrive(clientsPerSecond, UNLESS_SWAMPED);
     await crowd.untilServed(30);
-    const servedAlone = await hasServedAlone(victim);
     await crash();
     const missing = await missingFrom(survivor, (await crowd.refresh()).clients);
-    if (!servedAlone) expect(missing, 'acknowledged leases that the survivor lacks').toEqual([]);
+    expect(missing, 'acknowledged leases that the survivor lacks').toEqual([]);
 
     await survivor.reaches('partner-down');
     await crowd.settle();
     expect(serversOf(await crowd.join(20), pair)).toEqual([survivor.name]);
-    await expectAddressesKept(crowd.clients.filter((client) => !missing.includes(client)));
+    await expectAddressesKept();
 
     await crowd.arrive(clientsPerSecond, UNLESS_SWAMPED);
     await victim.start();
@@ -55,14 +48,15 @@ export async function crashScenario(lab, { clientsPerSecond = 50, ...options }) 
     await untilAllHold(pair, crowd.clients);
   }
 
-  async function expectAddressesKept(clients) {
-    expect(addressesOf(await crowd.renew(clients))).toEqual(addressesOf(clients));
+  async function expectAddressesKept() {
+    const before = addressesOf(crowd.clients);
+    expect(addressesOf(await crowd.renew())).toEqual(before);
   }
 
   await crashAndReturn(first, second, () => first.kill());
   await crashAndReturn(second, first, () => second.powerOff());
 
-  await expectAddressesKept(crowd.clients);
+  await expectAddressesKept();
   expect(
     crowd.records.filter(({ kind, naks }) => kind === 'renew' && naks > 0),
     'refused renewals',
