@@ -3,9 +3,9 @@ import { expect } from 'vitest';
 import { test } from './harness/fixture.js';
 import { serversOf, startCrowd, subnet4, until, untilAllHold, untilNormal } from './harness/index.js';
 import {
+  announceLeftOut,
   createMixedPair,
   expectServedAlone,
-  IS_MATRIX,
   inEachVersion,
   SLOW_TAKEOVER,
   sever,
@@ -20,6 +20,8 @@ const IDLE_MS = 33_000;
 /** A hold that only its timer lifts outlasts any test. */
 const LONG_HOLDS = { 'sync-timeout': 600_000 };
 const PAUSED_IN_WAITING = { 'state-machine': { states: [{ state: 'waiting', pause: 'once' }] } };
+
+announceLeftOut('leases that Kea refuses as a conflict, for which Kea 2.2 has no result');
 
 const relationshipOf = (tandem) => tandem.config['high-availability'][0];
 const untilBothReach = (pair, state) => Promise.all(pair.map((server) => server.reaches(state)));
@@ -148,7 +150,6 @@ inEach('Tandem stays out and says why, if the pool is unsplit or the modes diffe
   expect(await tandem.state()).toBe('waiting');
 });
 
-// Kea 2.2 has no result for a conflict.
 test.concurrent.for(inEachVersion.filter(({ version }) => version !== '2.2'))(
   'Kea $version: refused leases terminate the pair, until the subnets agree',
   async ({ version }, { lab }) => {
@@ -164,19 +165,16 @@ test.concurrent.for(inEachVersion.filter(({ version }) => version !== '2.2'))(
   },
 );
 
-test.concurrent.for(IS_MATRIX ? inEachVersion : [])(
-  'Kea $version: connections that have been idle fail no update',
-  async ({ version }, { lab }) => {
-    const { pair } = await startMixedPair(lab, { version, ha: { ...SLOW_TAKEOVER, 'heartbeat-delay': 1000 } });
-    const crowd = await startCrowd(lab, pair);
-    await crowd.join(100);
-    const before = pair.map(statesOf);
-    await sleep(IDLE_MS);
-    await crowd.join(100);
-    await untilWhole(pair, crowd);
-    expect(pair.map(statesOf)).toEqual(before);
-  },
-);
+inEach('connections that have been idle fail no update', async ({ version }, { lab }) => {
+  const { pair } = await startMixedPair(lab, { version, ha: { ...SLOW_TAKEOVER, 'heartbeat-delay': 1000 } });
+  const crowd = await startCrowd(lab, pair);
+  await crowd.join(100);
+  const before = pair.map(statesOf);
+  await sleep(IDLE_MS);
+  await crowd.join(100);
+  await untilWhole(pair, crowd);
+  expect(pair.map(statesOf)).toEqual(before);
+});
 
 inEach('its maintenance can be cancelled by a Tandem that has failed to cover', async ({ version }, { lab }) => {
   const ha = { ...SLOW_TAKEOVER, 'restrict-commands': true };

@@ -13,12 +13,14 @@ import {
   untilNormal,
   untilServedBy,
 } from './harness/index.js';
-import { IS_MATRIX, SLOW_TAKEOVER, VERSIONS } from './with-kea/mixed-pair.js';
+import { announceLeftOut, IS_MATRIX, SLOW_TAKEOVER, VERSIONS } from './with-kea/mixed-pair.js';
 
 const CLIENTS_PER_SECOND = 30;
 const SETUPS = VERSIONS.flatMap((version) =>
   (IS_MATRIX ? MODES : MODES.slice(0, 1)).map((mode) => ({ version, mode })),
 );
+
+announceLeftOut('the move of a hot-standby pair');
 
 const scopeClass = (name) => ({ name: `HA_${name}`, test: `option[224].hex == 'HA_${name}'` });
 

@@ -2,11 +2,11 @@ import { expect } from 'vitest';
 import { test } from './harness/fixture.js';
 import { activeServers, leaseCsv, startCrowd, until, untilNormal } from './harness/index.js';
 import {
+  announceLeftOut,
   createMixedPair,
   exchangeUpdates,
   expectServedAlone,
   failAndReturn,
-  IS_MATRIX,
   inEachVersion,
   leaseAt,
   putBehindAgent,
@@ -17,6 +17,8 @@ import {
 
 const PAGE_LIMIT = 25;
 const IMPORTED = 110;
+
+announceLeftOut('Tandem as the load-balancing primary and as the standby');
 
 async function maintain(staying, leaving, pair, crowd) {
   await crowd.arrive(20);
@@ -84,12 +86,12 @@ async function liveAsPair({ viaAgent, ...setup }, { lab }) {
 
 test.concurrent.for(SETUPS)('Kea $version, $mode, Tandem $place: the life of a pair', liveAsPair);
 
-test.for(IS_MATRIX ? [{ version: '2.2', viaAgent: true }] : [])(
+test.concurrent.for([{ version: '2.2', viaAgent: true }])(
   'Kea $version on one thread, behind the Control Agent: the life of a pair',
   liveAsPair,
 );
 
-test.for(inEachVersion)('Kea $version as the partner for DHCPv6', async ({ version }, { lab }) => {
+test.concurrent.for(inEachVersion)('Kea $version as the partner for DHCPv6', async ({ version }, { lab }) => {
   const { pair, tandem, kea } = await startMixedPair(lab, {
     version,
     family: 6,

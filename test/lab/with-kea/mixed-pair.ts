@@ -22,6 +22,12 @@ export const SETUPS = VERSIONS.flatMap((version) =>
   MODES.flatMap((mode) => ['first', 'second'].map((place) => ({ version, mode, place }))),
 ).filter(({ mode, place }) => IS_MATRIX || (mode === 'hot-standby') === (place === 'first'));
 
+/** Says what a file leaves to the matrix, so that a passing run claims no more than it has tried. */
+export function announceLeftOut(cases) {
+  const versions = KEA_VERSIONS.filter((version) => !VERSIONS.includes(version)).join(' and ');
+  if (!IS_MATRIX) console.warn(`Left to "npm run test:kea-versions": Kea ${versions}, and ${cases}.`);
+}
+
 /** Kea's defaults: no test would last until a takeover by these. */
 export const SLOW_TAKEOVER = { 'max-response-delay': 60_000, 'max-unacked-clients': 10 };
 export const TIMERS = { 'heartbeat-delay': 500, 'max-response-delay': 2500, 'max-unacked-clients': 0 };
