@@ -12,6 +12,14 @@ export const releases = () => readdirSync(FIXTURES);
 
 export const mainOf = (checkout = ROOT) => join(checkout, 'dist/src/cli/main.js');
 
+/** Whether every library of that checkout is installed here, in the same version. */
+function hasLibrariesOf(folder) {
+  const [then, now] = [folder, ROOT].map(
+    (checkout) => JSON.parse(readFileSync(join(checkout, 'package-lock.json'), 'utf8')).packages,
+  );
+  return Object.keys(then).every((path) => path === '' || then[path].version === now[path]?.version);
+}
+
 /** Builds a commit of this repository in an empty folder, with the libraries that it was released with. */
 export async function buildRelease(commit, folder) {
   const archive = join(folder, 'source.tar');
@@ -20,8 +28,7 @@ export async function buildRelease(commit, folder) {
   });
   await run(['tar', '-xf', archive, '-C', folder]);
   const npm = (...args) => run(['env', '--chdir', folder, 'npm', ...args], { timeoutMs: BUILD_TIMEOUT_MS });
-  const [then, now] = [folder, ROOT].map((checkout) => readFileSync(join(checkout, 'package-lock.json'), 'utf8'));
-  if (then === now) {
+  if (hasLibrariesOf(folder)) {
     symlinkSync(join(ROOT, 'node_modules'), join(folder, 'node_modules'));
     await npm('run', 'build');
   } else {

@@ -18,6 +18,7 @@ export async function openRelay(family, servers) {
   const socket = createSocket(`udp${family}`).bind(0, giaddr);
   await once(socket, 'listening');
   const pending = new Map();
+  let reached = servers;
   let lastXid = 0;
   let lastClient = 0;
   socket.on('message', (packet, sender) => {
@@ -27,7 +28,7 @@ export async function openRelay(family, servers) {
 
   function transmit({ mac, clientId, hostname }, query) {
     const packet = encodeQuery({ mac, clientId, hostname, giaddr, wantsPrefix: true, ...query });
-    for (const { address, port } of servers) socket.send(packet, port, address);
+    for (const { address, port } of reached) socket.send(packet, port, address);
   }
 
   async function ask(client, kind) {
@@ -62,6 +63,10 @@ export async function openRelay(family, servers) {
     renew: (client) => ask(client, 'renew'),
     release: (client) => giveUp(client, { type: RELEASE, ciaddr: client.address }),
     decline: (client) => giveUp(client, { type: DECLINE, requested: client.address }),
+    /** From now on, forwards only to the servers with these indexes. */
+    reach(...indexes) {
+      reached = indexes.map((index) => servers[index]);
+    },
     close: () => socket.close(),
   };
 }

@@ -23,7 +23,7 @@ describe.each(releases())('beside release %s', (release) => {
     { role: 'primary', index: 0 },
     { role: 'secondary', index: 1 },
   ])(
-    'with the release as $role: leases both ways, takeover, rejoin and an upgrade',
+    'with the release as $role: leases both ways, takeover, rejoin, a partition and an upgrade',
     async ({ index }, { onTestFinished }) => {
       const pair = await openPair();
       const { nodes, relays } = pair;
@@ -43,6 +43,10 @@ describe.each(releases())('beside release %s', (release) => {
           servers.push(new Set(batch.map(({ server, serverId }) => serverId ?? server)).size);
         }
         return servers;
+      }
+
+      function reach(...reached) {
+        for (const family of FAMILIES) relays[family].reach(...reached.map((node) => nodes.indexOf(node)));
       }
 
       async function expectAddressesKept() {
@@ -89,6 +93,21 @@ describe.each(releases())('beside release %s', (release) => {
         await untilAgreed();
         expect((await victim.command('reservation-get-all', { 'subnet-id': 1 })).hosts).toContainEqual(reservation);
       }
+
+      // Each side binds addresses that the other cannot hear of, before and after a restart in the partition.
+      pair.cut();
+      for (const node of nodes) await node.reaches('partner-down');
+      for (const node of nodes) {
+        reach(node);
+        expect(await joinBatch()).toEqual([1, 1]);
+        await node.restart();
+        expect(await joinBatch()).toEqual([1, 1]);
+      }
+      reach(...nodes);
+      await expectAddressesKept();
+      pair.heal();
+      await untilAgreed();
+      await expectAddressesKept();
 
       for (const node of nodes) {
         expect(await node.cli('verify')).toMatchObject({ code: 0 });

@@ -7,15 +7,16 @@ import { CommandedDaemon } from '../harness/daemon.js';
 import { Program, run } from '../harness/program.js';
 import { PATIENCE_MS } from '../harness/wait.js';
 import { openRelay } from './clients.js';
+import { openLine } from './line.js';
 
 export const FAMILIES = [4, 6];
 
 /** The oldest release reads these too, so they take no newer key. */
-function settingsFor(place, { places, dhcpPort }, relays) {
-  const peers = places.map(({ name, role, peerPort }) => ({
+function settingsFor(place, { places, dhcpPort }, relays, lines) {
+  const peers = places.map(({ name, role, peerPort }, index) => ({
     name,
     role,
-    url: `http://127.0.0.1:${peerPort}/`,
+    url: `http://127.0.0.1:${name === place.name ? peerPort : lines[index].port}/`,
     'basic-auth-user': 'ha',
     'basic-auth-password': 'example',
   }));
@@ -95,11 +96,19 @@ export async function openPair() {
       stage.places.map(({ peerPort }) => ({ address: '::1', port: peerPort })),
     ),
   };
-  const nodes = stage.places.map((place) => new LoopbackNode(place, folder, settingsFor(place, stage, relays)));
+  const lines = await Promise.all(stage.places.map(({ peerPort }) => openLine(peerPort)));
+  const nodes = stage.places.map((place) => new LoopbackNode(place, folder, settingsFor(place, stage, relays, lines)));
 
   return {
     nodes,
     relays,
+    /** Parts the two nodes. Clients still reach both. */
+    cut() {
+      for (const line of lines) line.cut();
+    },
+    heal() {
+      for (const line of lines) line.heal();
+    },
     async untilHealthy() {
       for (const node of nodes) {
         await node.program.until(`${node.name} is healthy`, async () => {
@@ -112,6 +121,7 @@ export async function openPair() {
     async close() {
       await Promise.all(nodes.map((node) => node.kill()));
       for (const family of FAMILIES) relays[family].close();
+      for (const line of lines) line.close();
       rmSync(folder, { recursive: true });
     },
   };

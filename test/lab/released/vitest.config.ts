@@ -1,6 +1,6 @@
 import { defineConfig } from 'vitest/config';
 
-// Apart from the lab, because these need the repository's history, which CI's clone may lack.
+// Apart from the lab, because these need the repository's history, and no root.
 export default defineConfig({
   test: { include: ['test/lab/released/*.check.ts'], testTimeout: 180_000, hookTimeout: 900_000 },
 });
