@@ -30,7 +30,11 @@ export async function blackout(world) {
   const marginMs = NOTICE_MS + 6 * plan.retryMs;
   // The store's clock stood still, so the leases from before the cut have yet to run out.
   const starvedMs = Math.max(assumePartnerDeadAfterMs, plan.lifetime * 1000 + EXPIRY_GRACE_MS);
-  const limitMs = unconfirmedLeaseTimeMs + EXPIRY_GRACE_MS + marginMs + (plan.poolSize < ROOMY_POOL ? starvedMs : 0);
+  const waitMs = unconfirmedLeaseTimeMs + EXPIRY_GRACE_MS + (plan.poolSize < ROOMY_POOL ? starvedMs : 0);
+  // A client whose lease only the other server knows keeps it to its end.
+  const { disk } = actives.find(({ node }) => node);
+  const strangers = clients.filter(({ acks }) => acks.some(({ storedOn }) => !storedOn.has(disk)));
+  const limitMs = marginMs + Math.max(waitMs, ...strangers.map(({ holdsUntil }) => holdsUntil - time.now));
   const bootedAt = time.now;
   const isServed = ({ toldAt }) => [...toldAt.values()].some((at) => at > bootedAt);
   if (await time.until(() => clients.every(isServed), limitMs, 100)) return;

@@ -18,7 +18,7 @@ function populate(world) {
     for (const client of world.addClients(CLIENTS_ON_SECOND_LINK)) client.link = 1;
   }
   for (const client of world.clients) {
-    client.relays = Array.from({ length: plan.relays[client.link] }, (_, index) => dialect.relayAt(index, client.link));
+    client.relays = Array.from({ length: plan.relays[client.link] }, (_, index) => dialect.relayOn(client.link, index));
   }
 }
 

@@ -19,10 +19,11 @@ const TYPES4 = { discover: Type4.discover, release: Type4.release, decline: Type
 export const FAMILY4 = {
   family: 4,
   prefixOf: (link) => `10.${link}.0.0/16`,
-  addressAt: (index, link = 0) => `10.${link}.${1 + (index >> 8)}.${index & 255}`,
-  relayAt: (index, link) => `10.${link}.0.${250 + index}`,
+  addressOn: (link, index) => `10.${link}.${1 + (index >> 8)}.${index & 255}`,
+  addressAt: (index) => FAMILY4.addressOn(0, index),
+  relayOn: (link, index) => `10.${link}.0.${250 + index}`,
   pools: (size, link = 0) => [
-    { first: FAMILY4.addressAt(0, link), last: FAMILY4.addressAt(size - 1, link), classes: [] },
+    { first: FAMILY4.addressOn(link, 0), last: FAMILY4.addressOn(link, size - 1), classes: [] },
   ],
   identity: (index) => ({ hwAddress: hwAddressOf(index) }),
   hostAddress: (side) => `10.0.0.${side + 1}`,
@@ -61,10 +62,11 @@ const TYPES6 = {
 export const FAMILY6 = {
   family: 6,
   prefixOf: (link) => `fd${link}0::/64`,
-  addressAt: (index, link = 0) => `fd${link}0::${(0x100 + index).toString(16)}`,
-  relayAt: (index, link) => `fd${link}0::f${index}`,
+  addressOn: (link, index) => `fd${link}0::${(0x100 + index).toString(16)}`,
+  addressAt: (index) => FAMILY6.addressOn(0, index),
+  relayOn: (link, index) => `fd${link}0::f${index}`,
   pools: (size, link = 0) => [
-    { first: FAMILY6.addressAt(0, link), last: FAMILY6.addressAt(size - 1, link), classes: [] },
+    { first: FAMILY6.addressOn(link, 0), last: FAMILY6.addressOn(link, size - 1), classes: [] },
     { first: `fd${link}1:0:1::`, last: `fd${link}1:0:${size.toString(16)}::`, delegatedLength: 48, classes: [] },
   ],
   identity: (index) => ({ hwAddress: '', duid: `00:03:00:01:${hwAddressOf(index)}` }),

@@ -32,7 +32,7 @@ export function viewOf({ bindings }) {
 export function grantsOn({ bindings }) {
   const lines = [...bindings.values()].map(
     ({ lease, generation, grants, released }) =>
-      `${lease.address} ${generation} ${grants} ${released} ${holderIn(lease)}`,
+      `${lease.address} ${generation} ${grants} ${includes(released, grants) ? 'released' : holderIn(lease)}`,
   );
   return lines.sort().join('\n');
 }

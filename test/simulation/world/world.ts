@@ -149,9 +149,9 @@ export class World {
 
   /** Of a pool of addresses, not of prefixes. */
   addressesIn({ first, last }) {
-    const link = this.subnets.findIndex((_, at) => this.dialect.addressAt(0, at) === first);
+    const link = this.subnets.findIndex((_, at) => this.dialect.addressOn(at, 0) === first);
     const length = Number(addressToBigInt(last) - addressToBigInt(first)) + 1;
-    return Array.from({ length }, (_, index) => this.dialect.addressAt(index, link));
+    return Array.from({ length }, (_, index) => this.dialect.addressOn(link, index));
   }
 
   /** Whether the settings let a client keep an address. One with a reservation has to move there. */
