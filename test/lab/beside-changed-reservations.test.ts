@@ -34,7 +34,8 @@ test.concurrent.for([...STOCK, ...EVERY_KIND.map((each) => ({ ...each, stock: fa
     for (const server of servers) setSubnet(server, lanSubnet(family, pools, hosts));
     await startAll(servers);
 
-    const moved = [...(await crowd.renew([displaced])), ...(await crowd.renew([stranded]))];
+    // Kea ignores a renewal outside its pools, so that client starts afresh.
+    const moved = [...(await crowd.renew([displaced])), ...(await crowd.join([{ mac: stranded.mac }]))];
     expect(moved.map(({ address }) => address).sort()).toEqual([at(10), at(11)]);
     expect(await crowd.join([{ mac: macOf(1) }])).toMatchObject([{ address: displaced.address }]);
     expect(await crowd.renew([promoted])).toMatchObject([{ address: at(99) }]);

@@ -146,7 +146,9 @@ describe.concurrent('beside dnsmasq', () => {
 test.concurrent("a lone node serves Kea's global and database reservations, and takes a new pool for none", async ({
   lab,
 }) => {
-  const pair = await createPair(lab, { kind: 'kea', ha: PATIENT_TIMERS });
+  // The schema is that of the packaged version.
+  const version = '2.2';
+  const pair = await createPair(lab, { kind: 'kea', version, ha: PATIENT_TIMERS });
   const database = await startPostgres(lab, 'secret');
   const hostsOf = (index) => [10, 20].map((number) => ({ mac: macOf(number + index) }));
   const rows = [0, 1].map(
@@ -159,7 +161,7 @@ test.concurrent("a lone node serves Kea's global and database reservations, and 
     Object.assign(server.config, {
       'hosts-database': database.settings,
       'config-control': { 'config-databases': [database.settings], 'config-fetch-wait-time': 0 },
-      'hooks-libraries': ['lease_cmds', 'pgsql_cb'].map((name) => ({ library: keaHook(name) })),
+      'hooks-libraries': ['lease_cmds', 'pgsql_cb'].map((name) => ({ library: keaHook(name, version) })),
       'reservations-global': true,
       reservations: [0, 1].map((index) => ({
         'hw-address': hostsOf(index)[1].mac,
