@@ -36,6 +36,7 @@ export const partnerIsNormal = partnerIs('load-balancing', 'hot-standby');
 export const partnerIsUnavailable = partnerIs('unavailable');
 export const partnerAnswers = not(partnerIs('unknown', 'unavailable'));
 export const partnerIsIncompatible: Condition = ({ partner }) => partner.incompatible;
+export const partnerIsKeptOut: Condition = ({ partner }) => partner.keptOut;
 export const partnerIsUnfit: Condition = ({ partner }) => !partner.fit;
 export const partnerIsStopping: Condition = ({ partner }) => partner.stopping;
 export const isInterrupted: Condition = ({ partner }) => partner.contact !== 'in-contact';

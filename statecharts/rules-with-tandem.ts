@@ -12,6 +12,7 @@ import {
   partnerHasFailed,
   partnerIs,
   partnerIsIncompatible,
+  partnerIsKeptOut,
   partnerIsNormal,
   partnerIsStopping,
   partnerIsUnavailable,
@@ -51,12 +52,19 @@ const whileSharingClients = [
  * and hands clients back only after the partner has begun to serve them.
  */
 export const rulesWithTandem: Rules = {
-  waiting: provided(all(isFit, not(partnerIsIncompatible)), [
-    takeOverOnSilence,
-    terminateOnSkew,
-    rule(all(partnerAnswers, syncsLeases), 'syncing', 'The partner answers, so its leases can be fetched.'),
-    rule(partnerAnswers, 'ready', 'The partner answers, and sync-leases is off.'),
-  ]),
+  waiting: [
+    rule(
+      all(isFit, partnerIsKeptOut),
+      'partner-down',
+      "The partner's settings contradict this server's, and it keeps out.",
+    ),
+    ...provided(all(isFit, not(partnerIsIncompatible)), [
+      takeOverOnSilence,
+      terminateOnSkew,
+      rule(all(partnerAnswers, syncsLeases), 'syncing', 'The partner answers, so its leases can be fetched.'),
+      rule(partnerAnswers, 'ready', 'The partner answers, and sync-leases is off.'),
+    ]),
+  ],
   syncing: [
     rule(partnerIsIncompatible, 'waiting', "The partner's settings contradict this server's."),
     ...provided(isFit, [takeOverOnSilence, terminateOnSkew]),

@@ -18,6 +18,8 @@ export interface PartnerView {
   paused: boolean;
   /** Its settings contradict ours. */
   incompatible: boolean;
+  /** It binds nothing because of that, whereas this server may. */
+  keptOut: boolean;
   skewSeconds: number;
   /** Each side has every lease that the other had when contact was made. */
   caughtUp: boolean;
@@ -37,6 +39,7 @@ export const unknownPartner = (kind: PartnerKind): PartnerView => ({
   stopping: false,
   paused: false,
   incompatible: false,
+  keptOut: false,
   skewSeconds: 0,
   caughtUp: false,
   needsSync: false,

@@ -219,6 +219,7 @@ export function relationshipsOf(
       peers,
       timers,
       assumePartnerDeadAfterMs: entry['assume-partner-dead-after'],
+      unconfirmedLeaseTimeMs: entry['unconfirmed-lease-time'],
       delayedUpdatesLimit: entry['delayed-updates-limit'] ?? (entry.mode === 'load-balancing' ? 100 : 0),
       maxRejectedLeaseUpdates: entry['max-rejected-lease-updates'],
       sendLeaseUpdates: entry['send-lease-updates'],

@@ -4,6 +4,7 @@ import { portOf } from '../peer/url.js';
 import { block, parsed, readHttpUrl, text, whole } from './schema-parts.js';
 
 const ONE_HOUR_MS = 3_600_000;
+const TWO_MINUTES_MS = 120_000;
 
 function readPeerUrl(input: string): string {
   const url = readHttpUrl(input);
@@ -54,6 +55,7 @@ export const relationshipSchema = block('high-availability', {
   'max-ack-delay': whole().optional(),
   'max-unacked-clients': whole().optional(),
   'assume-partner-dead-after': whole().default(ONE_HOUR_MS),
+  'unconfirmed-lease-time': whole(1000).default(TWO_MINUTES_MS),
   'max-rejected-lease-updates': whole().default(10),
   'delayed-updates-limit': whole().optional(),
   'send-lease-updates': z.boolean().default(true),

@@ -26,10 +26,14 @@ export interface Query<Message> {
   recipient: 'us' | 'another' | 'any';
   /** The client is taking up an offer, so a refusal only sends it back to the start. */
   selecting: boolean;
+  /** The client is using the addresses now, which one that has rebooted or is starting afresh may not be. */
+  isBound: boolean;
   /** The addresses and prefixes that it asks for, renews, releases or declines. */
   addresses: string[];
   /** The address that stands for the client's link: the relay's, the client's own, or the interface's. */
   link: string;
+  /** The interface and the relay by which it came. Each relay of a link passes on a copy of its own. */
+  path: string;
 }
 
 /** One address or prefix in a reply. */

@@ -1,10 +1,11 @@
 import type { Query } from '../dhcp/exchange.js';
-import type { Allocator } from '../leases/allocator.js';
+import { type Allocator, OFFER_HOLD_MS } from '../leases/allocator.js';
 import { clientKey } from '../leases/lease.js';
 import type { LeaseStore } from '../leases/store.js';
 import type { Clock } from '../runtime/clock.js';
 import { RecentMap } from '../runtime/recent-map.js';
 import { Signal } from '../runtime/signal.js';
+import { MAX_PATHS } from './held-queries.js';
 import { type Orders, scopeOf } from './orders.js';
 
 export const MAX_WAITING_CLIENTS = 16_384;
@@ -12,6 +13,8 @@ export const MAX_WAITING_CLIENTS = 16_384;
 const RETRY_GAP_MS = 70_000;
 /** At a takeover, queries this recent are answered without waiting for their clients to ask again. */
 const REPLAY_WINDOW_MS = 1500;
+/** No client asks again sooner than this, but a network may repeat a packet. */
+const LEAST_RETRY_MS = 100;
 
 /** `refuse`: the client is waiting for a server that is gone, and should start again. */
 export type Decision = 'serve' | 'refuse' | 'drop';
@@ -20,15 +23,25 @@ interface Waiting<Message> {
   query: Query<Message>;
   firstMs: number;
   lastMs: number;
+  /** The ways by which its queries have come. Only a second one by the same way is a retry. */
+  paths: string[];
+  hasRetried: boolean;
   /** The store's last change when the wait began. A later binding shows that the client was served. */
   change: number;
 }
+
+const choosesAbsent = ({ selecting, serverId = '' }: Query<unknown>, { absentServerIds }: Orders): boolean =>
+  selecting && absentServerIds.includes(serverId);
 
 /** Decides which queries are this node's to answer, and remembers the clients that it leaves to the partner. */
 export class Admission<Message> {
   /** A query of the partner's was left to it. `waitedMs` is the longer of the client's count and ours. */
   readonly leftToPartner = new Signal<[query: Query<Message>, waitedMs: number]>();
+  /** A client has taken up an offer of the partner's while that is out of reach. */
+  readonly partnerChosen = new Signal();
   readonly #waiting: RecentMap<Waiting<Message>>;
+  /** Since when the partner has answered no clients, as far as this node can tell. */
+  #absentSinceMs: number | undefined;
 
   constructor(
     private readonly store: LeaseStore,
@@ -38,18 +51,23 @@ export class Admission<Message> {
     this.#waiting = new RecentMap(clock, MAX_WAITING_CLIENTS, RETRY_GAP_MS);
   }
 
+  notePartner({ absentServerIds }: Orders): void {
+    this.#absentSinceMs = absentServerIds.length > 0 ? (this.#absentSinceMs ?? this.clock.monotonicMs()) : undefined;
+  }
+
   decide(query: Query<Message>, orders: Orders): Decision {
-    const decision = this.#decideByScope(query, orders, false);
+    const decision = this.#decideByScope(query, orders);
     if (decision === 'serve') this.#waiting.delete(clientKey(query.client));
     if (decision === 'serve' || query.kind === 'release' || query.kind === 'decline') return decision;
 
-    const { firstMs, lastMs } = this.#noteWaiting(query);
+    const waiting = this.#noteWaiting(query);
     if (query.recipient === 'another') {
       this.allocator.withdrawOffer(query.client);
-      return this.#decideByScope(query, orders, lastMs > firstMs);
+      if (choosesAbsent(query, orders) && waiting.lastMs === waiting.firstMs) this.partnerChosen.emit();
+      return this.#decideByScope(query, orders, waiting);
     }
     if (!orders.serving || orders.draining) return 'drop';
-    const waitedMs = Math.max(query.waitedMs, lastMs - firstMs);
+    const waitedMs = Math.max(query.waitedMs, waiting.lastMs - waiting.firstMs);
     this.leftToPartner.emit(query, waitedMs);
     return orders.mayOverstep && orders.mayRescue && waitedMs > orders.maxAckDelayMs ? 'serve' : 'drop';
   }
@@ -60,7 +78,7 @@ export class Admission<Message> {
     const taken: [Query<Message>, Decision][] = [];
     for (const waiting of this.#waiting.values()) {
       if (waiting.lastMs < since) continue;
-      const decision = this.#decideByScope(waiting.query, orders, waiting.lastMs > waiting.firstMs);
+      const decision = this.#decideByScope(waiting.query, orders, waiting);
       if (decision === 'drop' || this.#wasServed(waiting)) continue;
       this.#waiting.delete(clientKey(waiting.query.client));
       taken.push([waiting.query, decision]);
@@ -68,7 +86,7 @@ export class Admission<Message> {
     return taken;
   }
 
-  #decideByScope(query: Query<Message>, orders: Orders, isRetry: boolean): Decision {
+  #decideByScope(query: Query<Message>, orders: Orders, waiting?: Waiting<Message>): Decision {
     // An offer made before this node stopped serving still stands.
     const takesOurOffer =
       query.selecting &&
@@ -79,7 +97,9 @@ export class Admission<Message> {
     const isInScope = query.bucket === undefined || orders.scopes.includes(scopeOf(orders, query.bucket));
     if (query.recipient !== 'another')
       return isInScope || (query.recipient === 'us' && orders.mayOverstep) ? 'serve' : 'drop';
-    const isStranded = query.selecting && isRetry && orders.absentServerIds.includes(query.serverId ?? '');
+    // An offer that is taken up much later shows that the partner is running, though out of reach.
+    const lastOfferMs = (this.#absentSinceMs ?? 0) + OFFER_HOLD_MS;
+    const isStranded = waiting?.hasRetried && waiting.firstMs <= lastOfferMs && choosesAbsent(query, orders);
     return isStranded && isInScope && orders.mayOverstep ? 'refuse' : 'drop';
   }
 
@@ -95,16 +115,20 @@ export class Admission<Message> {
       // The answer to an INFORM leaves no trace here, so only its transaction shows a retry.
       (query.kind !== 'other' || before.query.transactionId === query.transactionId) &&
       !(before.query.transactionId !== query.transactionId && this.#wasServed(before));
-    const waiting = goesOn
-      ? { ...before, query, lastMs: now }
-      : { query, firstMs: now, lastMs: now, change: this.store.facts.lastChange };
+    const waiting: Waiting<Message> = goesOn
+      ? before
+      : { query, firstMs: now, lastMs: now, paths: [], hasRetried: false, change: this.store.facts.lastChange };
+    if (waiting.paths.includes(query.path)) waiting.hasRetried ||= now - waiting.firstMs >= LEAST_RETRY_MS;
+    else if (waiting.paths.length < MAX_PATHS) waiting.paths.push(query.path);
+    waiting.query = query;
+    waiting.lastMs = now;
     this.#waiting.set(key, waiting);
     return waiting;
   }
 
-  #wasServed({ query, change, firstMs, lastMs }: Waiting<Message>): boolean {
+  #wasServed({ query, change, hasRetried }: Waiting<Message>): boolean {
     const isBound = this.store.bindingsOf(query.client).some((binding) => binding.change > change);
     // The partner may have died between sending us the lease and sending the client its ACK.
-    return isBound && (lastMs === firstMs || query.kind === 'discover');
+    return isBound && (!hasRetried || query.kind === 'discover');
   }
 }

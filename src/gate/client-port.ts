@@ -12,5 +12,7 @@ export interface ClientPort<Message> {
   refuse(query: Query<Message>): void;
   /** What clients call this server in `Query.serverId`. */
   serverIds(): string[];
+  /** This node's addresses on the configured interfaces, where they are not its server ids. */
+  addresses?(): string[];
   close(): Promise<void>;
 }

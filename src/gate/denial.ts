@@ -5,6 +5,7 @@ import { isProposal } from '../leases/binding.js';
 import { type Lease, sameClient } from '../leases/lease.js';
 import type { Ledger } from '../leases/ledger.js';
 import type { Recorder } from '../leases/recorder.js';
+import type { Subnet } from '../leases/subnets.js';
 
 interface DenialParts {
   ledger: Ledger;
@@ -15,17 +16,19 @@ interface DenialParts {
 /** The holder of an address, unless the partner may have given the address to someone else. */
 export function certainHolder(address: string, ledger: Ledger): Lease | undefined {
   const binding = ledger.store.get(address);
-  if (!binding || !ledger.isHeld(binding) || isProposal(binding)) return undefined;
+  if (!binding || !ledger.isHeld(binding) || isProposal(binding) || ledger.authority === 'none') return undefined;
   // The partner may have missed a DECLINE.
   return binding.lease.state === 'assigned' ? binding.lease : undefined;
 }
 
+export const shareLink = (one: Subnet | undefined, other: Subnet | undefined): boolean =>
+  one === other || (one?.sharedNetwork !== undefined && one.sharedNetwork === other?.sharedNetwork);
+
 function isKnownHere(address: string, linkAddress: string, { ledger, allocator: { subnets } }: DenialParts): boolean {
-  const [subnet, link] = [subnets.containing(address), subnets.forLink(linkAddress)];
+  const link = subnets.forLink(linkAddress);
   // A link that no subnet covers may have been given one by its interface.
-  const isOnLink =
-    !link || subnet === link || (link.sharedNetwork !== undefined && subnet?.sharedNetwork === link.sharedNetwork);
-  if (!isOnLink || certainHolder(address, ledger)) return true;
+  const isOnLink = !link || shareLink(link, subnets.containing(address));
+  if (!isOnLink || certainHolder(address, ledger) || ledger.authorityAt(address) === 'whole-pool') return true;
   const prefixLength = subnets.poolOf(address)?.delegatedLength;
   const isOurs = ledger.authority === 'own-half' && ledger.owns({ address, prefixLength });
   // The partner extends what it has on record, even after our own copy has run out.

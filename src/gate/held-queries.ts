@@ -2,19 +2,38 @@ import type { Query } from '../dhcp/exchange.js';
 import { clientKey } from '../leases/lease.js';
 import { BusyMap } from '../runtime/busy-map.js';
 
+/** How many relays of one link are answered for one query. */
+export const MAX_PATHS = 8;
+
 /** The queries under way, so that a client's retry is not served beside its first try. */
-export class HeldQueries {
+export class HeldQueries<Message> {
   size = 0;
   /** By client, as a key with the transaction in it would have to be made and hashed for every query. */
-  readonly #byClient = new BusyMap<string, Query<unknown>[]>();
-  readonly #overtaken = new WeakSet<Query<unknown>>();
+  readonly #byClient = new BusyMap<string, Query<Message>[]>();
+  readonly #overtaken = new WeakSet<Query<Message>>();
+  readonly #copies = new WeakMap<Query<Message>, Query<Message>[]>();
 
-  has({ client, kind, transactionId }: Query<unknown>): boolean {
-    const held = this.#byClient.get(clientKey(client));
-    return held?.some((other) => other.kind === kind && other.transactionId === transactionId) ?? false;
+  constructor(private readonly isSameLink: (one: Query<Message>, other: Query<Message>) => boolean) {}
+
+  /** Whether the query is under way already. If this copy came by another path, it shares the reply. */
+  join(query: Query<Message>): boolean {
+    const { client, kind, transactionId, path } = query;
+    const first = this.#byClient
+      .get(clientKey(client))
+      ?.find((held) => held.kind === kind && held.transactionId === transactionId && this.isSameLink(held, query));
+    if (!first) return false;
+    const copies = this.copiesOf(first);
+    if (copies.length < MAX_PATHS && copies.every((copy) => copy.path !== path))
+      this.#copies.set(first, [...copies, query]);
+    return true;
   }
 
-  add(query: Query<unknown>): void {
+  /** The query itself, and its copies from other relays. */
+  copiesOf(query: Query<Message>): Query<Message>[] {
+    return this.#copies.get(query) ?? [query];
+  }
+
+  add(query: Query<Message>): void {
     const key = clientKey(query.client);
     const held = this.#byClient.get(key);
     if (held) held.push(query);
@@ -23,17 +42,17 @@ export class HeldQueries {
   }
 
   /** Marks the client's earlier queries for the addresses that it now gives up. */
-  overtakeBy(ending: Query<unknown>): void {
+  overtakeBy(ending: Query<Message>): void {
     for (const held of this.#byClient.get(clientKey(ending.client)) ?? []) {
       if (held.addresses.some((address) => ending.addresses.includes(address))) this.#overtaken.add(held);
     }
   }
 
-  isOvertaken(query: Query<unknown>): boolean {
+  isOvertaken(query: Query<Message>): boolean {
     return this.#overtaken.has(query);
   }
 
-  remove(query: Query<unknown>): void {
+  remove(query: Query<Message>): void {
     const key = clientKey(query.client);
     const held = this.#byClient.get(key) ?? [];
     if (held.length > 1) held.splice(held.indexOf(query), 1);

@@ -13,6 +13,8 @@ export interface OfferParts<Message> {
   mirror: Mirror;
   allocator: Allocator;
   owns(grant: Grant): boolean;
+  /** Asks the partner or the link about an address that this node cannot be sure of. Undefined if it can. */
+  confirm(query: Query<Message>, grant: Grant, client: Client): Promise<boolean> | undefined;
 }
 
 /** The offered address's pool, then the others on its link that ask nothing more of a client. */
@@ -44,6 +46,10 @@ function invitesCollision<Message>(parts: OfferParts<Message>, grant: Grant, cli
   return !hadIt && !allocator.subnets.isReserved(grant.address);
 }
 
+/** An address that lacks the partner's consent gets only a short lease, so the own half comes first. */
+const isTakenNeedlessly = (allocator: Allocator, { address }: Grant, client: Client): boolean =>
+  allocator.lacksConsent(address, client) && !allocator.holderOf(address);
+
 /** Asks the server again until its offer names addresses that this node may give. Undefined if it never does. */
 export async function vetOffer<Message>(
   parts: OfferParts<Message>,
@@ -55,21 +61,37 @@ export async function vetOffer<Message>(
   const { allocator, server, mirror } = parts;
   const clientFor = ({ iaid }: Grant): Client => (iaid === undefined ? query.client : { ...query.client, iaid });
   const isAllowed = (grant: Grant): boolean => allocator.mayOffer(grant.address, clientFor(grant));
-  const isWanted = (grant: Grant): boolean =>
-    isAllowed(grant) && !(query.addresses.length === 0 && invitesCollision(parts, grant, clientFor(grant), orders));
+  const isAvoidable = (grant: Grant): boolean =>
+    (query.addresses.length === 0 && invitesCollision(parts, grant, clientFor(grant), orders)) ||
+    (server.copy !== undefined && isTakenNeedlessly(allocator, grant, clientFor(grant)));
+
+  /** Keeps the addresses for this client meanwhile. Those that turn out to be in use are no longer allowed. */
+  async function confirm({ grants }: Reply<Message>): Promise<void> {
+    for (const grant of grants) allocator.noteOffer(grant.address, clientFor(grant));
+    const asked = grants.map((grant) => parts.confirm(query, grant, clientFor(grant)));
+    if (asked.every((answer) => answer === undefined)) return;
+    for (const [index, isFree] of (await Promise.all(asked)).entries()) {
+      const grant = grants[index] as Grant;
+      if (isFree === false) allocator.avoid(grant.address);
+      else allocator.noteOffer(grant.address, clientFor(grant));
+    }
+  }
 
   let offer: Reply<Message> | undefined = first;
-  for (let reasks = 0; offer; reasks++) {
-    const unwanted = offer.grants.filter((grant) => !(reasks === 0 ? isWanted(grant) : isAllowed(grant)));
+  for (let reasks = 0; offer?.kind === 'offer'; reasks++) {
+    const isAvoiding = reasks === 0 && offer.grants.some(isAvoidable);
+    if (!isAvoiding && offer.grants.every(isAllowed)) await confirm(offer);
+    const unwanted = offer.grants.filter((grant) => !isAllowed(grant) || (isAvoiding && isAvoidable(grant)));
     if (unwanted.length === 0) break;
-    if (reasks === MAX_REASKS || !server.copy) return undefined;
+    if (reasks === MAX_REASKS) return undefined;
     const suggestions: Suggestion[] = [];
     for (const grant of offer.grants) {
       const pools = poolsLike(grant, advice.scope, allocator);
       const address = unwanted.includes(grant) ? allocator.pick(pools, clientFor(grant)) : grant.address;
       if (address !== undefined) suggestions.push({ address, iaid: grant.iaid, prefixLength: grant.prefixLength });
     }
-    if (suggestions.length < offer.grants.length && offer.grants.every(isAllowed)) break;
+    // With nothing better to suggest, the same offer is looked at again, and this time taken.
+    if (suggestions.length < offer.grants.length && offer.grants.every(isAllowed)) continue;
     // A server that ignores our suggestion has a lease that the store does not, for one address or the other.
     const stale = reasks === 0 ? [] : [...unwanted, ...suggestions].map(({ address }) => address);
     const unknownToServer = unwanted.filter(({ address }) => allocator.holderOf(address)).map(({ address }) => address);
@@ -78,6 +100,5 @@ export async function vetOffer<Message>(
     await mirror.settled(suggestions.map(({ address }) => address));
     offer = await server.ask(query, { ...advice, suggestions });
   }
-  if (offer?.kind === 'offer') for (const grant of offer.grants) allocator.noteOffer(grant.address, clientFor(grant));
   return offer;
 }

@@ -8,16 +8,20 @@ export interface HeartbeatListener {
   timers(): Timers;
   /** The arguments of the next heartbeat. */
   sending(): object;
-  answered(heartbeat: Heartbeat): void;
+  answered(heartbeat: Heartbeat, roundTripMs: number): void;
   failed(cause: string): void;
 }
 
-/** One heartbeat at a time, each `heartbeat-delay` after the last one ended. */
+/** After a failure the next heartbeat must open a connection, over a link whose delay is not known. */
+const LEAST_RECONNECT_MS = 2000;
+
+/** One heartbeat at a time, each `heartbeat-delay` after the last one was sent. */
 export class Heartbeats {
   #timer: unknown;
   #inFlight: AbortController | undefined;
   #isWanted = false;
   #isRunning = false;
+  #hasFailed = false;
 
   constructor(
     private readonly transport: PeerTransport,
@@ -62,16 +66,20 @@ export class Heartbeats {
     const request = new AbortController();
     this.#inFlight = request;
     this.#isWanted = false;
-    const timeoutMs = Math.max(250, Math.min(this.listener.timers().maxResponseDelayMs, COMMAND_TIMEOUT_MS));
+    const sentMs = this.clock.monotonicMs();
+    const leastMs = this.#hasFailed ? LEAST_RECONNECT_MS : 250;
+    const timeoutMs = Math.max(leastMs, Math.min(this.listener.timers().maxResponseDelayMs, COMMAND_TIMEOUT_MS));
     const outcome = await this.transport
       .send('ha-heartbeat', this.listener.sending(), { timeoutMs, signal: request.signal })
       .then((answer) => readHeartbeat(argumentsOf('ha-heartbeat', answer)))
       .catch(messageOf);
     if (this.#inFlight !== request) return;
+    const tookMs = this.clock.monotonicMs() - sentMs;
+    this.#hasFailed = typeof outcome === 'string';
     if (typeof outcome === 'string') this.listener.failed(outcome);
-    else this.listener.answered(outcome);
+    else this.listener.answered(outcome, tookMs);
     if (this.#inFlight !== request) return;
     this.#inFlight = undefined;
-    this.#schedule(this.#isWanted ? 0 : this.listener.timers().heartbeatDelayMs);
+    this.#schedule(this.#isWanted ? 0 : Math.max(0, this.listener.timers().heartbeatDelayMs - tookMs));
   }
 }

@@ -2,12 +2,14 @@ import { type Actor, createActor } from 'xstate';
 import { partnerWatch } from '../../statecharts/partner-watch.js';
 import { type PartnerView, SKEW_WARNING_SECONDS } from '../../statecharts/situation.js';
 import type { HaState, PartnerKind } from '../../statecharts/states.js';
+import { parseAddress } from '../dhcp/address.js';
 import type { Query } from '../dhcp/exchange.js';
 import type { SubnetTable } from '../leases/subnets.js';
-import type { Heartbeat } from '../peer/heartbeat.js';
+import type { Heartbeat, TandemHeartbeat } from '../peer/heartbeat.js';
 import { KeaLink } from '../peer/kea-link.js';
 import type { FetchPage, PartnerLink } from '../peer/link.js';
 import { TandemLink } from '../peer/tandem-link.js';
+import { hostOf } from '../peer/url.js';
 import { distinct } from '../runtime/distinct.js';
 import { Signal } from '../runtime/signal.js';
 import { throttled } from '../runtime/throttled.js';
@@ -20,9 +22,16 @@ import { UnackedClients } from './unacked-clients.js';
 
 /** A partner that has never answered may be Kea, beside which a hasty takeover is not safe. */
 const FIRST_CONTACT_MS = 3000;
+/** The partner's host is up, and nothing listens on its port. */
+const REFUSED = /ECONNREFUSED|connection refused/;
+/** Something does listen there, although it will not work with this node. */
+const REJECTED = /HTTP \d{3}|TLS|certificate/;
+/** Each probe is a broadcast. */
+const MAX_PROBED_ADDRESSES = 16;
 
 export interface PartnerParts extends PeerParts {
   subnets(): SubnetTable;
+  probe?: ((address: string) => Promise<boolean>) | undefined;
   /** What a Tandem partner should know of this node at once. It answers a difference with a heartbeat of its own. */
   summary(): Summary;
 }
@@ -38,6 +47,8 @@ export class Partner {
   readonly changed = new Signal();
   /** It has shown that it is running and may serve clients. */
   readonly seenAlive = new Signal();
+  /** A Tandem has answered a heartbeat, and the statechart has yet to hear of it. */
+  readonly reported = new Signal<[TandemHeartbeat]>();
   readonly clients = new UnackedClients();
   readonly heartbeats: Heartbeats;
   kind: PartnerKind;
@@ -46,11 +57,14 @@ export class Partner {
   /** Its last answer, kept while it is unavailable. */
   last: Heartbeat | undefined;
   answeredAtMs: number;
+  /** When its own last heartbeat arrived. */
+  calledAtMs: number | undefined;
   /** Why it is unavailable, or why the two must not work together. */
   failure: string | undefined;
   incompatibility: string | undefined;
   #state: PartnerView['state'] = 'unknown';
   #skewSeconds = 0;
+  #lastRoundTripMs = 0;
   #ownState: HaState = 'waiting';
   readonly #watch: Actor<typeof partnerWatch>;
   #contact: PartnerView['contact'] = 'in-contact';
@@ -60,7 +74,8 @@ export class Partner {
   constructor(readonly parts: PartnerParts) {
     const { settings, feed, runtime, transport } = parts;
     this.kind = feed.ledger.store.facts.partnerKind ?? 'tandem';
-    this.timers = timersFor(this.kind, settings.timers);
+    this.#lastRoundTripMs = feed.ledger.store.facts.roundTripMs;
+    this.timers = timersFor(this.kind, settings.timers, this.#lastRoundTripMs);
     this.link = this.#newLink();
     this.answeredAtMs = runtime.clock.monotonicMs();
     const isFirstMeeting =
@@ -77,9 +92,9 @@ export class Partner {
       timers: () => this.timers,
       sending: () => {
         this.link.expectHeartbeat();
-        return { 'server-name': settings.self.name, tandem: parts.summary() };
+        return { 'server-name': settings.self.name, tandem: { ...parts.summary(), epochs: feed.epochs } };
       },
-      answered: (heartbeat) => this.#answered(heartbeat),
+      answered: (heartbeat, roundTripMs) => this.#answered(heartbeat, roundTripMs),
       failed: (cause) => this.markUnavailable(cause),
     });
   }
@@ -94,6 +109,10 @@ export class Partner {
       stopping: report?.stopping ?? false,
       paused: report?.paused ?? false,
       incompatible: this.incompatibility !== undefined,
+      keptOut:
+        this.incompatibility !== undefined &&
+        report?.authority === 'none' &&
+        !this.parts.feed.ledger.store.facts.needsSync,
       skewSeconds: this.#skewSeconds,
       ...this.link.progress,
     };
@@ -116,6 +135,23 @@ export class Partner {
   get hasLeases(): boolean {
     const report = this.last?.tandem;
     return this.isInReach && (report === undefined || (report.healthy && report.leases > 0));
+  }
+
+  /** Its heartbeats arrive, but ours do not reach it. */
+  get isCallingOnly(): boolean {
+    const silentMs = this.parts.runtime.clock.monotonicMs() - (this.calledAtMs ?? Number.NEGATIVE_INFINITY);
+    return this.#state === 'unavailable' && silentMs < this.timers.maxResponseDelayMs;
+  }
+
+  /** Whether a partner that says nothing may be serving all the same, as behind a firewall. */
+  async seemsToRun(): Promise<boolean> {
+    const { feed, peer, probe } = this.parts;
+    if (this.isInReach || REFUSED.test(this.failure ?? '')) return false;
+    if (REJECTED.test(this.failure ?? '')) return true;
+    const named = peer.url === '' ? undefined : parseAddress(hostOf(peer.url));
+    const addresses = new Set([...(named ? [named] : []), ...(feed.ledger.store.facts.partner?.addresses ?? [])]);
+    const answers = await Promise.all([...addresses].slice(0, MAX_PROBED_ADDRESSES).map((each) => probe?.(each)));
+    return answers.includes(true) && !REFUSED.test(this.failure ?? '');
   }
 
   start(): void {
@@ -145,6 +181,7 @@ export class Partner {
 
   /** The partner's own heartbeat has arrived. */
   heardFrom(summary: Partial<Summary> | undefined): void {
+    this.calledAtMs = this.parts.runtime.clock.monotonicMs();
     if (summary && summary.state !== 'waiting') this.seenAlive.emit();
     const { state, fit, paused } = this.view;
     const differs = summary && (summary.state !== state || summary.fit !== fit || summary.paused !== paused);
@@ -193,9 +230,14 @@ export class Partner {
     this.link.stop();
   }
 
-  #answered(heartbeat: Heartbeat): void {
-    const { settings, runtime, subnets } = this.parts;
+  #answered(heartbeat: Heartbeat, roundTripMs: number): void {
+    const { settings, runtime, subnets, feed } = this.parts;
     this.#become(heartbeat.tandem ? 'tandem' : 'kea');
+    // One slow answer is a busy partner, two are a slow link.
+    const steadyMs = Math.round(Math.min(roundTripMs, this.#lastRoundTripMs));
+    this.#lastRoundTripMs = roundTripMs;
+    feed.ledger.store.noteInPassing({ roundTripMs: steadyMs });
+    this.timers = timersFor(this.kind, settings.timers, steadyMs);
     const objection = incompatibility(settings, heartbeat, subnets(), this.incompatibility);
     if (objection && objection !== this.incompatibility) runtime.log.error({}, objection);
     this.incompatibility = objection;
@@ -208,7 +250,8 @@ export class Partner {
     this.clients.clear();
     this.#contact = 'in-contact';
     this.#watch.send({ type: 'heartbeat.answered', limits: this.timers });
-    if (heartbeat.state !== 'waiting') this.seenAlive.emit();
+    if (heartbeat.state !== 'waiting' || heartbeat.tandem?.['accepts-updates']) this.seenAlive.emit();
+    if (heartbeat.tandem) this.reported.emit(heartbeat.tandem);
     this.link.observe(objection ? undefined : heartbeat);
     this.changed.emit();
   }
@@ -223,7 +266,7 @@ export class Partner {
   #become(kind: PartnerKind): void {
     const { feed, settings, runtime } = this.parts;
     const { store } = feed.ledger;
-    if (store.facts.partnerKind !== kind) store.note({ partnerKind: kind });
+    if (store.facts.partnerKind !== kind) store.note({ partnerKind: kind, partner: null });
     if (kind === this.kind) return;
     runtime.log.info(
       { kind },

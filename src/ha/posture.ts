@@ -3,7 +3,7 @@ import { partnerServesNobody } from '../../statecharts/conditions.js';
 import { dutyIn } from '../../statecharts/duty.js';
 import type { Orders } from '../gate/orders.js';
 import type { Borrowing } from '../leases/allocator.js';
-import type { Authority } from '../leases/ledger.js';
+import type { BindingPolicy } from '../leases/ledger.js';
 import { scopeNamesOf } from './peers.js';
 import type { Relationship } from './relationship.js';
 
@@ -32,16 +32,15 @@ export function ordersFor(relationship: Relationship): Orders {
     maxAckDelayMs: partner?.timers.maxAckDelayMs ?? 0,
     inContact: partner?.link.isPrompt ?? false,
     partnerOffers: isServing && partner?.kind === 'tandem' && (partner.last?.scopes.length ?? 0) > 0,
-    absentServerIds: isServing ? [] : (partner?.last?.tandem?.['server-ids'] ?? []),
+    absentServerIds: isServing ? [] : (relationship.ledger.store.facts.partner?.serverIds ?? []),
     draining: relationship.phase === 'draining',
   };
 }
 
-export function authorityFor({ settings, partner, vouch, ledger }: Relationship): Authority {
-  if (!settings.sendLeaseUpdates) return 'unchecked';
-  if (!partner || partner.kind === 'kea' || vouch.by) return 'whole-pool';
-  const { established, partnerStoreId } = ledger.store.facts;
-  return established || partnerStoreId === null ? 'own-half' : 'none';
+export function bindingPolicyFor({ settings, partner, authority }: Relationship): BindingPolicy {
+  if (settings.sendLeaseUpdates && partner?.kind === 'tandem') return authority.policy;
+  const unlimited = { wholePools: [], unconfirmedLifetime: undefined, limitsEveryLease: false };
+  return { authority: settings.sendLeaseUpdates ? 'whole-pool' : 'unchecked', ...unlimited };
 }
 
 export function borrowingFor(relationship: Relationship): Borrowing {

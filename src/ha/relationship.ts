@@ -1,29 +1,34 @@
 import { dutyIn } from '../../statecharts/duty.js';
 import type { Move } from '../../statecharts/ha.js';
 import { unknownPartner } from '../../statecharts/situation.js';
-import type { Family } from '../dhcp/address.js';
+import { type Family, parseAddress } from '../dhcp/address.js';
 import type { Orders } from '../gate/orders.js';
 import { Allocator } from '../leases/allocator.js';
+import { SLOW_COMMIT_MS } from '../leases/commit-watch.js';
 import { SWEEP_PERIOD_MS, sweep } from '../leases/expiry.js';
 import { Ledger } from '../leases/ledger.js';
 import { Merger } from '../leases/merger.js';
 import { Recorder } from '../leases/recorder.js';
 import type { LeaseStore } from '../leases/store.js';
+import { SYNCED } from '../leases/store-facts.js';
 import { ChangeFeed } from '../peer/change-feed.js';
+import { MAX_REPORTED_ADDRESSES, type TandemHeartbeat } from '../peer/heartbeat.js';
 import type { PeerSettings } from '../peer/settings.js';
 import type { PeerTransport } from '../peer/transport.js';
+import { hostOf } from '../peer/url.js';
 import { every } from '../runtime/clock.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { Signal } from '../runtime/signal.js';
+import { PoolAuthority } from './authority.js';
 import { Backups } from './backups/backups.js';
 import { Chart } from './chart.js';
 import { type DatedClash, watchClashes } from './clashes.js';
 import type { Holds } from './holds.js';
 import { Partner } from './partner.js';
 import { partnerOf } from './peers.js';
-import { authorityFor, borrowingFor, ordersFor } from './posture.js';
+import { bindingPolicyFor, borrowingFor, ordersFor } from './posture.js';
 import type { RelationshipSettings } from './settings.js';
-import { Vouch } from './vouch.js';
+import { Starvation } from './starvation.js';
 
 const POOL_CHECK_PERIOD_MS = 5000;
 
@@ -31,12 +36,20 @@ const NEVER_MET =
   'This server has never heard from its partner. If that one has given out leases, start Tandem there now, or their ' +
   'addresses may be given again.';
 
+const ROLLED_BACK =
+  'The partner has seen changes that this lease store lacks, so it was restored from a copy. The two exchange every lease again.';
+
+export const SLOW_DISK = `A write to the lease store has taken over ${SLOW_COMMIT_MS} ms. Check this server's disk.`;
+
 /** What a relationship needs to know of the node's DHCP side. */
 export interface LocalSide {
   holds: Holds;
   /** Why clients cannot be served now, with the fix. */
   fault(): string | undefined;
   serverIds(): string[];
+  addresses(): string[];
+  /** Whether a host on one of this node's links has the address. */
+  probe?: ((address: string) => Promise<boolean>) | undefined;
 }
 
 export interface RelationshipParts {
@@ -62,7 +75,8 @@ export class Relationship {
   readonly recorder: Recorder;
   readonly partner: Partner | undefined;
   readonly chart: Chart;
-  readonly vouch: Vouch;
+  readonly authority: PoolAuthority;
+  readonly starvation: Starvation | undefined;
   readonly clashes: DatedClash[];
   readonly backups: Backups;
   orders: Orders;
@@ -85,12 +99,15 @@ export class Relationship {
     this.allocator = new Allocator(this.ledger, runtime.clock);
     const merger = new Merger(this.ledger, family);
     this.feed = new ChangeFeed(this.ledger, merger);
-    this.vouch = new Vouch(settings.assumePartnerDeadAfterMs, runtime);
+    this.authority = new PoolAuthority(store, settings, runtime);
     this.clashes = watchClashes(merger, runtime);
     const shared = { settings, family, feed: this.feed, runtime };
     const node = {
       canServe: () => (store.failure ?? local.fault()) === undefined,
-      awaitsPartner: () => !this.acceptsUpdates && this.partner?.isAwaited === true,
+      // A promoted backup serves on for as long as this server could not serve new clients.
+      awaitsPartner: () =>
+        !this.acceptsUpdates &&
+        (this.partner?.isAwaited === true || (this.authority.waitMs > 0 && !this.partner?.isInReach)),
       partnerHasLeases: () => this.partner?.hasLeases === true,
     };
     this.backups = new Backups({ ...shared, merger, connect, node, changed: () => this.review() });
@@ -102,12 +119,17 @@ export class Relationship {
         peer,
         transport: connect(peer),
         subnets: () => this.allocator.subnets,
+        probe: local.probe,
         summary: () => this.#summarize(),
       });
     this.partner = partner;
+    const { authority, ledger, allocator } = this;
+    const assumeDeadAfterMs = settings.assumePartnerDeadAfterMs;
+    this.starvation = partner && new Starvation({ authority, partner, ledger, allocator, assumeDeadAfterMs, runtime });
     this.recorder = new Recorder(this.ledger, {
       confirm: (lease) =>
         partner?.link.confirm(lease) ?? (settings.waitBackupAck ? this.backups.confirm() : Promise.resolve(true)),
+      offer: (lease) => partner?.link.offer?.(lease) ?? Promise.resolve(true),
       hearOut: () => partner?.link.hearOut?.() ?? Promise.resolve(false),
       claim: (lease, lastsMs) => partner?.link.claim(lease, lastsMs) ?? Promise.resolve(false),
     });
@@ -117,14 +139,16 @@ export class Relationship {
     };
     this.chart = new Chart(settings, partner?.view ?? unknownPartner('tandem'), effects, runtime.clock);
     this.orders = ordersFor(this);
-    this.ledger.authority = authorityFor(this);
+    this.ledger.policy = bindingPolicyFor(this);
 
     store.healthChanged.listen(() => {
       if (store.failure) runtime.log.error({}, store.failure);
+      else if (store.isSlow) runtime.log.warn({}, SLOW_DISK);
     });
     this.chart.stepped.listen((moves) => this.#follow(moves));
-    partner?.seenAlive.listen(() => this.vouch.partnerIsAlive());
-    if (partner) this.allocator.starved.listen(() => this.vouch.starved());
+    partner?.seenAlive.listen(() => authority.partnerIsAlive());
+    partner?.reported.listen((report) => this.#takeReport(report));
+    this.feed.rolledBack.listen(() => runtime.log.warn({}, ROLLED_BACK));
   }
 
   get name(): string {
@@ -132,27 +156,39 @@ export class Relationship {
   }
 
   get fault(): string | undefined {
-    return this.ledger.store.failure ?? this.local.fault() ?? (this.acceptsUpdates ? undefined : this.backups.obstacle);
+    const diskFault = this.ledger.store.failure ?? (this.#yieldsToFasterDisk ? SLOW_DISK : undefined);
+    return diskFault ?? this.local.fault() ?? (this.acceptsUpdates ? undefined : this.backups.obstacle);
+  }
+
+  /** Slow service is better than none, so a slow disk is a fault only while the partner can do better. */
+  get #yieldsToFasterDisk(): boolean {
+    const { partner } = this;
+    if (!this.ledger.store.isSlow || !partner?.isInReach) return false;
+    const { fit, state, incompatible } = partner.view;
+    return fit && !incompatible && state !== 'in-maintenance' && !partner.last?.tandem?.['slow-disk'];
   }
 
   start(): void {
     const { clock } = this.runtime;
     for (const signal of [
       this.partner?.changed,
-      this.vouch.changed,
+      this.authority.changed,
+      this.feed.synced,
+      this.feed.rolledBack,
       this.local.holds.changed,
       this.ledger.store.healthChanged,
     ]) {
       signal?.listen(() => this.review());
     }
+    this.#keepPeerAddresses();
     this.chart.start();
     this.partner?.start();
     this.backups.start();
     this.#stopTimers = [
-      every(clock, SWEEP_PERIOD_MS, () => sweep(this.ledger, this.orders.inContact, clock.wallMs())),
+      every(clock, SWEEP_PERIOD_MS, () => this.#tick()),
       every(clock, POOL_CHECK_PERIOD_MS, () => {
         const isAlone = this.orders.serving && !this.orders.inContact && this.ledger.authority === 'own-half';
-        if (isAlone) this.vouch.warnIfLow(this.allocator, this.ledger.side);
+        if (isAlone) this.starvation?.warnIfLow();
       }),
     ];
     this.review();
@@ -168,9 +204,61 @@ export class Relationship {
 
   stop(): void {
     for (const stop of this.#stopTimers.splice(0)) stop();
+    if (this.partner?.kind === 'tandem') this.authority.tick({ isStopping: true });
     this.partner?.stop();
     this.backups.stop();
     this.chart.stop();
+  }
+
+  #tick(): void {
+    sweep(this.ledger, this.orders.inContact, this.runtime.clock.wallMs());
+    this.#keepPeerAddresses();
+    if (this.partner?.kind !== 'tandem') return;
+    this.authority.tick();
+    this.starvation?.tick();
+  }
+
+  /** No client may have a peer's address, not even one that got it before that was known. */
+  #keepPeerAddresses(): void {
+    const { ledger, allocator, settings, local } = this;
+    const named = settings.peers.flatMap(({ url }) => (url && parseAddress(hostOf(url))) || []);
+    allocator.peerAddresses = new Set([
+      ...named,
+      ...local.addresses(),
+      ...(ledger.store.facts.partner?.addresses ?? []),
+    ]);
+    for (const address of allocator.peerAddresses) {
+      const binding =
+        allocator.subnets.poolOf(address) && allocator.isPeers(address) ? ledger.store.get(address) : undefined;
+      if (!binding || !ledger.isHeld(binding)) continue;
+      ledger.release(binding, 'time');
+      this.runtime.log.warn(
+        { address },
+        `${address} belongs to a server, so its lease is ended. Leave it out of the pool.`,
+      );
+    }
+  }
+
+  #takeReport(report: TandemHeartbeat): void {
+    const { store } = this.ledger;
+    if (this.partner?.incompatibility) {
+      const hasSameHalf = (report.role === 'primary') === (store.facts.side === 0) && report.role !== 'backup';
+      if (!store.facts.established || (hasSameHalf && (report.established ?? report.serving)))
+        this.authority.contradicted();
+      return;
+    }
+    const serverIds = report['server-ids'].slice(0, MAX_REPORTED_ADDRESSES);
+    const partner = {
+      serverIds,
+      addresses: (report.addresses ?? serverIds).flatMap((address) => parseAddress(address) ?? []),
+      unconfirmedLeaseTimeMs: report['unconfirmed-lease-time'] ?? null,
+    };
+    // A partner whose interfaces are down names none, and they are still its own.
+    const isKnown = serverIds.length === 0 && store.facts.partner !== null;
+    if (!isKnown && JSON.stringify(partner) !== JSON.stringify(store.facts.partner)) store.note({ partner });
+    const received = report['store-id'] === store.facts.partnerStoreId ? store.facts.received : 0;
+    if (report['partner-down'] || (report['unconfirmed-change'] ?? 0) > received)
+      this.authority.awaitUnconfirmedLeases();
   }
 
   #summarize() {
@@ -188,10 +276,12 @@ export class Relationship {
       if (to === 'syncing') this.acceptsUpdates = false;
       else if (serves || to === 'ready' || to === 'in-maintenance') this.acceptsUpdates = true;
       const hasSynced = from === 'syncing' && to === 'ready';
-      if (!store.facts.established && (hasSynced || (serves && store.facts.partnerStoreId === null))) {
+      const mayBind = bindingPolicyFor(this).authority !== 'none';
+      if (hasSynced && this.partner?.kind === 'kea') store.note(SYNCED);
+      if (!store.facts.established && serves && mayBind && store.facts.partnerStoreId === null) {
         store.note({ established: true });
       }
-      if (to === 'partner-down' && this.partner && store.facts.partnerKind === null) {
+      if (to === 'partner-down' && this.partner && store.facts.partnerKind === null && mayBind) {
         this.runtime.log.warn({}, NEVER_MET);
       }
       this.partner?.enter(to);
@@ -201,9 +291,7 @@ export class Relationship {
   }
 
   #publish(): void {
-    const { store } = this.ledger;
-    if (!store.facts.established && this.partner?.link.isPrompt) store.note({ established: true });
-    this.ledger.authority = authorityFor(this);
+    this.ledger.policy = bindingPolicyFor(this);
     this.allocator.borrowing = borrowingFor(this);
     this.orders = ordersFor(this);
     const summary = JSON.stringify(this.#summarize());

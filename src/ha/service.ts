@@ -29,6 +29,8 @@ export interface ServiceParts<Message> {
   server: LocalServer<Message>;
   relationships: { settings: RelationshipSettings; store: LeaseStore }[];
   connect(peer: PeerSettings, self: PeerSettings): PeerTransport;
+  /** Whether a host on one of this node's links has the address. */
+  probe?: (address: string) => Promise<boolean>;
   runtime: Runtime;
 }
 
@@ -197,7 +199,7 @@ export class Service<Message = unknown> {
   }
 
   #newLane(settings: RelationshipSettings, store: LeaseStore): Lane<Message> {
-    const { family, port, server, runtime, connect } = this.parts;
+    const { family, port, server, runtime, connect, probe } = this.parts;
     const relationship: Relationship = new Relationship({
       settings,
       family,
@@ -209,6 +211,8 @@ export class Service<Message = unknown> {
         holds: new Holds(runtime.clock),
         fault: () => this.#fault ?? (mirror.isReady ? undefined : "The local server's leases are being adopted."),
         serverIds: () => port.serverIds(),
+        addresses: () => port.addresses?.() ?? (family === 4 ? port.serverIds() : []),
+        probe,
       },
     });
     const { ledger, allocator, recorder, partner } = relationship;
@@ -220,11 +224,12 @@ export class Service<Message = unknown> {
     const copy = server.copy && !this.sharesDatabase ? confinedTo(server.copy, isForeign) : undefined;
     const mirror: Mirror = new Mirror(copy, ledger, (lease) => isOurs(lease.address), runtime);
     const passesThrough = this.sharesDatabase;
-    const parts = { family, port, server, mirror, ledger, allocator, recorder, runtime, passesThrough };
+    const parts = { family, port, server, mirror, ledger, allocator, recorder, runtime, passesThrough, probe };
     const gate = new Gate(parts, relationship.orders);
     mirror.adopted.listen(() => relationship.review());
     relationship.reviewed.listen(() => gate.obey(relationship.orders));
     gate.admission.leftToPartner.listen((query, waitedMs) => partner?.leftToIt(query, waitedMs));
+    gate.admission.partnerChosen.listen(() => relationship.authority.partnerIsAlive({ bySigns: true }));
     return { relationship, gate, mirror };
   }
 }

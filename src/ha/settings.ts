@@ -18,6 +18,8 @@ export interface RelationshipSettings {
   timers: Partial<Timers>;
   /** 0 is never. */
   assumePartnerDeadAfterMs: number;
+  /** The longest lease on an address that is taken without the partner's consent. */
+  unconfirmedLeaseTimeMs: number;
   delayedUpdatesLimit: number;
   maxRejectedLeaseUpdates: number;
   sendLeaseUpdates: boolean;

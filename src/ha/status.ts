@@ -1,10 +1,19 @@
 /** A relationship in Kea's words, with Tandem's additions beside them. */
 import { clientKey } from '../leases/lease.js';
-import { type Heartbeat, PROTOCOL_VERSION } from '../peer/heartbeat.js';
+import type { SyncCause } from '../leases/store-facts.js';
+import { type Heartbeat, MAX_REPORTED_ADDRESSES, PROTOCOL_VERSION } from '../peer/heartbeat.js';
 import type { Partner } from './partner.js';
 import type { Relationship } from './relationship.js';
 
 const HEALTHY = 'The local DHCP server answers.';
+
+export const SYNC_CAUSES: Record<SyncCause, string> = {
+  new: 'This store is new',
+  damaged: 'This store replaces a damaged one',
+  restored: 'This store was restored from a copy',
+  'role-changed': "This server's role has changed",
+  contradicted: "The partner's settings contradicted this server's",
+};
 
 const keaTime = (ms: number): string => new Date(ms).toISOString().slice(0, 19).replace('T', ' ');
 
@@ -27,7 +36,7 @@ export function heartbeatOf(relationship: Relationship): Heartbeat {
       'committed-change': committed.lastChange,
       'partner-store-id': committed.partnerStoreId,
       received: committed.received,
-      'accepts-updates': relationship.acceptsUpdates && store.failure === undefined,
+      'accepts-updates': relationship.acceptsUpdates && store.failure === undefined && !(store.isSlow && fault),
       serving: relationship.orders.serving,
       healthy: fault === undefined,
       health: fault ?? HEALTHY,
@@ -36,6 +45,15 @@ export function heartbeatOf(relationship: Relationship): Heartbeat {
       leases: store.catalog.bound,
       'server-ids': relationship.local.serverIds(),
       'stand-in': store.facts.standIn,
+      epochs: feed.epochs,
+      authority: relationship.ledger.authority,
+      established: store.facts.established,
+      'unconfirmed-lease-time': settings.unconfirmedLeaseTimeMs,
+      'partner-down': store.facts.partnerDown !== null,
+      'unconfirmed-change': committed.lastUnconfirmed,
+      'partner-failure': partner?.failure ?? null,
+      'slow-disk': store.isSlow,
+      addresses: relationship.local.addresses().slice(0, MAX_REPORTED_ADDRESSES),
     },
   };
 }
@@ -65,7 +83,7 @@ function remoteStatus(partner: Partner, nowMs: number) {
   };
 }
 
-function promisesOf({ partner, ledger, vouch, backups }: Relationship): string {
+function promisesOf({ partner, ledger, authority, backups }: Relationship): string {
   if (backups.isPromoted)
     return 'This backup is promoted. If an active server is serving too, an address can be given twice.';
   if (!partner) return 'This server has no partner.';
@@ -73,9 +91,12 @@ function promisesOf({ partner, ledger, vouch, backups }: Relationship): string {
     return "The partner is Kea, so Kea's rules apply: the three promises need Tandem on both sides.";
   if (ledger.authority === 'unchecked')
     return 'send-lease-updates is off, so the lease database alone prevents duplicates.';
-  if (vouch.by) return 'The partner is taken to be off. If it is serving after all, an address can be given twice.';
-  if (ledger.authority === 'none')
-    return 'This store is new and has not finished a sync, so it binds no new client alone.';
+  if (authority.waitMs > 0)
+    return 'The partner may have given out addresses of this half, so no new client is bound until those leases have ended.';
+  if (authority.declaration)
+    return 'The partner is taken to be off. If it is serving after all, an address can be given twice.';
+  const { needsSync } = ledger.store.facts;
+  if (needsSync) return `${SYNC_CAUSES[needsSync]} and no sync has finished since, so it binds no new client alone.`;
   return 'No address is given twice.';
 }
 
@@ -103,7 +124,9 @@ export function statusOf(relationship: Relationship) {
     },
     tandem: {
       promises: promisesOf(relationship),
-      authority: ledger.authority,
+      authority: ledger.policy.wholePools.length > 0 ? 'whole-pool' : ledger.authority,
+      'wait-seconds': ledger.authority === 'none' ? Math.ceil(relationship.authority.waitMs / 1000) : 0,
+      'longest-lease-seconds': (ledger.policy.limitsEveryLease && ledger.policy.unconfirmedLifetime) || null,
       'in-contact': orders.inContact,
       'unsent-changes': partner?.link.unsent ?? 0,
       'operator-scopes': relationship.operatorScopes !== undefined,
@@ -111,6 +134,7 @@ export function statusOf(relationship: Relationship) {
       pools: relationship.allocator.usage().map(({ subnetId, pool, halves }) => ({
         'subnet-id': subnetId,
         pool: `${pool.first} - ${pool.last}`,
+        authority: ledger.authorityAt(pool.first),
         own: halves[ledger.side],
         partner: halves[1 - ledger.side],
       })),

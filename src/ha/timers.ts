@@ -15,11 +15,17 @@ export const TANDEM_TIMERS: Timers = {
   maxUnackedClients: 0,
 };
 
+/** A heartbeat that has to open a connection with TLS takes three round trips. */
+const ROUND_TRIPS_PER_RESPONSE = 3.5;
+/** A longer one is not allowed for. */
+const MAX_ROUND_TRIP_MS = 1000;
+
 /** Fills in the timers that the settings leave out. */
-export function timersFor(kind: PartnerKind, set: Partial<Timers>): Timers {
+export function timersFor(kind: PartnerKind, set: Partial<Timers>, roundTripMs = 0): Timers {
   if (kind === 'kea') return { ...KEA_TIMERS, ...set };
+  const linkMs = Math.ceil(ROUND_TRIPS_PER_RESPONSE * Math.min(roundTripMs, MAX_ROUND_TRIP_MS));
   const maxResponseDelayMs =
-    set.maxResponseDelayMs ?? Math.max(TANDEM_TIMERS.maxResponseDelayMs, 3 * (set.heartbeatDelayMs ?? 0));
+    set.maxResponseDelayMs ?? Math.max(TANDEM_TIMERS.maxResponseDelayMs, linkMs, 3 * (set.heartbeatDelayMs ?? 0));
   const wantedMs = set.heartbeatDelayMs ?? Math.min(TANDEM_TIMERS.heartbeatDelayMs, maxResponseDelayMs / 3);
   // Kea also waits for a heartbeat to fail. Tandem does not, so a later heartbeat would be a takeover every time.
   const heartbeatDelayMs = Math.min(wantedMs, Math.ceil(maxResponseDelayMs / 2));

@@ -5,13 +5,15 @@ import { RecentMap } from '../runtime/recent-map.js';
 import { Signal } from '../runtime/signal.js';
 import { leaseOf, type Side } from './binding.js';
 import { clientKey, type Lease, sameClient } from './lease.js';
-import type { Ledger } from './ledger.js';
+import type { Candidate, Ledger } from './ledger.js';
 import { PoolHalf, type Slot } from './pool-half.js';
 import { knownTo, type Pool, SubnetTable } from './subnets.js';
 import { standingOf } from './summary.js';
 
 /** How long an offered address is kept from other clients. */
-const OFFER_HOLD_MS = 2000;
+export const OFFER_HOLD_MS = 2000;
+/** The same for an offer of the partner's, whose claim may have a slow link to cross. */
+const PARTNERS_OFFER_HOLD_MS = 6000;
 export const MAX_TRACKED_OFFERS = 65_536;
 
 /** When the partner's half is used: `evenly` keeps about as many addresses free in both halves. */
@@ -27,18 +29,23 @@ export interface PoolUsage {
 interface Offer {
   address: string;
   client: Client;
-  /** Its place in the table by client. */
+  /** Its place in the table by client. Empty unless this node made the offer. */
   key: string;
   until: number;
 }
+
+/** Matches no client. */
+const NOBODY: Client = { hwAddress: '' };
 
 const freeIn = (half: PoolHalf): number => half.count('unused') + half.count('settled');
 
 /** Chooses addresses for new clients, and remembers what is on offer. */
 export class Allocator {
   borrowing: Borrowing = 'never';
-  /** A client went without, although the partner's half may have room. */
-  readonly starved = new Signal();
+  /** The addresses of the servers themselves, which a pool may cover by mistake. */
+  peerAddresses: ReadonlySet<string> = new Set();
+  /** A client went without, although the partner's half of these pools may have room. */
+  readonly starved = new Signal<[readonly Pool[]]>();
   #subnets = new SubnetTable([]);
   #halves = new Map<Pool, readonly [PoolHalf, PoolHalf]>();
   readonly #offersByAddress: RecentMap<Offer>;
@@ -48,7 +55,7 @@ export class Allocator {
     private readonly ledger: Ledger,
     private readonly clock: Clock,
   ) {
-    this.#offersByAddress = new RecentMap(clock, MAX_TRACKED_OFFERS, OFFER_HOLD_MS);
+    this.#offersByAddress = new RecentMap(clock, MAX_TRACKED_OFFERS, PARTNERS_OFFER_HOLD_MS);
     this.#offersByClient = new RecentMap(clock, MAX_TRACKED_OFFERS, OFFER_HOLD_MS);
     ledger.store.changed.listen(({ address, previous, next }) => {
       const slot = next ? standingOf(next) : 'unused';
@@ -81,15 +88,26 @@ export class Allocator {
     return binding && this.ledger.isHeld(binding) ? binding.lease : undefined;
   }
 
+  /** A server may get its own address by reservation, but by no other way. */
+  isPeers(address: string): boolean {
+    return this.peerAddresses.has(address) && !this.#subnets.isReserved(address);
+  }
+
   mayOffer(address: string, client: Client): boolean {
-    const { hwAddress, clientId, duid, iaid } = knownTo(this.#subnets.containing(address), client);
-    const prefixLength = this.#subnets.poolOf(address)?.delegatedLength;
     const reserved = this.#subnets.isReservedFor(address, client);
-    const verdict = this.ledger.judge({ address, prefixLength, hwAddress, clientId, duid, iaid }, reserved);
-    if (verdict === 'extend') return true;
+    if (this.isPeers(address) || (this.ledger.authority === 'none' && !reserved)) return false;
+    const verdict = this.ledger.judge(this.#candidate(address, client), reserved);
     if (verdict === 'refuse' || (verdict === 'ask' && this.borrowing === 'never')) return false;
+    // An address whose binding has ended may be on offer to another client by now.
+    if (verdict === 'extend' && this.holderOf(address)) return true;
     const offer = this.#live(this.#offersByAddress.get(address));
-    return reserved || offer === undefined || (sameClient(offer.client, client) && offer.client.iaid === iaid);
+    return reserved || offer === undefined || (sameClient(offer.client, client) && offer.client.iaid === client.iaid);
+  }
+
+  /** Whether the address would be taken without the partner's consent. */
+  lacksConsent(address: string, client: Client): boolean {
+    if (this.ledger.authorityAt(address) !== 'whole-pool') return false;
+    return this.ledger.lacksConsent(this.#candidate(address, client), this.#subnets.isReservedFor(address, client));
   }
 
   pick(pools: readonly Pool[], client: Client): string | undefined {
@@ -97,20 +115,19 @@ export class Allocator {
     const offered = this.#live(this.#offersByClient.get(this.#offerKey(client, pools[0])))?.address;
     if (offered !== undefined && pools.includes(this.#subnets.poolOf(offered) as Pool) && accept(offered))
       return offered;
-    const mayUseOtherHalf = this.borrowing !== 'never' || this.ledger.authority === 'whole-pool';
+    if (this.ledger.authority === 'none') return undefined;
+    const withConsent = (address: string): boolean => accept(address) && !this.lacksConsent(address, client);
+    const isWhole = (pool: Pool): boolean => this.ledger.authorityAt(pool.first) === 'whole-pool';
+    let address: string | undefined;
     for (const pool of pools) {
       const [own, other] = this.#ownAndOther(pool);
-      if (!own || !other) continue;
-      const address = this.prefersBorrowing(pool)
-        ? (other.find(accept) ?? own.find(accept))
-        : (own.find(accept) ?? (mayUseOtherHalf ? other.find(accept) : undefined));
-      if (address !== undefined) {
-        this.noteOffer(address, client);
-        return address;
-      }
+      const halves = this.prefersBorrowing(pool) ? [other, own] : this.borrowing === 'never' ? [own] : [own, other];
+      for (const half of halves) address ??= half?.find(withConsent);
     }
-    if (!mayUseOtherHalf && pools.length > 0) this.starved.emit();
-    return undefined;
+    for (const pool of pools.filter(isWhole)) address ??= this.#longestUnused(pool, accept);
+    if (address !== undefined) this.noteOffer(address, client);
+    else if (this.borrowing === 'never' && !pools.every(isWhole)) this.starved.emit(pools);
+    return address;
   }
 
   /** The margin keeps a small lead from sending each server into the other's half. */
@@ -133,9 +150,22 @@ export class Allocator {
     this.#offersByClient.set(key, offer);
   }
 
+  /** The partner is about to offer an address of this node's. Returns whether it is now kept for that client. */
+  keepFor(lease: Lease): boolean {
+    const { address } = lease;
+    if (!this.ledger.owns(lease) || !this.mayOffer(address, lease)) return false;
+    this.#keep(address, lease);
+    return true;
+  }
+
+  /** Somebody else has the address, or has been offered it. */
+  avoid(address: string): void {
+    this.#keep(address, NOBODY);
+  }
+
   hasOffered(address: string, client: Client): boolean {
     const offer = this.#live(this.#offersByAddress.get(address));
-    return offer !== undefined && sameClient(offer.client, client);
+    return offer !== undefined && offer.key !== '' && sameClient(offer.client, client);
   }
 
   /** The client has chosen another server. */
@@ -156,6 +186,29 @@ export class Allocator {
         })),
       })),
     );
+  }
+
+  #candidate(address: string, client: Client): Candidate {
+    const { hwAddress, clientId, duid, iaid } = knownTo(this.#subnets.containing(address), client);
+    return { address, prefixLength: this.#subnets.poolOf(address)?.delegatedLength, hwAddress, clientId, duid, iaid };
+  }
+
+  #keep(address: string, client: Client): void {
+    const until = this.clock.monotonicMs() + PARTNERS_OFFER_HOLD_MS;
+    this.#offersByAddress.set(address, { address, client, key: '', until });
+  }
+
+  /** Of the addresses that one search examines, the one that the partner is least likely to have given out. */
+  #longestUnused(pool: Pool, accept: (address: string) => boolean): string | undefined {
+    let oldest: { address: string; heldUntil: number } | undefined;
+    const isUnused = (address: string): boolean => {
+      if (!accept(address)) return false;
+      const heldUntil = this.ledger.store.get(address)?.heldUntil;
+      if (heldUntil !== undefined && (!oldest || heldUntil < oldest.heldUntil)) oldest = { address, heldUntil };
+      return heldUntil === undefined;
+    };
+    const [own, other] = this.#ownAndOther(pool);
+    return other?.find(isUnused) ?? own?.find(isUnused) ?? oldest?.address;
   }
 
   /** Clones may share a client id, and a DHCPv6 client may use one IAID for both an address and a prefix. */

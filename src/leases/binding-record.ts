@@ -27,7 +27,15 @@ const At = {
   text: 92,
 } as const;
 
-const Flag = { closed: 1, partnerEnded: 2, echo: 4, ownedByOther: 8, fqdnForward: 16, fqdnReverse: 32 } as const;
+const Flag = {
+  closed: 1,
+  partnerEnded: 2,
+  echo: 4,
+  ownedByOther: 8,
+  fqdnForward: 16,
+  fqdnReverse: 32,
+  unconfirmed: 64,
+} as const;
 
 let lastView: DataView = new DataView(new ArrayBuffer(0));
 
@@ -61,6 +69,7 @@ export function encodeBinding(binding: Binding): Buffer {
     Number(binding.closed) * Flag.closed +
     Number(binding.partnerEnded) * Flag.partnerEnded +
     Number(binding.echo) * Flag.echo +
+    Number(binding.unconfirmed) * Flag.unconfirmed +
     owner * Flag.ownedByOther +
     Number(lease.fqdnForward) * Flag.fqdnForward +
     Number(lease.fqdnReverse) * Flag.fqdnReverse;
@@ -149,5 +158,6 @@ export function decodeBinding(address: string, bytes: Buffer): Binding {
     closed: (flags & Flag.closed) !== 0,
     partnerEnded: (flags & Flag.partnerEnded) !== 0,
     echo: (flags & Flag.echo) !== 0,
+    unconfirmed: (flags & Flag.unconfirmed) !== 0,
   };
 }

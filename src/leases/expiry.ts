@@ -1,4 +1,5 @@
-import type { Ledger } from './ledger.js';
+import type { Binding } from './binding.js';
+import type { Authority, Ledger } from './ledger.js';
 
 /** How long a binding that both servers have ended is kept, so that its client can get the same address again. */
 const KEEP_ENDED_MS = 24 * 60 * 60 * 1000;
@@ -15,12 +16,14 @@ export function sweep(ledger: Ledger, inContact: boolean, wallMs: number): void 
   const { store } = ledger;
   const { catalog, facts } = store;
   const now = store.now();
-  const hasWholePool = ledger.authority === 'whole-pool' || ledger.authority === 'unchecked';
+  const isWhole = (authority: Authority): boolean => authority === 'whole-pool' || authority === 'unchecked';
+  const hasWholePool = isWhole(ledger.authority);
+  const endsAny = inContact || hasWholePool || ledger.policy.wholePools.length > 0;
   let budget = MAX_CHANGES_PER_SWEEP;
 
-  for (const address of catalog.overdue('bound', now, inContact || hasWholePool ? undefined : ledger.side)) {
-    const binding = store.get(address);
-    if (!binding || ledger.isHeld(binding)) continue;
+  for (const address of catalog.overdue('bound', now, endsAny ? undefined : ledger.side)) {
+    const binding = store.get(address) as Binding;
+    if (!inContact && !ledger.owns(binding.lease) && !isWhole(ledger.authorityAt(address))) continue;
     ledger.close(binding);
     if (--budget === 0) return;
   }
@@ -33,7 +36,6 @@ export function sweep(ledger: Ledger, inContact: boolean, wallMs: number): void 
     if (binding && (answersToNobody || binding.change <= facts.acknowledged)) store.forget(binding);
   }
 
-  if (facts.unwitnessedMs > 0 && facts.acknowledged >= store.openedAt.change) store.noteInPassing({ unwitnessedMs: 0 });
-  // A commit records the new offset, so that a restart does not take the step for time spent off.
+  // A commit records the new offset, by which the next start tells whether the wall clock has gone back.
   if (Math.abs(wallMs - now - facts.wallOffsetMs) > CLOCK_STEP_MS) store.note({});
 }

@@ -1,19 +1,30 @@
+import { ordinalOf } from '../dhcp/address.js';
 import type { Client } from '../dhcp/exchange.js';
 import type { Clock } from '../runtime/clock.js';
-import { type Binding, isEnded, isProposal, NEVER, ownerOf, raised, type Side } from './binding.js';
+import { type Binding, EXPIRY_GRACE_MS, isEnded, isProposal, NEVER, ownerOf, raised, type Side } from './binding.js';
 import { expiresAt, type Lease, sameClient } from './lease.js';
 import type { Cause, LeaseStore } from './store.js';
+import type { AddressRange } from './store-facts.js';
 
-/** A client may count its lease from the moment when the ACK arrives, which is later than our record. */
-const EXPIRY_GRACE_MS = 2000;
 export const STAMPS_PER_MS = 4;
 
 /**
- * Which addresses this node may bind unasked. `none` until a new store has caught up with its partner's;
- * `whole-pool` when the partner is vouched dead, is Kea or does not exist; `unchecked` when the local server's
+ * Which addresses this node may bind unasked. `none` while leases in its own half may be unknown to it;
+ * `whole-pool` when the partner is declared off, is Kea or does not exist; `unchecked` when the local server's
  * database is shared and alone knows the truth.
  */
 export type Authority = 'none' | 'own-half' | 'whole-pool' | 'unchecked';
+
+/** What this node may bind, and for how long. */
+export interface BindingPolicy {
+  authority: Authority;
+  /** Under `own-half`, the pools that it may use whole all the same. */
+  wholePools: readonly AddressRange[];
+  /** In seconds, the longest lease without the consent of a Tandem partner. Undefined without such a partner. */
+  unconfirmedLifetime: number | undefined;
+  /** That limit holds for every lease, as the partner may take this node to be off. */
+  limitsEveryLease: boolean;
+}
 
 /** What it takes to give an address to a client: `ask` needs the owner's consent. */
 export type Verdict = 'extend' | 'bind' | 'ask' | 'refuse';
@@ -27,9 +38,17 @@ export type Candidate = Client & { address: string; prefixLength?: number | unde
 const isRenamed = (holder: Client, { hwAddress, duid }: Client): boolean =>
   hwAddress !== '' && holder.hwAddress === hwAddress && (duid === undefined || holder.duid !== duid);
 
+const isHolder = ({ lease }: Binding, client: Client, reserved: boolean): boolean =>
+  sameClient(lease, client) || (reserved && isRenamed(lease, client));
+
 /** The ownership rules, and every change that this node makes on its own. docs/promises.md explains them. */
 export class Ledger {
-  authority: Authority = 'own-half';
+  policy: BindingPolicy = {
+    authority: 'own-half',
+    wholePools: [],
+    unconfirmedLifetime: undefined,
+    limitsEveryLease: false,
+  };
   readonly side: Side;
 
   constructor(
@@ -39,22 +58,60 @@ export class Ledger {
     this.side = store.facts.side;
   }
 
+  get authority(): Authority {
+    return this.policy.authority;
+  }
+
+  authorityAt(address: string): Authority {
+    const { authority, wholePools } = this.policy;
+    if (wholePools.length === 0) return authority;
+    const ordinal = ordinalOf(address);
+    const isWhole = wholePools.some(({ first, last }) => ordinalOf(first) <= ordinal && ordinal <= ordinalOf(last));
+    return isWhole ? 'whole-pool' : authority;
+  }
+
   owns(candidate: Pick<Candidate, 'address' | 'prefixLength'>): boolean {
     return ownerOf(candidate) === this.side;
   }
 
   judge(candidate: Candidate, reserved: boolean, binding = this.store.get(candidate.address)): Verdict {
-    const isHolder =
-      binding !== undefined &&
-      (sameClient(binding.lease, candidate) || (reserved && isRenamed(binding.lease, candidate)));
-    if (isHolder && this.mayExtend(binding)) return 'extend';
-    if (this.authority === 'unchecked') return 'bind';
-    if (binding && !isHolder && this.isHeld(binding)) return 'refuse';
-    if (this.authority === 'whole-pool') return 'bind';
-    const isVacant = binding === undefined || isHolder || this.isReusable(binding);
-    if (reserved && isVacant) return 'bind';
-    if (!this.owns(candidate)) return binding === undefined || isHolder || isEnded(binding) ? 'ask' : 'refuse';
-    return isVacant && this.authority === 'own-half' ? 'bind' : 'refuse';
+    const authority = this.authorityAt(candidate.address);
+    if (authority === 'none' || authority === 'own-half') return this.#judgeByOwnership(candidate, reserved, binding);
+    const isTheirs = binding !== undefined && isHolder(binding, candidate, reserved);
+    if (isTheirs && this.mayExtend(binding)) return 'extend';
+    return authority === 'whole-pool' && binding && !isTheirs && this.isHeld(binding) ? 'refuse' : 'bind';
+  }
+
+  /** Whether the client can have the address only because the partner is declared off. */
+  lacksConsent(candidate: Candidate, reserved: boolean): boolean {
+    const { address } = candidate;
+    if (this.policy.unconfirmedLifetime === undefined || this.authorityAt(address) !== 'whole-pool') return false;
+    const verdict = this.#judgeByOwnership(candidate, reserved, this.store.get(address));
+    return verdict === 'ask' || verdict === 'refuse';
+  }
+
+  get limitsSomeLeases(): boolean {
+    const { authority, wholePools, unconfirmedLifetime, limitsEveryLease } = this.policy;
+    return (
+      unconfirmedLifetime !== undefined && (limitsEveryLease || authority === 'whole-pool' || wholePools.length > 0)
+    );
+  }
+
+  /** In seconds. Undefined if the local server's lifetime stands. */
+  longestLifetime(candidate: Candidate, reserved: boolean): number | undefined {
+    const { limitsEveryLease, unconfirmedLifetime } = this.policy;
+    return limitsEveryLease || this.lacksConsent(candidate, reserved) ? unconfirmedLifetime : undefined;
+  }
+
+  /**
+   * Under `none` the record may be out of date, so the client must show that it still has the address: by renewing
+   * it, or by asking for it after a reboot while the wall clock agrees that its lease runs.
+   */
+  mayRenew(address: string, isBound: boolean): boolean {
+    if (this.authority !== 'none' || isBound) return true;
+    const binding = this.store.get(address);
+    if (!binding || this.store.openedAt.isClockBehind) return false;
+    return this.isHeld(binding) && this.remainingMs(binding.lease) > 0;
   }
 
   /** Rule 2. The owner may even revive an ended binding: it knows that it has not reused the address. */
@@ -64,29 +121,17 @@ export class Ledger {
 
   /** Rule 3: the partner will not extend the binding, having acknowledged its end or never heard of it. */
   isReusable(binding: Binding): boolean {
-    const { privateFrom } = this.store.facts;
-    return isEnded(binding) && (binding.partnerEnded || (privateFrom !== null && binding.born >= privateFrom));
+    const { privateFrom, acknowledged } = this.store.facts;
+    const isUnheardOf = privateFrom !== null && binding.born >= privateFrom && binding.born > acknowledged;
+    return isEnded(binding) && (binding.partnerEnded || isUnheardOf);
   }
 
   isHeld(binding: Binding): boolean {
-    return !isEnded(binding) && this.store.now() < this.deadlineOf(binding);
+    return !isEnded(binding) && this.store.now() < binding.heldUntil;
   }
 
-  /**
-   * The time that the node spent off is known only from the wall clock, which may have been set meanwhile. So it does
-   * not count against a grant that the partner's clock is not watching too.
-   */
-  deadlineOf(binding: Binding): number {
-    const { facts, openedAt } = this.store;
-    const isUnwitnessed =
-      binding.change <= openedAt.change &&
-      binding.change > facts.acknowledged &&
-      !binding.echo &&
-      binding.grants[this.side] > 0 &&
-      this.authority !== 'whole-pool';
-    if (!isUnwitnessed) return binding.heldUntil;
-    const grantedJustNow = openedAt.steadyMs + binding.lease.validLifetime * 1000 + EXPIRY_GRACE_MS;
-    return Math.max(binding.heldUntil, Math.min(binding.heldUntil + facts.unwitnessedMs, grantedJustNow));
+  isUnconfirmed(binding: Binding): boolean {
+    return binding.unconfirmed && binding.change > this.store.facts.acknowledged;
   }
 
   /** Whether the client may be told that it has this address. */
@@ -98,8 +143,16 @@ export class Ledger {
   }
 
   /** Carries out a verdict of `extend` or `bind`. */
-  grant(lease: Lease, verdict: 'extend' | 'bind', cause: Cause, lastsMs = lease.validLifetime * 1000): void {
+  grant(
+    lease: Lease,
+    verdict: 'extend' | 'bind',
+    cause: Cause,
+    { lastsMs = lease.validLifetime * 1000, reserved = false } = {},
+  ): void {
     const previous = this.store.get(lease.address);
+    const unconfirmed = this.lacksConsent(lease, reserved);
+    const breach = cause === 'client' && this.#breachIn(lease, reserved, previous);
+    if (breach) this.store.breakDown(`${lease.address} cannot be granted, as ${breach}`);
     // A promoted backup has no count of its own in a binding, so each of its grants is a new generation.
     const kept = verdict === 'extend' && !this.store.facts.standIn?.promoted ? previous : undefined;
     const stamp = this.nextStamp();
@@ -112,13 +165,16 @@ export class Ledger {
       released: kept?.released ?? NEVER,
       stamp,
       // The client may miss this reply and go on trusting a longer lease.
-      heldUntil: kept ? Math.max(heldUntil, this.deadlineOf(kept)) : heldUntil,
+      heldUntil: kept ? Math.max(heldUntil, kept.heldUntil) : heldUntil,
       change,
-      born: kept?.born ?? change,
+      // The partner may have an earlier binding of an address that was taken without its consent.
+      born: unconfirmed ? 0 : (kept?.born ?? change),
       closed: false,
       partnerEnded: false,
       echo: false,
+      unconfirmed,
     };
+    if (unconfirmed) this.store.noteInPassing({ lastUnconfirmed: change });
     this.store.put(previous, next, cause);
   }
 
@@ -137,6 +193,7 @@ export class Ledger {
     const previous = this.store.get(lease.address);
     const generation = lease.cltt * 4000;
     if (previous && previous.lease.cltt >= lease.cltt) return false;
+    if (cause === 'import') this.trustImports();
     this.#putForeign(
       previous,
       lease,
@@ -144,6 +201,12 @@ export class Ledger {
       cause,
     );
     return true;
+  }
+
+  /** A new store that was given leases from elsewhere may serve before it has met its partner. */
+  trustImports(): void {
+    const { needsSync, partnerStoreId } = this.store.facts;
+    if (needsSync === 'new' && partnerStoreId === null) this.store.note({ needsSync: null });
   }
 
   /** Stores a lease as a Kea partner's update does: whatever was there before. */
@@ -181,9 +244,29 @@ export class Ledger {
     if (this.store.facts.privateFrom === null) this.store.note({ privateFrom: this.store.nextChange });
   }
 
+  #judgeByOwnership(candidate: Candidate, reserved: boolean, binding: Binding | undefined): Verdict {
+    // A partner that is running again waits only so long for such a lease to end.
+    if (binding && this.isUnconfirmed(binding)) return 'refuse';
+    const isTheirs = binding !== undefined && isHolder(binding, candidate, reserved);
+    if (isTheirs && this.mayExtend(binding)) return 'extend';
+    if (binding && !isTheirs && this.isHeld(binding)) return 'refuse';
+    const isVacant = binding === undefined || isTheirs || this.isReusable(binding);
+    if (reserved && isVacant) return 'bind';
+    if (!this.owns(candidate)) return binding === undefined || isTheirs || isEnded(binding) ? 'ask' : 'refuse';
+    return isVacant && this.authority !== 'none' ? 'bind' : 'refuse';
+  }
+
+  #breachIn(lease: Lease, reserved: boolean, previous: Binding | undefined): string | undefined {
+    if (lease.state === 'declined' || this.authority === 'unchecked') return undefined;
+    if (previous && this.isHeld(previous) && !isHolder(previous, lease, reserved)) return 'another client holds it';
+    const longest = this.longestLifetime(lease, reserved) ?? lease.validLifetime;
+    return lease.validLifetime > longest ? 'its lifetime exceeds unconfirmed-lease-time' : undefined;
+  }
+
   #end(previous: Binding, next: Binding, cause: Cause): void {
     const heldUntil = Math.min(previous.heldUntil, this.store.now());
-    this.store.put(previous, { ...next, heldUntil, change: this.store.nextChange, echo: false }, cause);
+    const unconfirmed = this.isUnconfirmed(previous);
+    this.store.put(previous, { ...next, heldUntil, change: this.store.nextChange, echo: false, unconfirmed }, cause);
   }
 
   #putForeign(previous: Binding | undefined, lease: Lease, generation: number, cause: Cause): void {
@@ -201,6 +284,7 @@ export class Ledger {
       closed,
       partnerEnded: false,
       echo: false,
+      unconfirmed: false,
     };
     this.store.put(previous, next, cause);
   }

@@ -1,11 +1,14 @@
+import { statSync } from 'node:fs';
+import { join } from 'node:path';
 import { type Database, open, type RootDatabase } from 'lmdb';
 import { systemClock, within } from '../runtime/clock.js';
 import { messageOf, UserError } from '../runtime/errors.js';
 import type { Binding } from './binding.js';
 import { decodeBinding, decodeSummary, encodeBinding } from './binding-record.js';
-import type { Disk, StoreFacts } from './disk.js';
+import type { Disk } from './disk.js';
 import { addressKeys, LOWEST_ADDRESS } from './lmdb-keys.js';
 import { checkStoreFile, DamagedStore, lmdbOptions } from './store-damage.js';
+import type { StoreFacts } from './store-facts.js';
 import type { Summary } from './summary.js';
 
 /** Raise it, and migrate the older ones, whenever keys, rows or facts change meaning. */
@@ -33,11 +36,19 @@ async function causeOf(error: unknown): Promise<unknown> {
   return commitError ? commitError.catch((cause: unknown) => cause) : error;
 }
 
+/** A copy has a birth time of its own. Where Linux keeps none, Node gives 0 or the time of the last change. */
+function birthOf(directory: string): { time: string; isKnown: boolean } {
+  const { birthtimeNs, ctimeNs } = statSync(join(directory, 'data.mdb'), { bigint: true });
+  return { time: String(birthtimeNs), isKnown: birthtimeNs > 0n && birthtimeNs !== ctimeNs };
+}
+
 export class LmdbDisk implements Disk {
+  readonly isCopy: boolean;
   readonly #root: RootDatabase;
   readonly #bindings: Database<Buffer, string>;
   readonly #meta: Database<unknown, string>;
   #hasFailed = false;
+  #hasNotedBirth = false;
 
   /** Throws `DamagedStore`, as does any read of a bad row. */
   constructor(
@@ -51,14 +62,16 @@ export class LmdbDisk implements Disk {
       this.#bindings = this.#root.openDB(table);
       this.#meta = this.#root.openDB({ name: 'meta', encoding: 'json' });
       this.#checkFormat();
+      const birth = this.#readMeta('birth');
+      this.isCopy = typeof birth === 'string' && birth !== birthOf(directory).time;
     } catch (error) {
       void this.#root.close();
       throw error;
     }
   }
 
-  readFacts(): StoreFacts | undefined {
-    const facts = this.#readMeta('facts') as StoreFacts | undefined;
+  readFacts(): Partial<StoreFacts> | undefined {
+    const facts = this.#readMeta('facts') as Partial<StoreFacts> | undefined;
     const isSound = facts
       ? typeof facts.storeId === 'string' && FACT_NUMBERS.every((name) => typeof facts[name] === 'number')
       : this.#bindings.getKeysCount({ start: LOWEST_ADDRESS, limit: 1 }) === 0;
@@ -89,13 +102,16 @@ export class LmdbDisk implements Disk {
     try {
       // lmdb would commit the first part of a batch that throws.
       const rows = Array.from(bindings, ([address, binding]) => [address, binding && encodeBinding(binding)] as const);
+      const birth = this.#hasNotedBirth ? undefined : birthOf(this.directory);
       const batch = this.#root.batch(() => {
         for (const [address, row] of rows)
           void (row ? this.#bindings.put(address, row) : this.#bindings.remove(address));
         void this.#meta.put('facts', facts);
+        if (birth) void this.#meta.put('birth', birth.isKnown ? birth.time : null);
       });
       await this.#unlessStuck(batch);
       this.#hasFailed = false;
+      this.#hasNotedBirth ||= birth?.isKnown === true;
     } catch (error) {
       this.#hasFailed = true;
       throw new Error(`cannot write to ${this.directory}: ${messageOf(await causeOf(error))}`);

@@ -54,7 +54,7 @@ export class Merger {
 
   report(binding: Binding): BindingReport {
     const { lease, generation, grants, released, stamp } = binding;
-    const remainingMs = Math.max(0, this.ledger.deadlineOf(binding) - this.ledger.store.now());
+    const remainingMs = Math.max(0, binding.heldUntil - this.ledger.store.now());
     return { lease, generation, grants, released, stamp, ended: isEnded(binding), remainingMs };
   }
 
@@ -64,7 +64,7 @@ export class Merger {
     if (local && this.isOutdated(report, local)) return;
     if (isProposal(report) && this.ledger.owns(report.lease)) this.#decideProposal(report, local);
     else if (local?.generation === report.generation) this.#join(report, local);
-    else if (local && this.ledger.isHeld(local)) this.#resolve(report, local);
+    else if (local && this.ledger.isHeld(local) && !this.#endedWhileOff(local, report)) this.#resolve(report, local);
     else this.#replace(report, local);
   }
 
@@ -78,6 +78,13 @@ export class Merger {
 
   isOutdated(report: BindingReport, local: Binding): boolean {
     return report.generation < local.generation;
+  }
+
+  /** The store's clock stood still while this node was off, but the wall clock and the partner's new client agree. */
+  #endedWhileOff(local: Binding, report: BindingReport): boolean {
+    const { ledger } = this;
+    const isOld = local.change <= ledger.store.openedAt.change && ledger.remainingMs(local.lease) <= 0;
+    return isOld && !sameClient(report.lease, local.lease);
   }
 
   /** Whether the partner's word that a binding is over speaks for every grant known here. */
@@ -100,6 +107,7 @@ export class Merger {
       partnerEnded: report.ended,
       // An ending goes back to the partner: that is the acknowledgement.
       echo: !report.ended,
+      unconfirmed: false,
     };
     store.put(local, next, 'partner');
   }
@@ -111,17 +119,19 @@ export class Merger {
     const takesLease = isNewer(report, local);
     const grants = larger(local.grants, report.grants);
     const partnerEnded = this.#endsAll(report, grants) || (local.partnerEnded && !hasNewGrants);
-    const heldUntil = Math.max(ledger.deadlineOf(local), hasNewGrants ? now + report.remainingMs : 0);
+    const heldUntil = Math.max(local.heldUntil, hasNewGrants ? now + report.remainingMs : 0);
+    const lease = takesLease ? report.lease : local.lease;
     const next: Binding = {
       ...local,
-      lease: takesLease ? report.lease : local.lease,
+      lease,
       stamp: Math.max(local.stamp, report.stamp),
       grants,
       released: larger(local.released, report.released),
       heldUntil,
-      // An expiry counts only once this node's own clock agrees.
-      closed: (local.closed && !hasNewGrants) || (partnerEnded && heldUntil <= now),
+      // An expiry counts only once a clock of this node's agrees. Only the wall clock knows the time spent off.
+      closed: (local.closed && !hasNewGrants) || (partnerEnded && (heldUntil <= now || ledger.remainingMs(lease) <= 0)),
       partnerEnded,
+      unconfirmed: ledger.isUnconfirmed(local) && !covers(report.grants, grants),
     };
     if (isEnded(next)) next.heldUntil = Math.min(heldUntil, now);
     if (report.stamp === local.stamp && takesLease && !report.ended && ledger.isHeld(local)) {
@@ -163,18 +173,19 @@ export class Merger {
       grants: raised(report.grants, side),
       released: report.released,
       stamp: Math.max(local.stamp, report.stamp) + 4,
-      heldUntil: Math.max(this.ledger.deadlineOf(local), store.now() + report.remainingMs),
+      heldUntil: Math.max(local.heldUntil, store.now() + report.remainingMs),
       change: store.nextChange,
       born: 0,
       partnerEnded: false,
       echo: false,
+      unconfirmed: false,
     };
     store.put(local, next, 'partner');
   }
 
   /** Keeps our lease, under a generation that outranks the partner's. */
   #reassert(local: Binding, report: BindingReport): void {
-    this.#bindAbove(report, local.lease, this.ledger.deadlineOf(local) - this.ledger.store.now());
+    this.#bindAbove(report, local.lease, local.heldUntil - this.ledger.store.now());
   }
 
   #decideProposal(report: BindingReport, local: Binding | undefined): void {
@@ -192,7 +203,7 @@ export class Merger {
   #bindAbove(report: BindingReport, lease: Lease, lastsMs: number): void {
     const { store } = this.ledger;
     store.noteInPassing({ lastStamp: Math.max(store.facts.lastStamp, report.generation) });
-    this.ledger.grant(lease, 'bind', 'partner', lastsMs);
+    this.ledger.grant(lease, 'bind', 'partner', { lastsMs });
   }
 
   #reportClash(kept: Lease, dropped: Lease): void {

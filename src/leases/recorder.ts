@@ -10,6 +10,8 @@ export interface Replication {
   confirm(lease: Lease): Promise<boolean>;
   /** Asks the owner of an address to bind it. If it does, its record is in the store before this resolves. */
   claim(lease: Lease, lastsMs: number): Promise<boolean>;
+  /** Asks the owner of an address to keep it for a client to whom this node is about to offer it. */
+  offer?(lease: Lease): Promise<boolean>;
   /** Only a Tandem can say how far its changes go. */
   hearOut?(): Promise<boolean>;
 }
@@ -35,7 +37,7 @@ export class Recorder {
     const { ledger } = this;
     const verdict = ledger.judge(lease, reserved);
     if (verdict === 'refuse') return false;
-    if (verdict !== 'ask') ledger.grant(lease, verdict, cause, lastsMs);
+    if (verdict !== 'ask') ledger.grant(lease, verdict, cause, { lastsMs, reserved });
     else if (await this.partner.claim(lease, lastsMs)) this.grantedElsewhere.emit(lease, cause);
     else return false;
     const granted = ledger.store.get(lease.address);
@@ -44,6 +46,11 @@ export class Recorder {
     const current = ledger.store.get(lease.address);
     const isUndone = granted && current?.generation === granted.generation && covers(current.released, granted.grants);
     return isSecure && !isUndone;
+  }
+
+  /** Resolves to whether the partner will keep an address of its own for this client. */
+  askToOffer(lease: Lease): Promise<boolean> {
+    return this.partner.offer?.(lease) ?? Promise.resolve(true);
   }
 
   /** Resolves to whether everything that the partner had granted when this was called is now known here. */
@@ -95,7 +102,7 @@ export class Recorder {
     if (verdict === 'ask') return this.#editInPartnersHalf(lease, lastsMs);
     const current = ledger.store.get(lease.address);
     if (verdict === 'refuse' && !(evicts && current && isReleased(current))) return 'refused';
-    ledger.grant(lease, verdict === 'refuse' ? 'bind' : verdict, 'operator', lastsMs);
+    ledger.grant(lease, verdict === 'refuse' ? 'bind' : verdict, 'operator', { lastsMs, reserved });
     await this.secure(lease);
     return 'done';
   }

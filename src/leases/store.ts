@@ -2,14 +2,19 @@ import type { Client } from '../dhcp/exchange.js';
 import type { Clock } from '../runtime/clock.js';
 import { messageOf, UserError } from '../runtime/errors.js';
 import { Signal } from '../runtime/signal.js';
-import type { Binding, Side } from './binding.js';
+import { type Binding, EXPIRY_GRACE_MS, isEnded } from './binding.js';
 import { Catalog } from './catalog.js';
-import type { Disk, StoreFacts } from './disk.js';
+import { watchCommit } from './commit-watch.js';
+import type { Disk } from './disk.js';
+import { NOTHING_SEEN } from './epochs.js';
+import { breachInBinding, breachInFacts } from './invariants.js';
 import { sameClient } from './lease.js';
+import { completeFacts, distrusted, factsAtStart, type StoreFacts, type StoreIdentity } from './store-facts.js';
 import { summaryOf } from './summary.js';
 
 const MAX_RECENT = 2048;
-const RETRY_FAILED_COMMIT_MS = 1000;
+/** After a commit that failed or was slow, the next shows whether the disk has recovered. */
+const RETRY_COMMIT_MS = 1000;
 
 /** Who brought a change about. `time` is expiry and housekeeping. */
 export type Cause = 'client' | 'partner' | 'operator' | 'import' | 'time';
@@ -21,40 +26,21 @@ export interface StoreChange {
   cause: Cause;
 }
 
-function newFacts(storeId: string, side: Side, wallMs: number): StoreFacts {
-  return {
-    storeId,
-    side,
-    lastChange: 0,
-    lastStamp: 0,
-    steadyMs: wallMs,
-    wallOffsetMs: 0,
-    unwitnessedMs: 0,
-    privateFrom: 1,
-    adopted: false,
-    established: false,
-    partnerKind: null,
-    partnerStoreId: null,
-    received: 0,
-    acknowledged: 0,
-    resendThrough: 0,
-    standIn: null,
-    cursors: {},
-  };
-}
-
 /**
  * Bindings by address, by client and by change number. A write is seen at once and is durable after `flush()`;
  * whatever is written during one commit shares the next.
  */
 export class LeaseStore {
   readonly changed = new Signal<[StoreChange]>();
-  /** Raised when `failure` changes. */
+  /** Raised when `failure` or `isSlow` changes. */
   readonly healthChanged = new Signal();
   readonly catalog: Catalog;
   /** Why the last commit failed, with the fix, until one succeeds. */
   failure: string | undefined;
-  readonly openedAt: { steadyMs: number; change: number };
+  /** The commit under way, or else the last one, has taken too long. */
+  isSlow = false;
+  /** The last change before this start, and whether the wall clock had gone back since it was made. */
+  readonly openedAt: { change: number; isClockBehind: boolean };
 
   readonly #facts: StoreFacts;
   #committedFacts: StoreFacts;
@@ -66,30 +52,23 @@ export class LeaseStore {
   #lastCommit: Promise<void> = Promise.resolve();
   #nextCommit: Promise<void> | undefined;
   #retry: unknown;
+  #isBroken = false;
 
   constructor(
     private readonly disk: Disk,
     private readonly clock: Clock,
-    identity: { side: Side; newStoreId: string },
+    private readonly identity: StoreIdentity,
   ) {
-    const stored = disk.readFacts();
-    const facts = { ...(stored ?? newFacts(identity.newStoreId, identity.side, clock.wallMs())) };
-    this.#committedFacts = { ...facts };
-    // A server whose role has changed owns the other half now, which only its partner knows in full.
-    if (facts.side !== identity.side) {
-      Object.assign(facts, {
-        side: identity.side,
-        storeId: identity.newStoreId,
-        established: false,
-        privateFrom: null,
-      });
-    }
-    const downtimeMs = Math.max(0, clock.wallMs() - facts.wallOffsetMs - facts.steadyMs);
-    facts.unwitnessedMs += downtimeMs;
-    this.#facts = facts;
-    this.#steadyBaseMs = facts.steadyMs + downtimeMs - clock.monotonicMs();
-    this.openedAt = { steadyMs: this.now(), change: facts.lastChange };
+    const stored = completeFacts(disk.readFacts(), identity, clock.wallMs());
+    this.#committedFacts = stored;
+    this.#facts = factsAtStart(stored, identity, disk.isCopy === true);
+    this.#steadyBaseMs = stored.steadyMs - clock.monotonicMs();
+    this.openedAt = {
+      change: stored.lastChange,
+      isClockBehind: clock.wallMs() < stored.steadyMs + stored.wallOffsetMs,
+    };
     this.catalog = new Catalog(disk.summaries(), disk.countBindings?.());
+    if (stored.unwitnessedMs > 0) this.#takeBackDowntime(stored);
     this.#scheduleCommit();
   }
 
@@ -102,7 +81,7 @@ export class LeaseStore {
     return this.#committedFacts;
   }
 
-  /** The store's own clock. It runs on across restarts, and setting the wall clock does not move it. */
+  /** The store's own clock. It stands still while the node is off, and setting the wall clock does not move it. */
   now(): number {
     return Math.floor(this.#steadyBaseMs + this.clock.monotonicMs());
   }
@@ -134,6 +113,9 @@ export class LeaseStore {
   /** `next.change` is either `nextChange` or, if the partner need not hear of it, that of `previous`. */
   put(previous: Binding | undefined, next: Binding, cause: Cause): void {
     const facts = this.#facts;
+    const breach = breachInBinding(previous, next, this.nextChange);
+    if (breach) this.breakDown(`the binding of ${next.lease.address} cannot be stored, as ${breach}`);
+    if (this.#isBroken) return;
     facts.lastChange = Math.max(facts.lastChange, next.change);
     facts.lastStamp = Math.max(facts.lastStamp, next.stamp, next.generation);
     this.#write({ address: next.lease.address, previous, next, cause });
@@ -156,6 +138,22 @@ export class LeaseStore {
   /** For facts that a crash may safely take back: they go along with the next commit. */
   noteInPassing(facts: Partial<StoreFacts>): void {
     Object.assign(this.#facts, facts);
+  }
+
+  /** The partner has seen changes that are no longer here. Under a new id the two exchange everything. */
+  startAgain(): void {
+    const cursors = { received: 0, acknowledged: 0, resendThrough: this.#facts.lastChange, partnerEpoch: NOTHING_SEEN };
+    this.note({ ...distrusted('restored'), ...cursors, established: false, storeId: this.identity.newId() });
+  }
+
+  /** For a broken invariant. Nothing more is written or acknowledged, as what is in memory cannot be trusted. */
+  breakDown(breach: string): void {
+    this.#setHealth(
+      `An invariant is broken: ${breach}. This is a fault in Tandem. Restart it, and report this.`,
+      false,
+    );
+    this.#isBroken = true;
+    this.#scheduleCommit();
   }
 
   /** Resolves once everything written so far is durable, and rejects if the disk refuses it. */
@@ -200,26 +198,42 @@ export class LeaseStore {
   async #commit(): Promise<void> {
     const steadyMs = this.now();
     const facts = { ...Object.assign(this.#facts, { steadyMs, wallOffsetMs: this.clock.wallMs() - steadyMs }) };
+    const breach = !this.#isBroken && breachInFacts(this.#committedFacts, facts);
+    if (breach) this.breakDown(breach);
+    if (this.#isBroken) throw new UserError(this.failure);
     this.#writing = this.#waiting;
     this.#waiting = new Map();
+    const wasSlow = watchCommit(this.clock, () => this.#setHealth(this.failure, true));
     try {
       await this.disk.commit(this.#writing, facts);
       this.#committedFacts = facts;
-      this.#setFailure(undefined);
+      this.#setHealth(undefined, wasSlow());
     } catch (error) {
       this.#waiting = new Map([...this.#writing, ...this.#waiting]);
-      this.clock.clearTimeout(this.#retry);
-      this.#retry = this.clock.setTimeout(() => this.#scheduleCommit(), RETRY_FAILED_COMMIT_MS);
-      this.#setFailure(`The lease store ${messageOf(error)}. Free some space, or mend the disk.`);
+      this.#setHealth(`The lease store ${messageOf(error)}. Free some space, or mend the disk.`, wasSlow());
       throw new UserError(this.failure);
     } finally {
       this.#writing = new Map();
+      this.clock.clearTimeout(this.#retry);
+      if (this.failure || this.isSlow)
+        this.#retry = this.clock.setTimeout(() => this.#scheduleCommit(), RETRY_COMMIT_MS);
     }
   }
 
-  #setFailure(failure: string | undefined): void {
-    if (failure === this.failure) return;
+  #setHealth(failure: string | undefined, isSlow: boolean): void {
+    if (this.#isBroken || (failure === this.failure && isSlow === this.isSlow)) return;
     this.failure = failure;
+    this.isSlow = isSlow;
     this.healthChanged.emit();
+  }
+
+  /** Release 0.1 moved the clock on by the time spent off, and allowed for that in grants that only it had seen. */
+  #takeBackDowntime({ acknowledged, unwitnessedMs }: StoreFacts): void {
+    for (const address of this.catalog.changedAfter(acknowledged, Number.POSITIVE_INFINITY, 0).addresses) {
+      const binding = this.get(address) as Binding;
+      const grantedJustNow = this.now() + binding.lease.validLifetime * 1000 + EXPIRY_GRACE_MS;
+      const heldUntil = Math.min(binding.heldUntil + unwitnessedMs, grantedJustNow);
+      if (!isEnded(binding) && heldUntil > binding.heldUntil) this.put(binding, { ...binding, heldUntil }, 'time');
+    }
   }
 }

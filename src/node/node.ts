@@ -16,6 +16,7 @@ import { systemClock } from '../runtime/clock.js';
 import { Counters } from '../runtime/counters.js';
 import { messageOf } from '../runtime/errors.js';
 import type { Log } from '../runtime/log.js';
+import { answersOnLink } from '../sockets/neighbours.js';
 import { DataDirectory } from './data-directory.js';
 import { dhcpSides } from './dhcp-sides.js';
 import { startOperations } from './operations.js';
@@ -66,6 +67,7 @@ export async function startNode(
           runtime,
           interfaceCount: settings.interfaces.length,
           connect: connectFor(side.family),
+          probe: answersOnLink,
           relationships: settings.relationships.map((relationship) => ({
             settings: relationship,
             store: closeLater(openStore(settings, side.family, relationship, runtime, directory.soundStores)),

@@ -36,7 +36,7 @@ function readStore(
 ): LeaseStore {
   const disk = new LmdbDisk(directory, { hasPassedTrial });
   try {
-    return new LeaseStore(disk, clock, { side: self.role === 'primary' ? 0 : 1, newStoreId: randomUUID() });
+    return new LeaseStore(disk, clock, { side: self.role === 'primary' ? 0 : 1, newId: randomUUID });
   } catch (error) {
     void disk.close();
     throw error;
@@ -83,7 +83,7 @@ export function openStore(
     }
     // It has forgotten its own grants, so it must bind nobody before it has synced, even if it starts alone.
     const { established, partnerStoreId } = store.facts;
-    if (!established && partnerStoreId === null && existsSync(damaged)) store.note({ partnerStoreId: 'forgotten' });
+    if (!established && partnerStoreId === null && existsSync(damaged)) store.note({ needsSync: 'damaged' });
     return store;
   } catch (error) {
     const advice = `This node has no partner to refill it. Move the folder leases${family} away, and import leases from another server or a copy.`;

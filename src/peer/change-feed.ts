@@ -1,9 +1,19 @@
 import type { Binding } from '../leases/binding.js';
+import { includes, NOTHING_SEEN } from '../leases/epochs.js';
 import type { Ledger } from '../leases/ledger.js';
 import type { Merger } from '../leases/merger.js';
+import { SYNCED } from '../leases/store-facts.js';
+import { UserError } from '../runtime/errors.js';
 import { Signal } from '../runtime/signal.js';
 import { toWireJson } from '../runtime/wire-json.js';
-import { type ChangePage, fromReportRow, MAX_PAGE_LEASES, type ReportRow, toReportRow } from './messages.js';
+import {
+  type ChangePage,
+  type Epochs,
+  fromReportRow,
+  MAX_PAGE_LEASES,
+  type ReportRow,
+  toReportRow,
+} from './messages.js';
 
 /** Only `user-context` can make a lease large, and a page over the body limit would be refused for ever. */
 const MAX_PAGE_CONTEXT_BYTES = 4 * 1024 * 1024;
@@ -15,6 +25,10 @@ const MAX_PAGE_CONTEXT_BYTES = 4 * 1024 * 1024;
 export class ChangeFeed {
   /** A page or a request has come from the partner. */
   readonly heard = new Signal();
+  /** The store has every lease of the partner's, which it had to wait for. */
+  readonly synced = new Signal();
+  /** The partner has shown that this store is an old copy. */
+  readonly rolledBack = new Signal();
 
   constructor(
     readonly ledger: Ledger,
@@ -27,14 +41,44 @@ export class ChangeFeed {
     return Math.max(store.catalog.lastOwnChange, store.facts.resendThrough);
   }
 
-  meet(partnerStoreId: string): void {
-    if (partnerStoreId !== this.ledger.store.facts.partnerStoreId) this.startOver(partnerStoreId);
+  /** Goes with every message to the partner. It may record only an epoch that is on this disk. */
+  get epochs(): Epochs {
+    const { facts, committedFacts } = this.ledger.store;
+    return { own: committedFacts.epochs, seen: { 'store-id': facts.partnerStoreId, ...facts.partnerEpoch } };
+  }
+
+  /** Starts again if the partner has seen more of this store than it holds. */
+  checkOwnStore({ seen }: Epochs): void {
+    const { storeId, epochs } = this.ledger.store.facts;
+    if (seen['store-id'] === storeId && !includes(epochs, seen)) this.startAgain();
+  }
+
+  startAgain(): void {
+    this.ledger.store.startAgain();
+    this.rolledBack.emit();
+  }
+
+  /**
+   * Must come before anything else in a message is used. `change` is the last one that the message shows to be on
+   * the partner's disk. Throws if the message is from an earlier start, or from an old copy of the partner's store.
+   */
+  meet(partnerStoreId: string, epochs: Epochs | undefined, change = 0): void {
+    const { store } = this.ledger;
+    if (epochs) this.checkOwnStore(epochs);
+    if (partnerStoreId !== store.facts.partnerStoreId) this.startOver(partnerStoreId);
+    const seen = store.facts.partnerEpoch;
+    if (epochs && !includes(epochs.own, seen))
+      throw new UserError('The message is from an earlier state of its store.');
+    const id = epochs?.own.at(-1)?.[0] ?? null;
+    store.noteInPassing({ partnerEpoch: { id, change: Math.max(seen.change, change) } });
   }
 
   /** Both stores send each other everything. */
   startOver(partnerStoreId: string): void {
     const { store } = this.ledger;
-    store.note({ partnerStoreId, received: 0, acknowledged: 0, resendThrough: store.facts.lastChange });
+    const { lastChange, established, needsSync } = store.facts;
+    store.note({ partnerStoreId, partnerEpoch: NOTHING_SEEN, received: 0, acknowledged: 0, resendThrough: lastChange });
+    if (!established) store.note({ needsSync: needsSync ?? 'new' });
   }
 
   /** The changes after `after` for the partner's store `to`, or all of them if `to` is null. */
@@ -65,7 +109,7 @@ export class ChangeFeed {
   async read(to: string | null, after: number, limit: number): Promise<ChangePage> {
     const page = this.page(to, after, limit);
     await this.secure();
-    return page;
+    return Object.assign(page, { epochs: this.epochs });
   }
 
   row(binding: Binding): ReportRow {
@@ -78,17 +122,30 @@ export class ChangeFeed {
     return this.ledger.store.flush();
   }
 
-  /** Stores a page of the partner's. */
-  take(page: ChangePage): void {
+  /** Stores a page of the partner's, which it has sent unasked or as an answer. */
+  take(page: ChangePage, { isAnswer = false } = {}): void {
     const { store } = this.ledger;
     this.heard.emit();
-    this.meet(page.from);
+    this.meet(page.from, page.epochs, page.through);
     for (const row of page.bindings) this.merge(row);
     const { received, storeId } = store.facts;
     const isForUs = page.to === null || page.to === storeId;
     if (!isForUs || page.after > received) return;
     if (page.through > received) store.note({ received: page.through });
-    if (page.left === 0 && !store.facts.established) store.note({ established: true });
+    // A page from before this start says nothing of what the partner has done since.
+    const isCurrent = isAnswer || !page.epochs || page.epochs.seen.id === store.facts.epochs.at(-1)?.[0];
+    if (page.left === 0 && isCurrent) this.noteSynced();
+  }
+
+  get awaitsSync(): boolean {
+    const { established, needsSync, mayBeDeclaredDown } = this.ledger.store.facts;
+    return !established || needsSync !== null || mayBeDeclaredDown;
+  }
+
+  noteSynced(): void {
+    if (!this.awaitsSync) return;
+    this.ledger.store.note(SYNCED);
+    this.synced.emit();
   }
 
   merge(row: ReportRow): void {

@@ -1,9 +1,12 @@
 import { z } from 'zod';
 import { HA_STATES } from '../../statecharts/states.js';
 import { readShape } from '../runtime/shape.js';
+import { epochsShape } from './messages.js';
 
 /** A later version may add fields, which this one ignores. */
 export const PROTOCOL_VERSION = 1;
+
+export const MAX_REPORTED_ADDRESSES = 256;
 
 const count = z.int().nonnegative();
 
@@ -30,6 +33,20 @@ const tandemShape = z.object({
   'server-ids': z.array(z.string()),
   /** From a backup that has ever been promoted: the changes that it made while serving. */
   'stand-in': z.object({ promoted: z.boolean(), after: count, through: count }).nullish(),
+  // Release 0.1 sends none of the following.
+  epochs: epochsShape.optional(),
+  authority: z.string().optional(),
+  established: z.boolean().optional(),
+  'unconfirmed-lease-time': count.optional(),
+  /** It has declared the reader off. */
+  'partner-down': z.boolean().optional(),
+  /** Its last change that granted a lease without the reader's consent. */
+  'unconfirmed-change': count.optional(),
+  /** Why its own calls to the reader fail. */
+  'partner-failure': z.string().nullish(),
+  'slow-disk': z.boolean().optional(),
+  /** Those of its DHCP interfaces. */
+  addresses: z.array(z.string()).max(MAX_REPORTED_ADDRESSES).optional(),
 });
 
 const heartbeatShape = z.object({

@@ -1,6 +1,7 @@
 /** The two commands that only Tandems exchange. docs/promises.md describes them. */
 import { z } from 'zod';
 import type { BindingReport } from '../leases/binding.js';
+import { MAX_EPOCHS } from '../leases/epochs.js';
 import { fromLeaseRow, isLeaseRow, isWhole, type LeaseRow, toLeaseRow } from '../leases/lease-row.js';
 
 export const UPDATE_COMMAND = 'tandem-update';
@@ -65,6 +66,13 @@ export const fromReportRow = (row: ReportRow): BindingReport => ({
   ended: row[8],
 });
 
+/** The sender's latest starts, and what it has seen of the receiver's store. Release 0.1 sends none. */
+export const epochsShape = z.object({
+  own: z.array(z.tuple([z.string().max(64), count])).max(MAX_EPOCHS),
+  seen: z.object({ 'store-id': z.string().nullable(), id: z.string().nullable(), change: count }),
+});
+export type Epochs = z.infer<typeof epochsShape>;
+
 /** Every change of store `from` in (`after`, `through`] that store `to` lacks, or that any store lacks if null. */
 export const pageShape = z.object({
   from: z.string(),
@@ -73,6 +81,7 @@ export const pageShape = z.object({
   through: count,
   left: count,
   bindings: z.array(reportRow).max(MAX_PAGE_LEASES),
+  epochs: epochsShape.optional(),
 });
 export type ChangePage = z.infer<typeof pageShape>;
 
@@ -81,6 +90,8 @@ export const updateShape = z.object({
   page: pageShape,
   /** Leases for addresses that the receiver owns, each with how long it is to last. */
   claims: z.array(z.tuple([leaseRow, count.max(MAX_DURATION_MS)])).max(MAX_CLAIMS),
+  /** Addresses that the receiver owns and the sender is about to offer. */
+  offers: z.array(leaseRow).max(MAX_CLAIMS).optional(),
 });
 export type Update = z.infer<typeof updateShape>;
 
@@ -91,6 +102,9 @@ export const updateAnswerShape = z.object({
   change: count,
   /** For each claim: whether it was granted, and the owner's record of the address. */
   claims: z.array(z.tuple([z.boolean(), reportRow.nullable()])),
+  /** For each offer: whether the owner keeps the address for that client. */
+  offers: z.array(z.boolean()).optional(),
+  epochs: epochsShape.optional(),
 });
 export type UpdateAnswer = z.infer<typeof updateAnswerShape>;
 
@@ -102,5 +116,6 @@ export const fetchShape = z.object({
   from: z.string().nullable(),
   after: count,
   limit: count.min(1),
+  epochs: epochsShape.optional(),
 });
 export type Fetch = z.infer<typeof fetchShape>;

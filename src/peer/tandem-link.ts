@@ -23,8 +23,9 @@ export class TandemLink implements PartnerLink {
   #goal: { ours: number; theirs: number } | undefined;
   #beforeHeartbeat = { received: 0, acknowledged: 0, partnerStoreId: null as string | null };
   #lastSeen = '';
-  #isAlone = false;
-  #firstSync: AbortController | undefined;
+  /** In these states the statechart does the fetching, or nobody should. */
+  #isStarting = true;
+  #fetching: AbortController | undefined;
   readonly #stopListening: () => void;
 
   constructor(
@@ -68,6 +69,10 @@ export class TandemLink implements PartnerLink {
     return this.#stream.claim(lease, lastsMs);
   }
 
+  offer(lease: Lease): Promise<boolean> {
+    return this.#stream.offer(lease);
+  }
+
   async hearOut(): Promise<boolean> {
     if (!this.isPrompt) return false;
     await this.#stream.delivered();
@@ -86,8 +91,8 @@ export class TandemLink implements PartnerLink {
   }
 
   observe(heartbeat: Heartbeat | undefined): void {
-    const report = heartbeat?.tandem;
-    if (report) this.#compareCursors(report);
+    const report = heartbeat?.tandem && this.#compareCursors(heartbeat.tandem) ? heartbeat.tandem : undefined;
+    if (heartbeat && report && this.#mustFetch(heartbeat.state, report)) void this.#fetch();
     if (report?.['accepts-updates']) {
       // A partner that has crashed since may never reach the number that it gave us.
       const theirs = Math.min(this.#goal?.theirs ?? report.change, report.change);
@@ -97,13 +102,12 @@ export class TandemLink implements PartnerLink {
       this.#goal = undefined;
       this.#stream.close();
       if (!heartbeat) this.feed.ledger.seclude();
-      else if (this.#isAlone && !this.feed.ledger.store.facts.established) void this.#finishFirstSync();
     }
     this.#review();
   }
 
   enter(state: HaState): void {
-    this.#isAlone = state === 'partner-down';
+    this.#isStarting = state === 'waiting' || state === 'syncing';
   }
 
   beginSync({ everything }: SyncRequest): FetchPage {
@@ -116,40 +120,54 @@ export class TandemLink implements PartnerLink {
   stop(): void {
     this.#stopListening();
     this.#stream.stop();
-    this.#firstSync?.abort();
+    this.#fetching?.abort();
   }
 
-  /** A new store that had to take over early binds nobody until it has the leases of a partner that sends none. */
-  async #finishFirstSync(): Promise<void> {
-    if (this.#firstSync) return;
-    this.#firstSync = new AbortController();
-    const { signal } = this.#firstSync;
+  /** A partner that cannot call this node sends nothing. Release 0.1 shows that only by its state. */
+  #mustFetch(state: Heartbeat['state'], report: TandemHeartbeat): boolean {
+    if (this.#isStarting || this.#fetching || !this.settings.sendLeaseUpdates) return false;
+    const failure = report['partner-failure'];
+    const cannotCall = failure === undefined ? state === 'partner-down' : failure !== null;
+    return this.feed.awaitsSync || (cannotCall && report.change > this.feed.ledger.store.facts.received);
+  }
+
+  async #fetch(): Promise<void> {
+    this.#fetching = new AbortController();
+    const { signal } = this.#fetching;
     try {
       for (const fetchPage = this.beginSync({ everything: false }); !(await fetchPage(signal)).isLast; );
-      this.changed.emit();
     } catch (error) {
-      this.runtime.log.debug({ cause: messageOf(error) }, 'The first sync failed; the next heartbeat tries again.');
+      this.runtime.log.debug({ cause: messageOf(error) }, 'A fetch failed; the next heartbeat tries again.');
     } finally {
-      this.#firstSync = undefined;
+      this.#fetching = undefined;
     }
   }
 
-  #compareCursors(report: TandemHeartbeat): void {
+  /** Returns whether the heartbeat is from the partner's store as it is now. */
+  #compareCursors(report: TandemHeartbeat): boolean {
     const { store } = this.feed.ledger;
     const before = this.#beforeHeartbeat;
-    const knowsUs = report['partner-store-id'] === store.facts.storeId;
     const isSameStore = report['store-id'] === before.partnerStoreId;
-    if (isSameStore && report['committed-change'] < before.received) {
+    // Without epochs, only the change numbers show a rollback.
+    if (!report.epochs && isSameStore && report['committed-change'] < before.received) {
       this.runtime.log.warn({}, "The partner's store has gone back in time, so the two exchange every lease again.");
       this.feed.startOver(report['store-id']);
     }
-    this.feed.meet(report['store-id']);
+    if (report['partner-store-id'] === store.facts.storeId && report.received > store.facts.lastChange) {
+      this.feed.startAgain();
+    }
+    try {
+      this.feed.meet(report['store-id'], report.epochs, report['committed-change']);
+    } catch {
+      return false;
+    }
+    const knowsUs = report['partner-store-id'] === store.facts.storeId;
     const received = knowsUs ? report.received : 0;
-    if (received > store.facts.lastChange) return;
     // An update may have overtaken this heartbeat, so only a number below the earlier one shows a loss.
     const hasLostSome = isSameStore && received < before.acknowledged;
     if (hasLostSome || received > store.facts.acknowledged) store.noteInPassing({ acknowledged: received });
     if (!isSameStore) this.#goal = undefined;
+    return true;
   }
 
   #review(): void {

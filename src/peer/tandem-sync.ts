@@ -26,7 +26,8 @@ export function syncFromTandem({ feed, transport, settings, runtime }: SyncParts
 
   async function request(at: Position, signal: AbortSignal): Promise<ChangePage> {
     const asker = everything ? null : store.facts.storeId;
-    const fetch: Fetch = { 'server-name': settings.ownName, 'store-id': asker, limit: settings.syncPageLimit, ...at };
+    const { ownName, syncPageLimit: limit } = settings;
+    const fetch: Fetch = { 'server-name': ownName, 'store-id': asker, limit, epochs: feed.epochs, ...at };
     const answer = await transport.send(FETCH_COMMAND, fetch, { timeoutMs: settings.syncTimeoutMs, signal });
     return readShape(pageShape, argumentsOf(FETCH_COMMAND, answer), "the partner's page");
   }
@@ -42,10 +43,13 @@ export function syncFromTandem({ feed, transport, settings, runtime }: SyncParts
     if (page.left > page.bindings.length) ahead = request(next, signal).catch(() => undefined);
     // Bounds what waits for the disk, and lets the request leave.
     await Promise.all([store.flush(), sleep(runtime.clock, 0)]);
-    feed.take(page);
+    feed.take(page, { isAnswer: true });
+    // The store may have started again meanwhile, and then this page is not the next one.
+    const isLast =
+      page.left === 0 && (everything || (page.to === store.facts.storeId && store.facts.received >= page.through));
     position = next;
     runtime.counters.add('ha-sync-leases-received', page.bindings.length);
-    if (page.left === 0) await store.flush();
-    return { leases: page.bindings.length, left: page.left, isLast: page.left === 0 };
+    if (isLast) await store.flush();
+    return { leases: page.bindings.length, left: page.left, isLast };
   };
 }

@@ -11,8 +11,9 @@ import { MAX_CLAIMS, UPDATE_COMMAND, type Update, updateAnswerShape } from './me
 import { PageSize } from './page-size.js';
 import { argumentsOf, COMMAND_TIMEOUT_MS, type PeerTransport } from './transport.js';
 
-const MAX_HOLD_MS = 1000;
-const MIN_BATCH_TIMEOUT_MS = 2000;
+/** Two batches over the slowest link and disks that are allowed for. A partner that falls silent ends the wait sooner. */
+export const MAX_HOLD_MS = 3000;
+const MIN_BATCH_TIMEOUT_MS = MAX_HOLD_MS;
 /** How long changes that nobody waits for pile up, such as granted claims, of which the answer has told already. */
 export const LEISURE_MS = 50;
 
@@ -25,26 +26,26 @@ interface Claim {
 /** Everyone who waits for one batch. They share a promise and a timer. */
 class Waiters {
   readonly claims: Claim[] = [];
+  readonly offers: Omit<Claim, 'lastsMs'>[] = [];
   readonly done: Promise<boolean>;
   #resolve: (value: true) => void = () => {};
   #timer: unknown;
 
   constructor(
     private readonly runtime: Runtime,
-    holdMs: number,
     giveUp: () => void,
   ) {
     this.done = new Promise((resolve) => {
       this.#resolve = resolve;
     });
-    this.#timer = runtime.clock.setTimeout(giveUp, holdMs);
+    this.#timer = runtime.clock.setTimeout(giveUp, MAX_HOLD_MS);
   }
 
-  /** Claims not granted by now are refused. */
+  /** Claims and offers not granted by now are refused. */
   release(): void {
     this.runtime.clock.clearTimeout(this.#timer);
     this.#resolve(true);
-    for (const claim of this.claims.splice(0)) claim.decide(false);
+    for (const { decide } of [...this.claims.splice(0), ...this.offers.splice(0)]) decide(false);
   }
 }
 
@@ -65,7 +66,7 @@ export class UpdateStream {
   #leisureTimer: unknown;
   #inFlight: Waiters[] = [];
   readonly #pageSize: PageSize;
-  readonly #warnOfDelay: (holdMs: number) => void;
+  readonly #warnOfDelay: () => void;
   readonly #stopListening: () => void;
 
   constructor(
@@ -76,10 +77,10 @@ export class UpdateStream {
     private readonly progressed: () => void,
   ) {
     this.#pageSize = new PageSize(settings.syncPageLimit, runtime.clock);
-    this.#warnOfDelay = throttled(runtime.clock, 60_000, (holdMs: number) =>
+    this.#warnOfDelay = throttled(runtime.clock, 60_000, () =>
       runtime.log.warn(
         {},
-        `A lease update took over ${holdMs} ms. Replies do not wait for the partner until it keeps up.`,
+        `A lease update took over ${MAX_HOLD_MS} ms. Replies do not wait for the partner until it keeps up.`,
       ),
     );
     this.#stopListening = feed.ledger.store.changed.listen(({ next, cause }) => {
@@ -123,11 +124,15 @@ export class UpdateStream {
     return new Promise((decide) => this.#waiters().claims.push({ lease, lastsMs, decide }));
   }
 
+  offer(lease: Lease): Promise<boolean> {
+    if (!this.isPrompt || this.#waiters().offers.length >= MAX_CLAIMS) return Promise.resolve(false);
+    return new Promise((decide) => this.#waiters().offers.push({ lease, decide }));
+  }
+
   #waiters(): Waiters {
-    const holdMs = Math.min(this.settings.maxResponseDelayMs / 2, MAX_HOLD_MS);
-    this.#next ??= new Waiters(this.runtime, holdMs, () => {
+    this.#next ??= new Waiters(this.runtime, () => {
       this.runtime.counters.add('ha-updates-slow');
-      this.#warnOfDelay(holdMs);
+      this.#warnOfDelay();
       this.#lag();
     });
     this.#wake();
@@ -189,11 +194,13 @@ export class UpdateStream {
     const { store } = feed.ledger;
     const { partnerStoreId, acknowledged } = store.facts;
     const claims = this.#next?.claims.slice() ?? [];
+    const offers = this.#next?.offers.slice() ?? [];
     if (this.#next) this.#inFlight.push(this.#next);
     this.#next = undefined;
     const update: Update = {
       'server-name': settings.ownName,
       claims: claims.map(({ lease, lastsMs }) => [toLeaseRow(lease), lastsMs]),
+      offers: offers.map(({ lease }) => toLeaseRow(lease)),
       page: await feed.read(partnerStoreId, acknowledged, this.#pageSize.leases),
     };
     signal.throwIfAborted();
@@ -205,14 +212,15 @@ export class UpdateStream {
     const answer = readShape(updateAnswerShape, argumentsOf(UPDATE_COMMAND, sent), "the partner's answer");
     this.runtime.counters.add('ha-updates-sent', update.page.bindings.length);
 
-    feed.meet(answer['store-id']);
+    feed.meet(answer['store-id'], answer.epochs, answer.change);
     this.partnerChange = answer.change;
     for (const [index, [isGranted, row]] of answer.claims.entries()) {
       if (row) feed.merge(row);
       claims[index]?.decide(isGranted);
     }
-    // If the partner has a new store, the page left out what came from the old one, and counts for nothing.
-    if (answer['store-id'] !== partnerStoreId) return this.#sendPromptly();
+    for (const [index, { decide }] of offers.entries()) decide(answer.offers?.[index] ?? true);
+    // If either store is a new one, the page left out what came from the old one, and counts for nothing.
+    if (answer['store-id'] !== partnerStoreId || update.page.from !== store.facts.storeId) return this.#sendPromptly();
     if (answer.received > store.facts.lastChange)
       throw new Error('The partner knows changes that this store has lost.');
     store.noteInPassing({ acknowledged: answer.received });

@@ -117,8 +117,8 @@ export const haCommands = [
     name: 'ha-partner-down',
     summary: 'Vouches that the partner is off, which frees its half of every pool until it is heard from again.',
     shape: inRelationship,
-    run(args, call) {
-      const { partner, chart, vouch, fault } = relationshipOf(call, args);
+    async run(args, call) {
+      const { partner, chart, authority, ledger, fault } = relationshipOf(call, args);
       if (!partner) throw new UserError('This server has no partner.');
       if (fault) throw new UserError(`This server cannot serve clients. ${fault}`);
       const { state, contact } = partner.view;
@@ -132,8 +132,9 @@ export const haCommands = [
       }
       // Beside Kea, terminated sends no heartbeats, and the last answer would lead straight back there.
       partner.forgetSkew();
-      vouch.give('operator');
+      authority.declareByOperator();
       chart.send({ type: 'partner.vouched-down' });
+      await ledger.store.flush();
       return done('The partner is taken to be off. This server serves every client from the whole pool.');
     },
   }),

@@ -5,7 +5,7 @@ import type { Relationship } from '../../ha/relationship.js';
 import { heartbeatOf } from '../../ha/status.js';
 import { answerKeaHeartbeat, isKea, liftAfterSync } from '../../ha/with-kea.js';
 import { PARTNER_HOLD } from '../../peer/kea-sync.js';
-import { FETCH_COMMAND, fetchShape, UPDATE_COMMAND, updateShape } from '../../peer/messages.js';
+import { epochsShape, FETCH_COMMAND, fetchShape, UPDATE_COMMAND, updateShape } from '../../peer/messages.js';
 import { answerFetch, answerUpdate } from '../../peer/responder.js';
 import { Result } from '../../runtime/answer.js';
 import { UserError } from '../../runtime/errors.js';
@@ -29,7 +29,9 @@ function requirePartner(relationship: Relationship, name: string): void {
   if (incompatibility) throw new UserError(incompatibility);
 }
 
-const summaryShape = z.object({ state: z.enum(HA_STATES), fit: z.boolean(), paused: z.boolean() }).partial();
+const summaryShape = z
+  .object({ state: z.enum(HA_STATES), fit: z.boolean(), paused: z.boolean(), epochs: epochsShape })
+  .partial();
 
 /** What partners send each other. */
 export const peerCommands = [
@@ -41,7 +43,10 @@ export const peerCommands = [
     run(args, call) {
       const relationship = relationshipOf(call, args);
       const { partner } = relationship;
-      if (partner?.parts.peer.name === args['server-name']) partner?.heardFrom(args.tandem);
+      if (partner && partner.parts.peer.name === args['server-name']) {
+        if (args.tandem?.epochs) relationship.feed.checkOwnStore(args.tandem.epochs);
+        partner.heardFrom(args.tandem);
+      }
       // Kea 2.2 and 2.4 do not give their name.
       const isPartner = [undefined, partner?.parts.peer.name].includes(args['server-name']);
       if (isKea(partner) && isPartner && call.caller.listener === 'peer' && !args.tandem) {
@@ -59,7 +64,7 @@ export const peerCommands = [
       const relationship = relationshipOf(call, update);
       requirePartner(relationship, update['server-name']);
       if (!relationship.acceptsUpdates) return { result: Result.error, text: 'This server has not synced yet.' };
-      return { result: Result.ok, arguments: await answerUpdate(relationship.feed, update) };
+      return { result: Result.ok, arguments: await answerUpdate(relationship.feed, relationship.allocator, update) };
     },
   }),
   command({

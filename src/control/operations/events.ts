@@ -8,7 +8,7 @@ import { listed } from './words.js';
 const STOPPED = 'stopped';
 
 /** For each switch, the sentence that describes its present position. */
-function switchesOf({ chart, operatorScopes, vouch, local }: Relationship): string[] {
+function switchesOf({ chart, operatorScopes, authority, local }: Relationship): string[] {
   return [
     chart.situation.paused ? 'The state machine is paused.' : 'The state machine continues.',
     operatorScopes
@@ -18,7 +18,7 @@ function switchesOf({ chart, operatorScopes, vouch, local }: Relationship): stri
       operator: 'An operator vouched that the partner is off, which frees the whole pool.',
       timer: 'The partner is taken to be off, as assume-partner-dead-after has passed and this half is empty.',
       nobody: 'The partner is back, so its half of the pool is its own again.',
-    }[vouch.by ?? 'nobody'],
+    }[authority.declaration?.by ?? 'nobody'],
     local.holds.isDisabled ? 'DHCP is disabled by dhcp-disable.' : 'DHCP is enabled again.',
   ];
 }

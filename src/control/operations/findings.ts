@@ -1,5 +1,6 @@
 /** Everything that can be wrong with a relationship, each with what to do about it. */
 import { SKEW_WARNING_SECONDS } from '../../../statecharts/situation.js';
+import { SLOW_DISK } from '../../ha/relationship.js';
 import { cause, critical, type Finding, warning } from './finding.js';
 import type { Facts, ServerView } from './overview.js';
 import { poolFindings } from './pool-findings.js';
@@ -54,7 +55,9 @@ function absenceFinding(partner: NonNullable<Facts['partner']>): Finding {
   const silence = duration(partner['silent-seconds']);
   const problem = withFullStop(partner.problem ?? 'Its heartbeats are late');
   if (!leave) {
-    const advice = `${problem} Check that it runs, and the link to it.`;
+    const advice = partner['host-is-up']
+      ? `${problem} Its host is running, so it is not taken to be off. Look for a firewall between the two.`
+      : `${problem} Check that it runs, and the link to it.`;
     return cause('partner-unreachable', `${name} has not answered for ${silence}`, advice);
   }
   const obstacle = isSignOfStop(problem) ? '' : ` If it runs already, mend this: ${problem}`;
@@ -65,13 +68,38 @@ function absenceFinding(partner: NonNullable<Facts['partner']>): Finding {
   );
 }
 
+function oneWayFinding({ local, partner }: Facts): Finding | undefined {
+  const problem = partner?.['calls-only'] ? partner.problem : partner?.['cannot-call'];
+  if (!partner || !problem || local.state === 'waiting' || local.state === 'syncing') return undefined;
+  const [caller, called] = partner['calls-only'] ? [local.name, partner.name] : [partner.name, local.name];
+  const advice = `${withFullStop(problem)} Open the peer port of ${called} to ${caller}, and compare their entries in peers.`;
+  return cause('one-way', `${caller} cannot call ${called}, although ${called} can call ${caller}`, advice);
+}
+
+function authorityFinding(facts: Facts): Finding | undefined {
+  const { local, partner, authority, promises, 'wait-seconds': waitSeconds, 'longest-lease-seconds': longest } = facts;
+  if (local.serves.length === 0) return undefined;
+  const remedy = `Start ${partner?.name} or, if it is off for good, run "tandem partner-down".`;
+  if (waitSeconds > 0)
+    return critical(
+      warning('starting-alone', `new clients must wait another ${waitSeconds} s`, `${promises} ${remedy}`),
+    );
+  if (authority === 'none')
+    return critical(warning('store-is-new', 'new clients get no address', `${promises} ${remedy}`));
+  if (longest === null) return undefined;
+  const advice = `${local.name} started alone, and ${partner?.name} may take it to be off. ${remedy}`;
+  return warning('short-leases', `leases last ${duration(longest)} at most`, advice);
+}
+
 function* serverFindings(facts: Facts): Iterable<Finding | undefined> {
   const { local, partner } = facts;
   if (local.problem) yield cause('local-server-failed', `${local.name} cannot serve`, local.problem);
+  else if (local['slow-disk']) yield warning('slow-disk', `the disk of ${local.name} keeps clients waiting`, SLOW_DISK);
   if (local.disabled) {
     const advice = 'dhcp-disable is in force. "tandem call dhcp-enable" lifts an operator\'s hold.';
     yield cause('disabled', `DHCP is disabled on ${local.name}`, advice);
   }
+  yield oneWayFinding(facts);
   if (partner?.incompatible) {
     yield cause('incompatible', `the settings of ${partner.name} contradict these`, partner.problem ?? '');
   } else if (partner?.state === 'unavailable') {
@@ -98,7 +126,7 @@ function* serverFindings(facts: Facts): Iterable<Finding | undefined> {
   }
 }
 
-function* pairFindings(facts: Facts): Iterable<Finding> {
+function* pairFindings(facts: Facts): Iterable<Finding | undefined> {
   const { local, partner, replication, clashes } = facts;
   const skew = Math.abs(partner?.['clock-skew-seconds'] ?? 0);
   if (skew > SKEW_WARNING_SECONDS) {
@@ -112,17 +140,16 @@ function* pairFindings(facts: Facts): Iterable<Finding> {
   const isSettling =
     states.some((state) => ALONE_STATES.includes(state)) &&
     states.every((state) => state === facts.mode || ALONE_STATES.includes(state));
-  if (isSettling && !partner?.problem && !local.problem) {
+  if (isSettling && !partner?.problem && !partner?.['cannot-call'] && !local.problem) {
     yield warning('rejoining', 'the servers are still catching up with each other', 'This passes by itself.');
   }
   if (facts['partner-vouched-down']) {
-    const advice = `${local.name} gives out the whole pool. If ${partner?.name} serves after all, an address can be given twice.`;
+    const pools = facts.pools.filter(({ authority }) => authority === 'whole-pool').map(({ pool }) => pool);
+    const whole = facts['partner-vouched-down'] === 'timer' && pools.length > 0 ? ` ${listed(pools)}` : '';
+    const advice = `${local.name} gives out the whole pool${whole}. If ${partner?.name} serves after all, an address can be given twice.`;
     yield warning('partner-vouched-down', `${partner?.name} is taken to be off`, advice);
   }
-  if (facts.authority === 'none' && local.serves.length > 0) {
-    const advice = `${facts.promises} Start the partner or, if it is off for good, run "tandem partner-down".`;
-    yield critical(warning('store-is-new', 'new clients get no address', advice));
-  }
+  yield authorityFinding(facts);
   if (partner?.kind === 'tandem' && partner.reachable && replication.enabled) {
     const unsent = replication['unsent-changes'];
     const isStuck = !replication['in-contact'] && local.state === facts.mode && partner.state === facts.mode;

@@ -39,7 +39,7 @@ function localView({ name, settings, chart, orders, fault, ledger, local }: Rela
     problem: fault ?? null,
     leases: ledger.store.catalog.bound,
   };
-  return { ...view, reason: chart.reason, disabled: local.holds.isDisabled };
+  return { ...view, reason: chart.reason, disabled: local.holds.isDisabled, 'slow-disk': ledger.store.isSlow };
 }
 
 /** A command can tell the partner's state sooner than a heartbeat tells the scopes that go with it. */
@@ -57,7 +57,7 @@ function leaveOf({ last }: Partner): 'maintenance' | 'stop' | null {
   return last?.tandem?.stopping ? 'stop' : null;
 }
 
-function partnerView({ partner, runtime }: Relationship) {
+function partnerView({ partner, runtime, starvation }: Relationship) {
   if (!partner) return null;
   const { view, last, parts, isInReach: reachable } = partner;
   const report = reachable ? last?.tandem : undefined;
@@ -79,13 +79,17 @@ function partnerView({ partner, runtime }: Relationship) {
     disabled: report?.healthy === true && !report.serving && !report.stopping && isOnDuty,
     leave: leaveOf(partner),
     incompatible: view.incompatible,
+    /** Its heartbeats arrive although it does not answer ours, or why it cannot call this server although it answers. */
+    'calls-only': partner.isCallingOnly,
+    'cannot-call': report?.['partner-failure'] ?? null,
+    'host-is-up': starvation?.isPartnersHostUp ?? false,
     'silent-seconds': Math.floor((runtime.clock.monotonicMs() - partner.answeredAtMs) / 1000),
     'clock-skew-seconds': reachable ? view.skewSeconds : null,
   };
 }
 
 function factsOf(node: Node, service: Service, { relationship, mirror }: Lane<unknown>) {
-  const { settings, chart, vouch } = relationship;
+  const { settings, chart, authority } = relationship;
   const status = statusOf(relationship).tandem;
   const local = localView(relationship);
   const partner = partnerView(relationship);
@@ -119,8 +123,10 @@ function factsOf(node: Node, service: Service, { relationship, mirror }: Lane<un
       'served-by': [local, partner].flatMap((server) => (server?.serves.includes(name) ? [server.name] : [])),
     })),
     'operator-scopes': status['operator-scopes'],
-    'partner-vouched-down': vouch.by ?? null,
+    'partner-vouched-down': authority.declaration?.by ?? null,
     authority: status.authority,
+    'wait-seconds': status['wait-seconds'],
+    'longest-lease-seconds': status['longest-lease-seconds'],
     promises: status.promises,
     replication: {
       enabled: settings.sendLeaseUpdates,

@@ -1,4 +1,4 @@
-import { LOW_POOL_SHARE } from '../../ha/vouch.js';
+import { LOW_POOL_SHARE } from '../../ha/starvation.js';
 import { critical, type Finding, warning } from './finding.js';
 import type { Facts } from './overview.js';
 import { counted } from './words.js';
@@ -24,8 +24,8 @@ function shortage(
   return warning(`${code}-low`, `${place} has only ${counted(sum('free'), one, many)} left`, advice);
 }
 
-export function* poolFindings({ pools, local, authority, replication }: Facts): Iterable<Finding | undefined> {
-  const isAlone = local.serves.length > 0 && authority === 'own-half' && !replication['in-contact'];
+export function* poolFindings({ pools, local, replication }: Facts): Iterable<Finding | undefined> {
+  const isAlone = local.serves.length > 0 && !replication['in-contact'];
   // A client turns to the next pool of its subnet, so pools of one kind count together.
   const groups = new Map<string, [Pool, ...Pool[]]>();
   for (const pool of pools) {
@@ -37,7 +37,7 @@ export function* poolFindings({ pools, local, authority, replication }: Facts): 
     const both = group.flatMap(({ own, partner }) => [own, partner]);
     const whole = shortage(both, NEARLY_FULL_SHARE, 'pool', pool.subnet, pool, 'Enlarge its pools, or shorten leases.');
     yield whole;
-    if (!isAlone || whole?.health === 'critical') continue;
+    if (!isAlone || group.some(({ authority }) => authority !== 'own-half') || whole?.health === 'critical') continue;
     const advice = 'If the partner is really off, "tandem partner-down" frees its half.';
     yield shortage(
       group.map(({ own }) => own),

@@ -114,8 +114,10 @@ export function readQuery(
     serverId,
     recipient: recipientOf(message, serverId, isOurs),
     selecting: type === Type4.request && serverId !== undefined && message.ciaddr === NO_ADDRESS,
+    isBound: type === Type4.request && message.ciaddr === address,
     addresses: address === undefined ? [] : [address],
     link: linkOf(message),
+    path: `${arrivalOf(message).interface} ${message.giaddr}`,
   };
 }
 

@@ -77,8 +77,11 @@ export function readQuery(message: Message6, ourDuids: readonly string[]): Query
     serverId,
     recipient: serverId === undefined ? 'any' : ourDuids.includes(serverId) ? 'us' : 'another',
     selecting: type === Type6.request,
+    // A Rebind is also how a router asks for its prefix after a reboot.
+    isBound: type === Type6.renew,
     addresses: ias.flatMap(namedLeases).map((lease) => lease.address),
     link: relayedLink(message) ?? arrivalOf(message).linkAddress,
+    path: `${arrivalOf(message).interface} ${arrivalOf(message).sourceAddress} ${message.relays[0]?.linkAddress}`,
   };
 }
 

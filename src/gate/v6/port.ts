@@ -65,6 +65,10 @@ export class Port6 implements ClientPort<Message6> {
     if (serverId) this.send(query, buildRefusal(query.message, serverId));
   }
 
+  addresses(): string[] {
+    return this.#listeners.own.map(({ attachment }) => attachment.address).filter((address) => !isLinkLocal(address));
+  }
+
   close(): Promise<void> {
     return this.#listeners.close();
   }

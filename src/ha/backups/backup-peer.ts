@@ -90,6 +90,7 @@ export class BackupPeer extends OtherPeer {
     this.#restore = 'begun';
     await this.#fetchAfter(storeId, 0);
     await this.#passOn();
+    this.parts.feed.ledger.trustImports();
     this.#restore = 'over';
     this.parts.runtime.log.info({ peer: this.name }, `Filled the new store from the backup ${this.name}.`);
   }

@@ -42,6 +42,7 @@ test('the smallest configuration gets every default', () => {
           peers: [self, { ...B, autoFailover: true }],
           timers: {},
           assumePartnerDeadAfterMs: 3_600_000,
+          unconfirmedLeaseTimeMs: 120_000,
           delayedUpdatesLimit: 100,
           maxRejectedLeaseUpdates: 10,
           sendLeaseUpdates: true,

@@ -8,7 +8,7 @@ import { DataDirectory } from '../../../src/node/data-directory.js';
 import { leaseAt, manualClock, scratchDirectory } from './support.js';
 
 function openLedger(directory, clock = manualClock(), side = 0) {
-  return new Ledger(new LeaseStore(new LmdbDisk(directory), clock, { side, newStoreId: `side-${side}` }), clock);
+  return new Ledger(new LeaseStore(new LmdbDisk(directory), clock, { side, newId: () => `side-${side}` }), clock);
 }
 
 test('every field of a lease survives a restart, and leases come back in address order', async () => {
@@ -77,6 +77,7 @@ test('format 1 opens', async () => {
     closed: false,
     partnerEnded: false,
     echo: true,
+    unconfirmed: false,
   });
   expect(store.facts).toMatchObject({ storeId: 'a', partnerStoreId: 'b', received: 5 });
   await store.close();
@@ -98,7 +99,7 @@ test('a data directory takes one process at a time', () => {
   new DataDirectory(directory).close();
 });
 
-test("setting the wall clock does not move the store's, and time spent off does", async () => {
+test("neither setting the wall clock nor time spent off moves the store's clock", async () => {
   const directory = scratchDirectory();
   const clock = manualClock();
   const { store } = openLedger(directory, clock);
@@ -109,7 +110,7 @@ test("setting the wall clock does not move the store's, and time spent off does"
   await store.close();
   clock.wall += 5000;
   const again = openLedger(directory, clock).store;
-  expect(again.now() - start).toBe(6000);
+  expect(again.now() - start).toBe(1000);
   await again.close();
 });
 

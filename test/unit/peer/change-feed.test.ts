@@ -23,14 +23,14 @@ test('pages of leases with large contexts stay under the body limit, and leave n
 test("neither a change nor a claim brings the other family's address into a store, or out of it", async () => {
   const { one } = story();
   one.start();
-  const { ledger, feed } = one.relationship;
+  const { ledger, feed, allocator } = one.relationship;
   const row = toLeaseRow(leaseAt('2001:db8::2'));
   const page = { from: 'partner', to: null, after: 0, through: 1, left: 0, bindings: [] };
   for (const update of [
     { page: { ...page, bindings: [[row, 4, 1, 0, -1, -1, 4, 1000, false]] }, claims: [] },
     { page, claims: [[row, 1000]] },
   ]) {
-    await expect(answerUpdate(feed, update)).rejects.toThrow('2001:db8::2 is not an IPv4 address');
+    await expect(answerUpdate(feed, allocator, update)).rejects.toThrow('2001:db8::2 is not an IPv4 address');
   }
   expect(ledger.store.catalog.bound).toBe(0);
   ledger.grant(leaseAt('2001:db8::2'), 'bind', 'operator');

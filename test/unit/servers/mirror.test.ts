@@ -18,7 +18,7 @@ function story() {
   let now = 1e12;
   let held;
   const clock = { ...systemClock, wallMs: () => now };
-  const store = new LeaseStore(new LmdbDisk(join(folder, 'leases')), clock, { side: 0, newStoreId: 'one' });
+  const store = new LeaseStore(new LmdbDisk(join(folder, 'leases')), clock, { side: 0, newId: () => 'one' });
   onTestFinished(async () => {
     await store.close();
     rmSync(folder, { recursive: true });
