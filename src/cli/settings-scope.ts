@@ -5,8 +5,8 @@ import type { Family } from '../dhcp/address.js';
 import type { RelationshipSettings } from '../ha/settings.js';
 import { SubnetTable } from '../leases/subnets.js';
 import { UserError } from '../runtime/errors.js';
-import { DnsmasqConf } from '../servers/dnsmasq/conf.js';
 import { dnsmasqSubnets } from '../servers/dnsmasq/ranges.js';
+import { wholeConfWith } from '../servers/dnsmasq/whole-conf.js';
 import { readKeaConfig } from '../servers/kea/config.js';
 import { KeaControl, KeaUnreachable } from '../servers/kea/control.js';
 import { ownAddresses } from '../servers/relay/own-addresses.js';
@@ -32,9 +32,7 @@ export async function localSubnets(settings: Settings, family: Family): Promise<
   if (server === undefined) return new SubnetTable([]);
   if (server.type === 'embedded') return new SubnetTable(server.subnets);
   if (server.type === 'dnsmasq') {
-    const subnets = server.configFile
-      ? dnsmasqSubnets(new DnsmasqConf({ file: server.configFile }), ownAddresses(4))
-      : [];
+    const subnets = server.configFile ? dnsmasqSubnets(wholeConfWith(server.configFile), ownAddresses(4)) : [];
     return subnets.length > 0 ? new SubnetTable(subnets) : undefined;
   }
   const control = new KeaControl(server, family);

@@ -1,7 +1,9 @@
+import { parseAddress } from '../dhcp/address.js';
 import { EXPIRY_GRACE_MS } from '../leases/binding.js';
 import type { BindingPolicy } from '../leases/ledger.js';
 import type { LeaseStore } from '../leases/store.js';
 import { type AddressRange, distrusted, type PartnerDown } from '../leases/store-facts.js';
+import { MAX_REPORTED_ADDRESSES, type TandemHeartbeat } from '../peer/heartbeat.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { Signal } from '../runtime/signal.js';
 import type { RelationshipSettings } from './settings.js';
@@ -25,7 +27,7 @@ export class PoolAuthority {
   ) {
     // Had the partner started since, it would still be waiting for this node's leases to end.
     const offMs = runtime.clock.wallMs() - (store.facts.aloneAtMs ?? Number.NEGATIVE_INFINITY);
-    if (offMs < 0 || offMs >= settings.unconfirmedLeaseTimeMs) this.awaitUnconfirmedLeases();
+    if (offMs < 0 || offMs >= settings.unconfirmedLeaseTimeMs) this.#awaitUnconfirmedLeases();
   }
 
   get declaration(): PartnerDown | null {
@@ -53,16 +55,6 @@ export class PoolAuthority {
       unconfirmedLifetime: Math.floor(this.settings.unconfirmedLeaseTimeMs / 1000),
       limitsEveryLease: mayBeDeclaredDown,
     };
-  }
-
-  /** The partner may have given out addresses of this node's half, though for no longer than it takes to wait. */
-  awaitUnconfirmedLeases(): void {
-    const { partner, mayBeDeclaredDown } = this.store.facts;
-    if (!partner?.unconfirmedLeaseTimeMs) return;
-    const longestMs = Math.max(partner.unconfirmedLeaseTimeMs, this.settings.unconfirmedLeaseTimeMs);
-    this.#waitUntilMs = this.store.now() + longestMs + EXPIRY_GRACE_MS;
-    if (!mayBeDeclaredDown || this.store.facts.aloneAtMs !== null)
-      this.store.note({ mayBeDeclaredDown: true, aloneAtMs: null });
   }
 
   declareByOperator(): void {
@@ -100,9 +92,25 @@ export class PoolAuthority {
     this.changed.emit();
   }
 
-  /** The partner's settings give it the same half as this node's do, or it may hold leases that this store lacks. */
-  contradicted(): void {
-    if (this.store.facts.needsSync === 'contradicted') return;
+  /** Remembers what a start without the partner must know of it. */
+  takeReport(report: TandemHeartbeat): void {
+    const { store } = this;
+    const serverIds = report['server-ids'].slice(0, MAX_REPORTED_ADDRESSES);
+    const addresses = (report.addresses ?? serverIds).flatMap((address) => parseAddress(address) ?? []);
+    // A partner whose interfaces are down names none, and they are still its own.
+    const names = serverIds.length > 0 ? { serverIds, addresses } : (store.facts.partner ?? { serverIds, addresses });
+    const partner = { ...names, unconfirmedLeaseTimeMs: report['unconfirmed-lease-time'] ?? null };
+    if (JSON.stringify(partner) !== JSON.stringify(store.facts.partner)) store.note({ partner });
+    const received = report['store-id'] === store.facts.partnerStoreId ? store.facts.received : 0;
+    if (report['partner-down'] || (report['unconfirmed-change'] ?? 0) > received) this.#awaitUnconfirmedLeases();
+  }
+
+  /** The two cannot sync, which matters if this store is new, or if the partner has served from the same half. */
+  takeContradiction({ role, established, serving }: TandemHeartbeat): void {
+    const { facts } = this.store;
+    const hasSameHalf = role !== 'backup' && (role === 'primary') === (facts.side === 0);
+    const isInDoubt = !facts.established || (hasSameHalf && (established ?? serving));
+    if (!isInDoubt || facts.needsSync === 'contradicted') return;
     this.store.note(distrusted('contradicted'));
     this.changed.emit();
   }
@@ -119,6 +127,16 @@ export class PoolAuthority {
     const periodMs = Math.min(MAX_ALONE_NOTE_MS, this.settings.unconfirmedLeaseTimeMs / 4);
     const notedAgoMs = Math.abs(this.runtime.clock.wallMs() - (store.facts.aloneAtMs ?? Number.NEGATIVE_INFINITY));
     if (isStopping || notedAgoMs >= periodMs) this.#noteIfAlone();
+  }
+
+  /** The partner may have given out addresses of this node's half, though for no longer than it takes to wait. */
+  #awaitUnconfirmedLeases(): void {
+    const { partner, mayBeDeclaredDown } = this.store.facts;
+    if (!partner?.unconfirmedLeaseTimeMs) return;
+    const longestMs = Math.max(partner.unconfirmedLeaseTimeMs, this.settings.unconfirmedLeaseTimeMs);
+    this.#waitUntilMs = this.store.now() + longestMs + EXPIRY_GRACE_MS;
+    if (!mayBeDeclaredDown || this.store.facts.aloneAtMs !== null)
+      this.store.note({ mayBeDeclaredDown: true, aloneAtMs: null });
   }
 
   #noteIfAlone(): void {

@@ -1,7 +1,7 @@
 import { dutyIn } from '../../statecharts/duty.js';
 import type { Move } from '../../statecharts/ha.js';
 import { unknownPartner } from '../../statecharts/situation.js';
-import { type Family, parseAddress } from '../dhcp/address.js';
+import type { Family } from '../dhcp/address.js';
 import type { Orders } from '../gate/orders.js';
 import { Allocator } from '../leases/allocator.js';
 import { SLOW_COMMIT_MS } from '../leases/commit-watch.js';
@@ -12,10 +12,8 @@ import { Recorder } from '../leases/recorder.js';
 import type { LeaseStore } from '../leases/store.js';
 import { SYNCED } from '../leases/store-facts.js';
 import { ChangeFeed } from '../peer/change-feed.js';
-import { MAX_REPORTED_ADDRESSES, type TandemHeartbeat } from '../peer/heartbeat.js';
 import type { PeerSettings } from '../peer/settings.js';
 import type { PeerTransport } from '../peer/transport.js';
-import { hostOf } from '../peer/url.js';
 import { every } from '../runtime/clock.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { Signal } from '../runtime/signal.js';
@@ -25,6 +23,7 @@ import { Chart } from './chart.js';
 import { type DatedClash, watchClashes } from './clashes.js';
 import type { Holds } from './holds.js';
 import { Partner } from './partner.js';
+import { addressesIn, keepFromClients } from './peer-addresses.js';
 import { partnerOf } from './peers.js';
 import { bindingPolicyFor, borrowingFor, ordersFor } from './posture.js';
 import type { RelationshipSettings } from './settings.js';
@@ -89,10 +88,12 @@ export class Relationship {
   #stopTimers: (() => void)[] = [];
   #summary = '';
   readonly #service: string;
+  readonly #peerAddresses: string[];
 
   constructor({ settings, family, store, local, connect, runtime }: RelationshipParts) {
     this.settings = settings;
     this.#service = `dhcp${family}`;
+    this.#peerAddresses = addressesIn(settings.peers);
     this.local = local;
     this.runtime = runtime;
     this.ledger = new Ledger(store, runtime.clock);
@@ -147,7 +148,9 @@ export class Relationship {
     });
     this.chart.stepped.listen((moves) => this.#follow(moves));
     partner?.seenAlive.listen(() => authority.partnerIsAlive());
-    partner?.reported.listen((report) => this.#takeReport(report));
+    partner?.reported.listen((report) =>
+      partner.incompatibility ? authority.takeContradiction(report) : authority.takeReport(report),
+    );
     this.feed.rolledBack.listen(() => runtime.log.warn({}, ROLLED_BACK));
   }
 
@@ -218,47 +221,10 @@ export class Relationship {
     this.starvation?.tick();
   }
 
-  /** No client may have a peer's address, not even one that got it before that was known. */
   #keepPeerAddresses(): void {
-    const { ledger, allocator, settings, local } = this;
-    const named = settings.peers.flatMap(({ url }) => (url && parseAddress(hostOf(url))) || []);
-    allocator.peerAddresses = new Set([
-      ...named,
-      ...local.addresses(),
-      ...(ledger.store.facts.partner?.addresses ?? []),
-    ]);
-    for (const address of allocator.peerAddresses) {
-      const binding =
-        allocator.subnets.poolOf(address) && allocator.isPeers(address) ? ledger.store.get(address) : undefined;
-      if (!binding || !ledger.isHeld(binding)) continue;
-      ledger.release(binding, 'time');
-      this.runtime.log.warn(
-        { address },
-        `${address} belongs to a server, so its lease is ended. Leave it out of the pool.`,
-      );
-    }
-  }
-
-  #takeReport(report: TandemHeartbeat): void {
-    const { store } = this.ledger;
-    if (this.partner?.incompatibility) {
-      const hasSameHalf = (report.role === 'primary') === (store.facts.side === 0) && report.role !== 'backup';
-      if (!store.facts.established || (hasSameHalf && (report.established ?? report.serving)))
-        this.authority.contradicted();
-      return;
-    }
-    const serverIds = report['server-ids'].slice(0, MAX_REPORTED_ADDRESSES);
-    const partner = {
-      serverIds,
-      addresses: (report.addresses ?? serverIds).flatMap((address) => parseAddress(address) ?? []),
-      unconfirmedLeaseTimeMs: report['unconfirmed-lease-time'] ?? null,
-    };
-    // A partner whose interfaces are down names none, and they are still its own.
-    const isKnown = serverIds.length === 0 && store.facts.partner !== null;
-    if (!isKnown && JSON.stringify(partner) !== JSON.stringify(store.facts.partner)) store.note({ partner });
-    const received = report['store-id'] === store.facts.partnerStoreId ? store.facts.received : 0;
-    if (report['partner-down'] || (report['unconfirmed-change'] ?? 0) > received)
-      this.authority.awaitUnconfirmedLeases();
+    const { ledger, allocator, local, runtime } = this;
+    const addresses = [...this.#peerAddresses, ...local.addresses(), ...(ledger.store.facts.partner?.addresses ?? [])];
+    keepFromClients(addresses, ledger, allocator, runtime.log);
   }
 
   #summarize() {

@@ -134,8 +134,9 @@ export class Service<Message = unknown> {
     const wallOffset = (): number => runtime.clock.wallMs() - runtime.clock.monotonicMs();
     let lastOffsetMs = wallOffset();
     this.#stopPortCheck = every(runtime.clock, PORT_CHECK_PERIOD_MS, () => {
-      // Leases that have ended look alive again to a server whose clock has been set back.
-      if (wallOffset() < lastOffsetMs - CLOCK_STEP_MS) for (const { mirror } of this.lanes) void mirror.refill();
+      // The server goes by the wall clock, so a step ends its leases early or brings ended ones back.
+      if (Math.abs(wallOffset() - lastOffsetMs) > CLOCK_STEP_MS)
+        for (const { mirror } of this.lanes) void mirror.refill();
       lastOffsetMs = wallOffset();
       if (this.#findFault() !== this.#fault) this.#review();
     });

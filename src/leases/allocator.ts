@@ -98,10 +98,14 @@ export class Allocator {
     if (this.isPeers(address) || (this.ledger.authority === 'none' && !reserved)) return false;
     const verdict = this.ledger.judge(this.#candidate(address, client), reserved);
     if (verdict === 'refuse' || (verdict === 'ask' && this.borrowing === 'never')) return false;
-    // An address whose binding has ended may be on offer to another client by now.
-    if (verdict === 'extend' && this.holderOf(address)) return true;
+    return reserved || !this.isKeptFrom(address, client);
+  }
+
+  /** Whether a free address is on offer to somebody else. */
+  isKeptFrom(address: string, client: Client): boolean {
     const offer = this.#live(this.#offersByAddress.get(address));
-    return reserved || offer === undefined || (sameClient(offer.client, client) && offer.client.iaid === client.iaid);
+    if (!offer || (sameClient(offer.client, client) && offer.client.iaid === client.iaid)) return false;
+    return this.holderOf(address) === undefined;
   }
 
   /** Whether the address would be taken without the partner's consent. */

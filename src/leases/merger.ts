@@ -74,6 +74,8 @@ export class Merger {
     const local = this.ledger.store.get(report.lease.address);
     if (local?.generation === report.generation) this.#join(report, local);
     else if (!local || !this.isOutdated(report, local) || followsForeign(report, local)) this.#replace(report, local);
+    // The active servers never hear of a lease that this backup gave while promoted, if it ended meanwhile.
+    else if (local.born > 0 && !report.ended && !this.ledger.isHeld(local)) this.#replace(report, local);
   }
 
   isOutdated(report: BindingReport, local: Binding): boolean {

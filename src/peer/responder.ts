@@ -15,7 +15,8 @@ export async function answerUpdate(
   const decisions = claims.map(([row, lastsMs]): UpdateAnswer['claims'][number] => {
     const lease = fromLeaseRow(row);
     feed.merger.requireFamily(lease);
-    const verdict = ledger.owns(lease) ? ledger.judge(lease, false) : 'refuse';
+    const verdict =
+      ledger.owns(lease) && !allocator.isKeptFrom(lease.address, lease) ? ledger.judge(lease, false) : 'refuse';
     const isGranted = verdict === 'extend' || verdict === 'bind';
     if (isGranted) ledger.grant(lease, verdict, 'partner', { lastsMs });
     const binding = store.get(lease.address);

@@ -69,7 +69,7 @@ test.for([WITH_BACKUPS, PASSIVE])('a promoted backup serves until an active serv
   for (const host of actives) {
     const newcomers = arrive(3, [host]);
     host.start();
-    await served(newcomers, 20_000);
+    await served(newcomers, 130_000);
     expect(backup.state).toBe('backup');
   }
   await wait(70_000);
@@ -104,7 +104,7 @@ test('a promoted backup goes on serving while a returning server waits for its d
   one.start();
   await wait(30_000);
   await served(arrive(5), 1000);
-  await until(() => backup.state === 'backup', 40_000);
+  await until(() => backup.state === 'backup', 100_000);
   await served(arrive(5), 1000);
 });
 

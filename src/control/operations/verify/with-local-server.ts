@@ -96,7 +96,10 @@ class TableComparison {
     }
     const isSameHolder = here.state === 'declined' ? there.state === 'declined' : sameClient(here, there);
     const surplus = this.#secondsLeft(there) - this.#secondsLeft(here);
-    return isSameHolder && surplus >= -EXPIRY_SLACK_SECONDS && (surplus <= EXPIRY_SLACK_SECONDS || isRoundedUp);
+    // The store does not count time spent off, and the server is told to hold the lease for as long.
+    const heldSeconds = ((binding as Binding).heldUntil - this.lane.relationship.ledger.store.now()) / 1000;
+    const longest = Math.max(this.#secondsLeft(here), heldSeconds) + EXPIRY_SLACK_SECONDS;
+    return isSameHolder && surplus >= -EXPIRY_SLACK_SECONDS && (this.#secondsLeft(there) <= longest || isRoundedUp);
   }
 
   /** Over the whole table, or over the addresses of an earlier look. */

@@ -1,0 +1,143 @@
+import type { Client, Grant, Query, Reply } from '../dhcp/exchange.js';
+import { shorten } from '../dhcp/shorten.js';
+import type { Allocator } from '../leases/allocator.js';
+import { isEnded } from '../leases/binding.js';
+import { type Lease, sameClient } from '../leases/lease.js';
+import type { Ledger } from '../leases/ledger.js';
+import type { Recorder } from '../leases/recorder.js';
+import { knownTo } from '../leases/subnets.js';
+import type { Runtime } from '../runtime/runtime.js';
+import type { LocalServer } from '../servers/local-server.js';
+import type { Mirror } from '../servers/mirror.js';
+import { certainHolder } from './denial.js';
+
+const DEFAULT_DECLINE_PROBATION_SECONDS = 86_400;
+
+export interface GrantParts<Message> {
+  server: LocalServer<Message>;
+  mirror: Mirror;
+  ledger: Ledger;
+  allocator: Allocator;
+  recorder: Recorder;
+  /** Whether a host on one of this node's links has the address. */
+  probe?: ((address: string) => Promise<boolean>) | undefined;
+  runtime: Runtime;
+}
+
+/** The ACK that may leave, or else the grants that stop it, and whether the client should start again. */
+export type Outcome<Message> = { ack: Reply<Message> } | { withheld: readonly Grant[]; isRefused: boolean };
+
+/** Puts what the local server grants, and what clients give up, before the rules and into the store. */
+export class Grants<Message> {
+  constructor(private readonly parts: GrantParts<Message>) {}
+
+  /** While both servers make offers, the owner must know of this one. Without its consent, the link is asked. */
+  confirmOffer(
+    query: Query<Message>,
+    grant: Grant,
+    client: Client,
+    partnerOffers: boolean,
+  ): Promise<boolean> | undefined {
+    const { ledger, allocator, recorder, probe } = this.parts;
+    const { address, prefixLength } = grant;
+    if (allocator.holderOf(address)) return undefined;
+    if (allocator.lacksConsent(address, client))
+      return prefixLength === undefined ? probe?.(address).then((isInUse) => !isInUse) : undefined;
+    if (!partnerOffers || ledger.owns(grant)) return undefined;
+    const lease = this.leaseFor(query, grant);
+    return ledger.judge(lease, this.#isReserved(query, grant)) === 'ask' ? recorder.askToOffer(lease) : undefined;
+  }
+
+  /** Shortens leases that lack the partner's consent. */
+  withinLimit(query: Query<Message>, reply: Reply<Message>): Reply<Message> {
+    const { ledger } = this.parts;
+    if (!ledger.limitsSomeLeases) return reply;
+    for (const grant of reply.grants) {
+      const seconds = ledger.longestLifetime(this.leaseFor(query, grant), this.#isReserved(query, grant));
+      if (seconds !== undefined) return shorten(reply, seconds);
+    }
+    return reply;
+  }
+
+  /** The one way for an ACK to leave: after the rules, this disk and the partner's. */
+  async commit(query: Query<Message>, granted: Reply<Message>): Promise<Outcome<Message>> {
+    const { recorder, ledger, allocator, mirror } = this.parts;
+    const { grants } = granted;
+    if (grants.some(({ address }) => allocator.isPeers(address))) return { withheld: grants, isRefused: true };
+    if (!grants.every((grant) => ledger.mayRenew(grant.address, query.isBound) || this.#isReserved(query, grant)))
+      return { withheld: grants, isRefused: false };
+
+    const ack = this.withinLimit(query, granted);
+    const asGranted = grants.map((grant) => this.leaseFor(query, grant));
+    const leases = ack === granted ? asGranted : ack.grants.map((grant) => this.leaseFor(query, grant));
+    let recorded: boolean[];
+    mirror.noteGranted(asGranted);
+    try {
+      recorded = await Promise.all(
+        leases.map((lease) => recorder.record(lease, this.#isReserved(query, lease), 'client')),
+      );
+    } finally {
+      mirror.forgetGranted(asGranted);
+    }
+    // A release or the partner's news may have come in meanwhile.
+    const failed = leases.filter((lease, index) => !recorded[index] || !ledger.holds(lease));
+    if (failed.length === 0) {
+      for (const lease of leases) this.#releaseLeftBehind(query, lease, leases);
+      return { ack };
+    }
+    const isOthers = (lease: Lease): boolean => {
+      const holder = certainHolder(lease.address, ledger);
+      return holder !== undefined && !sameClient(holder, lease);
+    };
+    // With a Kea partner a failed update leaves the lease on record, and the client's next try may get it.
+    const isRefused = failed.some(isOthers) || (query.selecting && !failed.every((lease) => ledger.holds(lease)));
+    return { withheld: failed, isRefused };
+  }
+
+  /** Records a release or a decline at once, so that the client's next query cannot overtake it. */
+  end({ kind, client, addresses }: Query<Message>): Promise<unknown> {
+    const { ledger, recorder, allocator } = this.parts;
+    return Promise.all(
+      addresses.map((address) => {
+        const binding = ledger.store.get(address);
+        if (!binding || isEnded(binding) || !sameClient(binding.lease, client)) return undefined;
+        if (kind === 'release') return recorder.release(binding, 'client');
+        if (!ledger.mayExtend(binding) || binding.lease.prefixLength !== undefined) return undefined;
+        const probation = allocator.subnets.containing(address)?.declineProbationPeriod;
+        return recorder.decline(binding, this.#nowSeconds(), probation ?? DEFAULT_DECLINE_PROBATION_SECONDS);
+      }),
+    );
+  }
+
+  leaseFor(query: Query<Message>, grant: Grant): Lease {
+    const { server } = this.parts;
+    const subnet = server.subnets.containing(grant.address) ?? server.subnets.forLink(query.link);
+    const { hwAddress, clientId, duid } = knownTo(subnet, query.client);
+    const subnetId = subnet?.id ?? 0;
+    // Several times faster than spreading the grant, and every ACK comes through here.
+    return Object.assign(
+      { hwAddress, clientId, duid, subnetId, cltt: this.#nowSeconds(), state: 'assigned' as const },
+      grant,
+    );
+  }
+
+  /** Ends the client's lease on an address that it has moved away from. One that it still names, it may be using. */
+  #releaseLeftBehind({ addresses, client }: Query<Message>, lease: Lease, granted: Lease[]): void {
+    const { ledger, allocator } = this.parts;
+    for (const binding of ledger.store.bindingsOf(lease)) {
+      const { address, prefixLength } = binding.lease;
+      if (addresses.includes(address) || granted.some((each) => each.address === address)) continue;
+      const isSameKind = (prefixLength === undefined) === (lease.prefixLength === undefined);
+      if (isSameKind && ledger.isHeld(binding) && allocator.subnets.givesUp(address, lease.address, client))
+        ledger.release(binding, 'client');
+    }
+  }
+
+  #isReserved({ client }: Query<Message>, { address }: Grant): boolean {
+    return this.parts.allocator.subnets.isReservedFor(address, client);
+  }
+
+  #nowSeconds(): number {
+    return Math.floor(this.parts.runtime.clock.wallMs() / 1000);
+  }
+}

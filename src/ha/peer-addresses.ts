@@ -1,0 +1,21 @@
+import { parseAddress } from '../dhcp/address.js';
+import type { Allocator } from '../leases/allocator.js';
+import type { Ledger } from '../leases/ledger.js';
+import type { PeerSettings } from '../peer/settings.js';
+import { hostOf } from '../peer/url.js';
+import type { Log } from '../runtime/log.js';
+
+/** The addresses that the URLs of these peers spell out. */
+export const addressesIn = (peers: readonly PeerSettings[]): string[] =>
+  peers.flatMap(({ url }) => (url && parseAddress(hostOf(url))) || []);
+
+/** No client may have a server's address, not even one that got it before that was known. */
+export function keepFromClients(addresses: string[], ledger: Ledger, allocator: Allocator, log: Log): void {
+  allocator.peerAddresses = new Set(addresses);
+  for (const address of addresses) {
+    const binding = allocator.subnets.poolOf(address) && allocator.isPeers(address) && ledger.store.get(address);
+    if (!binding || !ledger.isHeld(binding)) continue;
+    ledger.release(binding, 'time');
+    log.warn({ address }, `${address} belongs to a server, so its lease is ended. Leave it out of the pool.`);
+  }
+}
