@@ -45,6 +45,36 @@ export function serversOf(records, servers) {
 export const addressesOf = (records) =>
   Object.fromEntries(records.map((record) => [record.mac, holdingsOf(record).join(' ')]));
 
+/** Each ACK for an address or prefix on which another client's lease still ran: `{ address, macs }`. */
+export function overlappingLeases(records) {
+  const ackedAt = ({ startedAt, waitMs }) => startedAt + waitMs;
+  const latest = new Map();
+  const overlaps = [];
+  for (const record of records.toSorted((one, other) => ackedAt(one) - ackedAt(other))) {
+    latest.delete(record.mac);
+    const running = [...latest.values()].filter((other) => ackedAt(other) + other.leaseTime * 1000 > ackedAt(record));
+    for (const address of holdingsOf(record)) {
+      const holders = running.filter((other) => holdingsOf(other).includes(address));
+      overlaps.push(...holders.map(({ mac }) => ({ address, macs: [mac, record.mac] })));
+    }
+    latest.set(record.mac, record);
+  }
+  return overlaps;
+}
+
+/** Even addresses are the primary's. */
+export const inPrimaryHalf = ({ address }) =>
+  Number.parseInt(address.split(/[.:]/).at(-1) || '0', address.includes(':') ? 16 : 10) % 2 === 0;
+
+/** Waits until every client that is not yet served has asked several more times in vain. Gives those clients. */
+export async function untilServedOrIgnored(crowd, retries = 4) {
+  const before = new Map((await crowd.refresh()).waiting.map((open) => [open.mac, open.retries]));
+  return until('each client is served or ignored', async () => {
+    const { waiting } = await crowd.refresh();
+    return waiting.every((open) => open.retries >= before.get(open.mac) + retries) && waiting;
+  });
+}
+
 /** Brings new clients until exactly these servers share a batch of them, as a pair does soon after it turns normal. */
 export function untilServedBy(crowd, servers) {
   const wanted = servers

@@ -91,6 +91,12 @@ export class Host {
     return this.#onInput('cuts', [`ip saddr ${sender.address} ${verdict}`, `ip6 saddr ${sender.address6} ${verdict}`]);
   }
 
+  /** Silently drops what arrives for a TCP port. This host can still call others. */
+  blockPort(port) {
+    this.deaf = true;
+    return this.#onInput('cuts', [`tcp dport ${port} drop`]);
+  }
+
   async hearAll() {
     if (this.deaf) await this.run(['nft', 'flush', 'table', 'inet', 'cuts']);
   }

@@ -37,6 +37,34 @@ export class Tandem extends CommandedDaemon {
     await Promise.all([this.kill(), this.server?.kill()]);
   }
 
+  /** A power cut as others see it: the host neither refuses connections nor answers ARP. */
+  async vanish() {
+    await this.host.unplug();
+    await this.powerOff();
+  }
+
+  /** Starts again after `vanish`. */
+  async boot() {
+    await this.host.replug();
+    return this.start();
+  }
+
+  /** The first relationship in `tandem-overview`. */
+  async overview() {
+    return (await this.command('tandem-overview')).relationships[0];
+  }
+
+  /** Waits until the overview has these values, or passes this check. Gives that overview. */
+  shows(wanted) {
+    const isCheck = typeof wanted === 'function';
+    const matches = isCheck ? wanted : (overview) => Object.keys(wanted).every((key) => overview[key] === wanted[key]);
+    return this.program.until(`${this.name} shows ${isCheck ? wanted : JSON.stringify(wanted)}`, async () => {
+      const overview = await this.overview();
+      if (!matches(overview)) throw new Error(`it shows ${JSON.stringify(overview)}`);
+      return overview;
+    });
+  }
+
   /** Makes a stopped node forget its leases. */
   wipe() {
     rmSync(this.config['data-directory'], { recursive: true, force: true });
