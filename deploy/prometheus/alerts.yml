@@ -27,7 +27,7 @@ groups:
           description: 'Run "tandem status" on both nodes.'
 
       - alert: TandemOutOfAddresses
-        expr: tandem_finding{code=~"pool-empty|half-empty|store-is-new"}
+        expr: tandem_finding{code=~"pool-empty|half-empty|store-is-new|starting-alone"}
         for: 1m
         labels: { severity: critical }
         annotations:
@@ -56,7 +56,7 @@ groups:
           summary: "The DHCP server, disk or interface of {{ $labels.server }} has failed."
 
       - alert: TandemNeedsAttention
-        expr: tandem_finding{code!~"pool-.*|half-.*|store-is-new|partner-unreachable|local-server-failed|clash"}
+        expr: tandem_finding{code!~"pool-.*|half-.*|store-is-new|starting-alone|partner-unreachable|local-server-failed|clash"}
         for: 30m
         labels: { severity: warning }
         annotations:
