@@ -19,6 +19,7 @@ import {
   UNLESS_SWAMPED,
   until,
   untilAllHold,
+  untilInContact,
   untilNormal,
   untilServedBy,
   watchStates,
@@ -35,7 +36,7 @@ test('under a flood of random MACs known clients renew, nobody takes over, and m
   const pair = await startPair(lab, { mode: 'hot-standby', env: REPORTING_MEMORY });
   const [crowd, host] = await Promise.all([startCrowd(lab, pair), lab.host('flood')]);
   const before = addressesOf(await crowd.join(20));
-  const changesOfState = await watchStates(pair);
+  let changesOfState = await watchStates(pair);
   const discover = buildMessage({ type: Type4.discover, chaddr: STRANGER.chaddr, giaddr: host.address });
   const argv = [beside('abuse/flood-main.mjs'), discover.bytes.toString('hex'), ...pair.map(({ address }) => address)];
   const flood = host.program('flood', [process.execPath, ...argv]).start();
@@ -46,7 +47,14 @@ test('under a flood of random MACs known clients renew, nobody takes over, and m
       await flood.until(`${node.name} has had ${count} DISCOVERs`, hasHadEnough, { timeoutMs: 90_000, pollMs: 500 });
     }
     expect(addressesOf(await crowd.renew())).toEqual(before);
-    return Promise.all(pair.map(heapOf));
+    expect(await changesOfState()).toEqual([]);
+
+    // The full collection that measures a heap stops its node, which is no fault of the flood.
+    const heaps = await Promise.all(pair.map(heapOf));
+    await untilNormal(pair);
+    await Promise.all(pair.map(untilInContact));
+    changesOfState = await watchStates(pair);
+    return heaps;
   }
   const early = await heapsAfter(2 * MAX_WAITING_CLIENTS);
   const late = await heapsAfter(6 * MAX_WAITING_CLIENTS);
