@@ -30,8 +30,12 @@ test.concurrent.for(EACH_KIND)(
     const crowd = await startCrowd(lab, pair);
     const unblock = await blockPeerPort(blocked);
 
-    const clients = await crowd.join(60);
-    expect(serversOf(clients, pair)).toContain(partner.name);
+    await crowd.join(30);
+    // The crowd takes whichever offer comes first, so these make sure that the partner gives leases.
+    await crowd.reach([partner]);
+    expect(serversOf(await crowd.join(30), pair)).toEqual([partner.name]);
+    await crowd.reach(pair);
+    const { clients } = crowd;
     await untilAllHold(pair, clients);
     for (const node of pair) await untilFinding(node, 'one-way');
 
