@@ -12,9 +12,10 @@ import { FAMILIES, openPair } from './pair.js';
 const BATCH = 8;
 
 describe.each(releases())('beside release %s', (release) => {
-  const folder = mkdtempSync(join(tmpdir(), 'tandem-release-'));
+  let folder;
   let releasedMain;
   beforeAll(async () => {
+    folder = mkdtempSync(join(tmpdir(), 'tandem-release-'));
     releasedMain = await buildRelease(release, folder);
   });
   afterAll(() => rmSync(folder, { recursive: true }));

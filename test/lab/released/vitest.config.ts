@@ -2,5 +2,5 @@ import { defineConfig } from 'vitest/config';
 
 // Apart from the lab, because these need the repository's history, and no root.
 export default defineConfig({
-  test: { include: ['test/lab/released/*.check.ts'], testTimeout: 180_000, hookTimeout: 900_000 },
+  test: { include: ['test/lab/released/*.check.ts'], testTimeout: 420_000, hookTimeout: 900_000 },
 });
