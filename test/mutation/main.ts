@@ -13,7 +13,7 @@ import { SOURCES } from './targets.js';
 const PASS_PERCENT = 90;
 const FOLDER = '.mutation';
 const KILLERS_FILE = join(FOLDER, 'killers.json');
-const PROGRESS_EVERY = 100;
+const PROGRESS_EVERY = 50;
 
 const atLeast = (least) => (text) => {
   if (!/^\d+$/.test(text) || Number(text) < least) throw new InvalidArgumentError(`Give ${least} or more.`);
@@ -24,7 +24,7 @@ const command = new Command('npm run mutate --')
   .description(`Fails if the tests kill under ${PASS_PERCENT}% of the mutants.`)
   .argument('[places...]', 'such as ledger, src/peer/responder.ts:20 or merger:40-90; by default all of targets.ts')
   .option('--survivors', 'take the mutants that were killed in earlier runs as killed, and run the others')
-  .option('--thorough', 'try every test that reaches a mutant, not just a few seconds of the quickest')
+  .option('--thorough', 'try every test that reaches a mutant, not just about a second of the quickest')
   .option('--seeds <count>', 'seeds of the simulator to try after the tests', atLeast(0), 12)
   .option('--workers <count>', 'processes to run at once', atLeast(1), availableParallelism())
   .parse();
