@@ -64,6 +64,8 @@ export class Grants<Message> {
     const { recorder, ledger, allocator, mirror } = this.parts;
     const { grants } = granted;
     if (grants.some(({ address }) => allocator.isPeers(address))) return { withheld: grants, isRefused: true };
+    if (grants.some((grant) => allocator.isKeptFrom(grant.address, { ...query.client, iaid: grant.iaid })))
+      return { withheld: grants, isRefused: query.selecting };
     if (!grants.every((grant) => ledger.mayRenew(grant.address, query.isBound) || this.#isReserved(query, grant)))
       return { withheld: grants, isRefused: false };
 

@@ -145,7 +145,7 @@ export class Partner {
   /** Whether a partner that says nothing may be serving all the same, as behind a firewall. */
   async seemsToRun(): Promise<boolean> {
     const { feed, peer, probe } = this.parts;
-    if (this.isInReach || REFUSED.test(this.failure ?? '')) return false;
+    if (this.isInReach || this.#state === 'unknown' || REFUSED.test(this.failure ?? '')) return false;
     if (REJECTED.test(this.failure ?? '')) return true;
     const addresses = new Set([...addressesIn([peer]), ...(feed.ledger.store.facts.partner?.addresses ?? [])]);
     const answers = await Promise.all([...addresses].slice(0, MAX_PROBED_ADDRESSES).map((each) => probe?.(each)));

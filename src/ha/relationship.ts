@@ -218,7 +218,7 @@ export class Relationship {
     this.#keepPeerAddresses();
     if (this.partner?.kind !== 'tandem') return;
     this.authority.tick();
-    this.starvation?.tick();
+    void this.starvation?.look();
   }
 
   #keepPeerAddresses(): void {

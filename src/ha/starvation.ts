@@ -2,14 +2,13 @@ import type { Allocator } from '../leases/allocator.js';
 import type { Ledger } from '../leases/ledger.js';
 import type { Pool } from '../leases/subnets.js';
 import type { Runtime } from '../runtime/runtime.js';
-import { oncePer, throttled } from '../runtime/throttled.js';
+import { throttled } from '../runtime/throttled.js';
 import type { PoolAuthority } from './authority.js';
 import type { Partner } from './partner.js';
 
 /** A lone node warns once no more than this share of its half of a pool is free. */
 export const LOW_POOL_SHARE = 0.2;
 const WARNING_PERIOD_MS = 60_000;
-const LOOK_PERIOD_MS = 1000;
 
 export interface StarvationParts {
   authority: PoolAuthority;
@@ -22,28 +21,25 @@ export interface StarvationParts {
 
 /** What a lone node does when its half of a pool runs out: it warns, and in the end takes the partner to be off. */
 export class Starvation {
-  /** The partner has been silent for long enough, but its host was running at the last look. */
+  /** The partner is silent, but its host was running at the last look. */
   isPartnersHostUp = false;
-  readonly #starved = new Set<Pool>();
-  readonly #isLookDue: () => boolean;
+  #isLooking = false;
   readonly #warn: (sentence: string) => void;
 
   constructor(private readonly parts: StarvationParts) {
     const { clock, log } = parts.runtime;
-    this.#isLookDue = oncePer(clock, LOOK_PERIOD_MS);
     this.#warn = throttled(clock, WARNING_PERIOD_MS, (sentence: string) => log.warn({}, sentence));
     parts.allocator.starved.listen((pools) => this.#clientWentWithout(pools));
   }
 
-  get #isOverdue(): boolean {
-    const { assumeDeadAfterMs, authority } = this.parts;
-    return assumeDeadAfterMs > 0 && authority.silentMs >= assumeDeadAfterMs;
-  }
-
-  /** The timer is only a guess, so the node goes on looking for its partner while it acts on it. */
-  tick(): void {
-    if (!this.#isOverdue) this.isPartnersHostUp = false;
-    if (this.#starved.size > 0 || this.parts.authority.declaration?.by === 'timer') void this.#look();
+  /** The timer is only a guess, so the node looks for its partner throughout the silence, and while it acts on it. */
+  async look(): Promise<void> {
+    const { authority, partner } = this.parts;
+    if (this.#isLooking) return;
+    this.#isLooking = true;
+    this.isPartnersHostUp = await partner.seemsToRun();
+    this.#isLooking = false;
+    if (this.isPartnersHostUp) authority.partnerIsAlive({ bySigns: true });
   }
 
   /** For a node that serves alone. */
@@ -59,22 +55,10 @@ export class Starvation {
   }
 
   #clientWentWithout(pools: readonly Pool[]): void {
-    if (this.#isOverdue) {
-      for (const pool of pools) this.#starved.add(pool);
-      void this.#look();
-    }
-    if (!this.#isOverdue || this.isPartnersHostUp)
-      this.#warn(`A new client found no address that this server may give alone. ${this.#remedy()}`);
-  }
-
-  async #look(): Promise<void> {
-    if (!this.#isLookDue()) return;
-    const { authority, partner } = this.parts;
-    this.isPartnersHostUp = await partner.seemsToRun();
-    const starved = [...this.#starved];
-    this.#starved.clear();
-    if (!this.isPartnersHostUp && this.#isOverdue) authority.declareByTimer(starved);
-    else if (this.isPartnersHostUp && authority.declaration) authority.partnerIsAlive({ bySigns: true });
+    const { assumeDeadAfterMs, authority } = this.parts;
+    if (assumeDeadAfterMs > 0 && authority.silentMs >= assumeDeadAfterMs && !this.isPartnersHostUp)
+      authority.declareByTimer(pools);
+    else this.#warn(`A new client found no address that this server may give alone. ${this.#remedy()}`);
   }
 
   #remedy(): string {

@@ -48,6 +48,8 @@ export class Allocator {
   readonly starved = new Signal<[readonly Pool[]]>();
   #subnets = new SubnetTable([]);
   #halves = new Map<Pool, readonly [PoolHalf, PoolHalf]>();
+  /** After the partner has refused an address, asking for another would keep the client waiting as long again. */
+  #ownFirstUntilMs = 0;
   readonly #offersByAddress: RecentMap<Offer>;
   readonly #offersByClient: RecentMap<Offer>;
 
@@ -98,14 +100,14 @@ export class Allocator {
     if (this.isPeers(address) || (this.ledger.authority === 'none' && !reserved)) return false;
     const verdict = this.ledger.judge(this.#candidate(address, client), reserved);
     if (verdict === 'refuse' || (verdict === 'ask' && this.borrowing === 'never')) return false;
-    return reserved || !this.isKeptFrom(address, client);
+    return !this.isKeptFrom(address, client);
   }
 
   /** Whether a free address is on offer to somebody else. */
   isKeptFrom(address: string, client: Client): boolean {
     const offer = this.#live(this.#offersByAddress.get(address));
     if (!offer || (sameClient(offer.client, client) && offer.client.iaid === client.iaid)) return false;
-    return this.holderOf(address) === undefined;
+    return this.holderOf(address) === undefined && !this.#subnets.isReservedFor(address, client);
   }
 
   /** Whether the address would be taken without the partner's consent. */
@@ -137,7 +139,7 @@ export class Allocator {
   /** The margin keeps a small lead from sending each server into the other's half. */
   prefersBorrowing(pool: Pool): boolean {
     const [own, other] = this.#ownAndOther(pool);
-    if (this.borrowing !== 'evenly' || !own || !other) return false;
+    if (this.borrowing !== 'evenly' || !own || !other || this.clock.monotonicMs() < this.#ownFirstUntilMs) return false;
     return freeIn(other) - freeIn(own) > 1 + Math.min(32, freeIn(own) >> 5);
   }
 
@@ -165,6 +167,7 @@ export class Allocator {
   /** Somebody else has the address, or has been offered it. */
   avoid(address: string): void {
     this.#keep(address, NOBODY);
+    this.#ownFirstUntilMs = this.clock.monotonicMs() + OFFER_HOLD_MS;
   }
 
   hasOffered(address: string, client: Client): boolean {

@@ -121,7 +121,9 @@ export class Merger {
     const takesLease = isNewer(report, local);
     const grants = larger(local.grants, report.grants);
     const partnerEnded = this.#endsAll(report, grants) || (local.partnerEnded && !hasNewGrants);
-    const heldUntil = Math.max(local.heldUntil, hasNewGrants ? now + report.remainingMs : 0);
+    // A restored store may give a count that it has given before.
+    const mayLastLonger = hasNewGrants || (takesLease && !isEnded(local));
+    const heldUntil = Math.max(local.heldUntil, mayLastLonger ? now + report.remainingMs : 0);
     const lease = takesLease ? report.lease : local.lease;
     const next: Binding = {
       ...local,

@@ -35,9 +35,7 @@ export class TandemLink implements PartnerLink {
     private readonly runtime: Runtime,
   ) {
     this.#stream = new UpdateStream(feed, transport, settings, runtime, () => this.#review());
-    this.#stopListening = feed.heard.listen(() => {
-      if (!this.#isCaughtUp) queueMicrotask(() => this.#review());
-    });
+    this.#stopListening = feed.heard.listen(() => queueMicrotask(() => this.#review()));
   }
 
   get progress(): LinkProgress {
