@@ -6,7 +6,8 @@ import * as packets6 from '../harness/crowd/packets6.js';
 import { DECLINE, RELEASE } from '../harness/crowd/types.js';
 import { until } from '../harness/wait.js';
 
-const RETRY_MS = 250;
+/** A client that starts over while its ACK is on the way leaves a second lease behind, so these are patient. */
+const RETRY_MS = 2000;
 
 /**
  * The crowd's clients behind a relay on loopback, which forwards to each `{ address, port }` of `servers`.
