@@ -1,7 +1,7 @@
 // Which tests a mutant meets. A survivor meets them all, so survivors decide how long a run takes.
 
-/** In steps, which unlike times are the same in every run. A million take one or two seconds. */
-const BUDGET = { tests: 500_000, seeds: 200_000 };
+/** In steps, which unlike times are the same in every run. A million take about three seconds. */
+const BUDGET = { tests: 300_000, seeds: 100_000 };
 /** What any test costs, even one that hardly enters the mutated files. */
 const LEAST_STEPS = 2000;
 
