@@ -3,8 +3,7 @@
 /** Larger than its clients can use up, even in one half. */
 export const ROOMY_POOL = 80;
 
-export function drawPlan(random) {
-  const kind = random.oneOf(['storm', 'storm', 'storm', 'storm', 'storm', 'calm', 'blackout']);
+export function drawPlan(random, kind) {
   const isStorm = kind === 'storm';
   const family = random.chance(0.15) ? 6 : 4;
   const mode = random.oneOf(['load-balancing', 'load-balancing', 'hot-standby']);

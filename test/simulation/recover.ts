@@ -1,8 +1,8 @@
 import { giveRoles } from './store-faults.js';
-import { grantsOn, viewOf } from './world/records.js';
+import { grantsOn, leasesOn, viewOf } from './world/records.js';
 import { FAIR_WEATHER } from './world/world.js';
 
-const RECOVERY_LIMIT_MS = 60_000;
+const RECOVERY_LIMIT_MS = 30_000;
 /** Shorter than any lease, whose end would mend a record that was missed. */
 const AGREE_WITHIN_MS = 1500;
 
@@ -19,7 +19,7 @@ function mend(world) {
     host.disk.isFull = false;
     host.disk.stall(0);
     if (host.service?.server.health.healthy === false) host.service.server.restartEmpty();
-    if (world.changedAt >= 0) host.reload();
+    if (world.changedAt >= 0 || plan.aim) host.reload();
     if (`${rolesIn(host.settings)}` === `${rolesIn(settings)}`) continue;
     host.crash();
     giveRoles(world, host, rolesIn(settings));
@@ -63,7 +63,8 @@ export async function recover(world) {
   const unserved = () => clients.filter(({ addresses }) => addresses.length === 0).map(({ name }) => name);
   await nurseUntil(
     world,
-    () => world.isNormal && unserved().length === 0 && checker.storesAgree(),
+    () =>
+      world.isNormal && unserved().length === 0 && checker.storesAgree(actives) && checker.storesAgree(hosts, leasesOn),
     () => `stuck: the pair has not recovered. Unserved: [${unserved()}]`,
   );
 }

@@ -1,4 +1,7 @@
 /** Each safety rule, as the production method that carries it and a version that ignores it. */
+import { familyOf } from '../../src/dhcp/address.js';
+import { PoolAuthority } from '../../src/ha/authority.js';
+import { Partner } from '../../src/ha/partner.js';
 import { covers, isEnded } from '../../src/leases/binding.js';
 import { Ledger } from '../../src/leases/ledger.js';
 import { Merger } from '../../src/leases/merger.js';
@@ -6,10 +9,14 @@ import { Recorder } from '../../src/leases/recorder.js';
 import { LeaseStore } from '../../src/leases/store.js';
 import { ChangeFeed } from '../../src/peer/change-feed.js';
 import { TandemLink } from '../../src/peer/tandem-link.js';
+import { ROOMY_POOL } from './plan.js';
 import { simulate } from './simulate.js';
+import { FAMILY4, FAMILY6 } from './world/families.js';
 
 /** The seeds that `npm test` runs. They alone must notice each missing rule. */
 export const CI_SEEDS = 200;
+
+const BROKEN_SAFETY = /(duplicate|lost|differ|guess|invariant):/;
 
 function skipNextFlush(store) {
   store.flush = async () => {
@@ -52,10 +59,15 @@ export const SAFETY_RULES = {
         return this.clock.wallMs();
       },
   ],
-  'Time spent off does not count against a grant that the partner has not seen': [
-    Ledger,
-    'deadlineOf',
-    () => (binding) => binding.heldUntil,
+  'Time spent off does not end a lease': [
+    LeaseStore,
+    'now',
+    (now) =>
+      function () {
+        const { steadyMs, wallOffsetMs } = this.committedFacts;
+        this.offMs ??= Math.max(0, this.clock.wallMs() - wallOffsetMs - steadyMs);
+        return now.call(this) + this.offMs;
+      },
   ],
   'A shorter renewal does not shorten the hold': [
     LeaseStore,
@@ -84,19 +96,62 @@ export const SAFETY_RULES = {
         return take.call(this, { ...page, after: 0 }, ...rest);
       },
   ],
+  'A node that starts alone waits for the unconfirmed leases of its partner': [PoolAuthority, 'waitMs', () => () => 0],
+  'A lease without consent lasts no longer than unconfirmed-lease-time': [
+    Ledger,
+    'longestLifetime',
+    () =>
+      function () {
+        return this.policy.limitsEveryLease ? this.policy.unconfirmedLifetime : undefined;
+      },
+  ],
+  'After a start alone every lease is that short': [
+    Ledger,
+    'longestLifetime',
+    () =>
+      function (candidate, reserved) {
+        return this.lacksConsent(candidate, reserved) ? this.policy.unconfirmedLifetime : undefined;
+      },
+  ],
+  'Epochs give a restored store away': [
+    ChangeFeed,
+    'meet',
+    (meet) =>
+      function (storeId, _epochs, change) {
+        meet.call(this, storeId, undefined, change);
+      },
+  ],
+  'The timer frees only the pool that is starved': [
+    PoolAuthority,
+    'declareByTimer',
+    (declare) =>
+      function (starved) {
+        const all = [FAMILY4, FAMILY6].filter(({ family }) => starved.some(({ first }) => familyOf(first) === family));
+        declare.call(this, [...starved, ...all.flatMap(({ pools }) => pools(ROOMY_POOL, 1))]);
+      },
+  ],
+  'The timer looks for the partner first': [Partner, 'seemsToRun', () => async () => false],
 };
 
-/** The first violation among CI's seeds while the rule is off. */
+/** Returns what switches it on again. */
+export function switchOff(rule) {
+  const [{ name, prototype }, method, replace] = SAFETY_RULES[rule];
+  const original = Object.getOwnPropertyDescriptor(prototype, method);
+  if (!original) throw new Error(`${name} has no ${method} any more. Name what carries this rule now: ${rule}`);
+  const part = original.get ? 'get' : 'value';
+  Object.defineProperty(prototype, method, { ...original, [part]: replace(original[part]) });
+  return () => Object.defineProperty(prototype, method, original);
+}
+
+/** The first violation of safety among CI's seeds while the rule is off. */
 export async function firstFailureWithout(rule) {
-  const [{ prototype }, method, replace] = SAFETY_RULES[rule];
-  const original = prototype[method];
-  prototype[method] = replace(original);
+  const switchOn = switchOff(rule);
   try {
     for (let seed = 1; seed <= CI_SEEDS; seed++) {
       const { violation } = await simulate(seed);
-      if (violation) return violation;
+      if (BROKEN_SAFETY.test(violation)) return violation;
     }
   } finally {
-    prototype[method] = original;
+    switchOn();
   }
 }

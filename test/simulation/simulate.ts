@@ -1,3 +1,4 @@
+import { aimed, aimedPlan } from './aims.js';
 import { blackout } from './blackout.js';
 import { calm } from './calm.js';
 import { drawPlan, ROOMY_POOL } from './plan.js';
@@ -7,7 +8,9 @@ import { watch } from './watch.js';
 import { Random } from './world/random.js';
 import { Violation, World } from './world/world.js';
 
-const KINDS = { storm, calm, blackout };
+const RUNS = { storm, calm, blackout, aimed };
+/** Seeds take these in turn. */
+const KINDS = ['aimed', 'storm', 'storm', 'calm', 'storm', 'aimed', 'storm', 'storm', 'blackout', 'storm'];
 const CLIENTS_ON_SECOND_LINK = 2;
 
 function populate(world) {
@@ -24,11 +27,12 @@ function populate(world) {
 
 /** One run. `violation` is undefined if every promise held. */
 export async function simulate(seed, { isTraced = false } = {}) {
-  const world = new World(seed, { ...drawPlan(new Random(~seed)), isTraced });
+  const plan = { ...drawPlan(new Random(~seed), KINDS[seed % KINDS.length]), isTraced };
+  const world = new World(seed, plan.kind === 'aimed' ? aimedPlan(Math.floor(seed / 5), plan) : plan);
   populate(world);
   watch(world);
   try {
-    await KINDS[world.plan.kind](world);
+    await RUNS[plan.kind](world);
     await recover(world);
     return { world };
   } catch (error) {

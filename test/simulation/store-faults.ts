@@ -66,7 +66,7 @@ export const SETTINGS_FAULTS = {
   /** On both at once and in contact: anything else is beyond the promise. */
   changeReservations(world) {
     const { random, plan, hosts, checker } = world;
-    if (!world.isInContact || !checker.storesAgree() || hosts.some(({ disk }) => disk.isBusy)) return;
+    if (!world.isInContact || !checker.storesAgree(world.actives) || hosts.some(({ disk }) => disk.isBusy)) return;
     const pairs = random.chance(0.8) ? [[random.between(0, plan.clients - 1), random.between(0, 3)]] : [];
     world.subnet = { ...world.subnet, ...world.reserving(pairs) };
     world.trace?.(`reserved: ${JSON.stringify(world.subnet.reservations)}`);

@@ -45,6 +45,12 @@ export class Checker {
     return ack;
   }
 
+  /** A partner that holds the whole pool waits, after its own start, for just this long. */
+  checkLifetimes({ name, mayBeTakenForOff, settings }, grants) {
+    const long = grants.find(({ validLifetime }) => validLifetime * 1000 > settings.unconfirmedLeaseTimeMs);
+    if (mayBeTakenForOff && long) this.world.fail(`guess: ${name} started alone, yet gives ${long.address} for long`);
+  }
+
   /** A client's belief only ever begins here, so this checks every moment. */
   bound(client) {
     for (const address of client.addresses) {
@@ -95,7 +101,10 @@ export class Checker {
     }
     const stands = world.time.now < offer.askedAt + OFFER_STANDS_MS;
     const isInContact = world.actives.every(({ inContactSince }) => inContactSince < offer.askedAt);
-    if (stands && isInContact && addresses.every((address) => world.allows(client, address))) {
+    // A server without a scope offers only to a client that was left waiting, and its partner does not ask it first.
+    const { partner } = host;
+    const isUnforeseen = partner?.scopes.length === 0 && partner.offeredAt > offer.askedAt - OFFER_STANDS_MS;
+    if (stands && isInContact && !isUnforeseen && addresses.every((address) => world.allows(client, address))) {
       world.fail(`refused: ${host.name} refused ${client.name} its own offer of ${addresses}`);
     }
   }
@@ -111,8 +120,9 @@ export class Checker {
     const record = disk.bindings.get(ack.address);
     if (!record || !ack.record) return;
     const { generation, grants, stamp } = ack.record;
-    const isThatGrant = record.generation === generation && includes(record.grants, grants) && record.stamp >= stamp;
-    if (isThatGrant) ack.storedOn.add(disk);
+    if (record.generation !== generation || !includes(record.grants, grants)) return;
+    // A restored store, or one with its partner's role, may reach the same count by grants of its own.
+    if (record.stamp === stamp || this.#holds(disk, ack, ack.until)) ack.storedOn.add(disk);
   }
 
   #fail(address, message) {

@@ -141,7 +141,9 @@ export class Client {
     );
     const isAwaited = transaction === this.#step;
     if (kind === 'nak' && isAwaited) checker.refusing(host, this, transaction);
+    if (kind === 'offer') host.offeredAt = time.now;
     const arrivesBy = time.now + REPEATED_WITHIN_MS + 1;
+    if (kind === 'ack') checker.checkLifetimes(host, grants);
     const acks = (kind === 'ack' ? grants : []).map(({ address, validLifetime }) => {
       const until = Math.min(arrivesBy, sentAt + LATE_COUNT_MS) + validLifetime * 1000;
       return checker.acknowledging(host, this, address, { until, askedAt: sentAt, arrivesBy, isAwaited });

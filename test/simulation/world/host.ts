@@ -22,6 +22,9 @@ export class Host {
   inContactSince = NEVER;
   /** Whether the partner has answered a heartbeat since the node started. */
   hasHeardPartner = false;
+  /** It was off for long, and since then neither its partner nor an operator has had a word with it. */
+  mayBeTakenForOff = false;
+  offeredAt = undefined;
   /** Every move and every log line, over all its runs. */
   moves = [];
   logged = [];
@@ -80,9 +83,9 @@ export class Host {
     const runtime = { clock, log, counters: new Counters() };
     const engine = dialect.server({ type: 'embedded', subnets: world.subnets }, runtime, this.serverId);
     const newId = () => `${this.name}-${++this.#ids}`;
-    const identity = { side: settings.self.role === 'primary' ? 0 : 1, newId, newStoreId: newId() };
+    const identity = { side: settings.self.role === 'primary' ? 0 : 1, newId };
     Object.assign(this, { node: Object.assign(node, { runtime }), hasPower: true, hasHeardPartner: false });
-    this.#noteHiddenTime(clock);
+    this.#noteTimeOff(clock);
     if (world.hasTimer && this.partner && !this.partner.node) this.disk.doubts.partnerWasDead = true;
     const service = new Service({
       family: dialect.family,
@@ -150,6 +153,7 @@ export class Host {
   /** The answer. A simulation must go on advancing for it to come. */
   async send(command, args = {}) {
     this.world.trace?.(`${this.name} is told ${command} ${JSON.stringify(args)}`);
+    if (command === 'ha-partner-down') this.mayBeTakenForOff = false;
     return this.node && (await dispatch(this.node, OPERATOR, { command, arguments: args }))[0];
   }
 
@@ -175,11 +179,13 @@ export class Host {
     });
   }
 
-  #noteHiddenTime(clock) {
-    const { stamp, doubts } = this.disk;
+  #noteTimeOff(clock) {
+    const { stamp, doubts, facts } = this.disk;
+    this.mayBeTakenForOff = false;
     if (!stamp) return;
     const seemsOffMs = clock.wallMs() - stamp.wallMs;
     if (seemsOffMs >= 0 && seemsOffMs < this.world.time.now - stamp.at) doubts.hidesTimeOff = true;
+    this.mayBeTakenForOff = Boolean(facts.partner) && seemsOffMs >= this.settings.unconfirmedLeaseTimeMs;
   }
 
   #clockFor(node) {

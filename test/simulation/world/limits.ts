@@ -47,7 +47,13 @@ export class Limits {
       return !isLive(record) || holderIn(record.lease) !== holderIn(next.lease);
     };
     const rivals = others.filter((other) => !other.isBackup && (isMisled || (hasWholePool && other.node)));
-    if (overrides || (isLive(next) && rivals.some(isNewsTo))) this.#excuse(address, `${host.name} cannot know better`);
+    // Generations follow the wall clock, so where that is behind, an older lease that was never stored here wins.
+    const isOutranked = others.some(({ disk }) => {
+      const record = disk.bindings.get(address);
+      return isLive(record) && record.generation > next?.generation;
+    });
+    if (overrides || isOutranked || (isLive(next) && rivals.some(isNewsTo)))
+      this.#excuse(address, `${host.name} cannot know better`);
   }
 
   /** No design can keep a lease whose only record is destroyed. */
@@ -67,7 +73,7 @@ export class Limits {
     for (const address of this.#excused) {
       const isEverywhere = ({ client, storedOn }) =>
         world.actives.every(({ disk }) => storedOn.has(disk) && isLiveFor(disk.bindings.get(address), client));
-      if (!world.checker.acksFor(address).every(isEverywhere) || !world.checker.storesAgree()) continue;
+      if (!world.checker.acksFor(address).every(isEverywhere) || !world.checker.storesAgree(world.actives)) continue;
       this.#excused.delete(address);
       world.trace?.(`${address} is no longer excused`);
     }

@@ -59,12 +59,14 @@ export class PeerNetwork {
           if (!to.hasPower) return;
           if (!to.node) return reply(() => abandon(REFUSED));
           const { node } = to;
+          if (to === from.partner) to.mayBeTakenForOff = false;
           node.runtime.clock.setTimeout(async () => {
             const answer = JSON.stringify((await dispatch(node, CALLER, JSON.parse(request)))[0]);
             if (command !== 'ha-heartbeat') this.world.trace?.(`${from.name} > ${to.name} ${request} ${answer}`);
             if (to.node !== node) return;
             reply(() => {
               if (command === 'ha-heartbeat' && to === from.partner && !isAbandoned) from.hasHeardPartner = true;
+              if (to === from.partner) from.mayBeTakenForOff = false;
               resolve(JSON.parse(answer));
             });
           }, 0);

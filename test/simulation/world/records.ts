@@ -36,3 +36,8 @@ export function grantsOn({ bindings }) {
   );
   return lines.sort().join('\n');
 }
+
+/** The leases that run. Nobody takes back from a promoted backup the ones that ended there. */
+export function leasesOn({ bindings }) {
+  return viewOf({ bindings: new Map([...bindings].filter(([, record]) => !isOver(record))) });
+}
