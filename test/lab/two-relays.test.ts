@@ -29,14 +29,21 @@ test.concurrent.for(EACH_KIND)('each relay gets the same ACK: $kind', async (opt
     Object.fromEntries(
       (await crowd.acks()).filter(({ relay }) => relay === branch.address).map(({ relay, ...ack }) => [ack.xid, ack]),
     );
+  const untilBothPassedOn = (count) =>
+    until(`each relay has passed on ${count} ACKs`, async () => {
+      const [one, other] = await Promise.all(relays.map(acksThrough));
+      expect([one, other].map((acks) => Object.keys(acks).length)).toEqual([count, count]);
+      return true;
+    });
 
   await crowd.join(10);
-  await crowd.reboot();
-  await until('both relays have passed on every ACK', async () => {
-    const [one, other] = await Promise.all(relays.map(acksThrough));
-    expect([one, other].map((acks) => Object.keys(acks).length)).toEqual([20, 20]);
-    return true;
-  });
+  await untilBothPassedOn(10);
+  // A slow relay's copies arrive after the replies have left.
+  relays[1].freeze();
+  await crowd.join(10);
+  relays[1].thaw();
+  await untilBothPassedOn(20);
+
   expect(await acksThrough(relays[0])).toEqual(await acksThrough(relays[1]));
   expect(await crowd.naks()).toEqual([]);
   await untilAllHold(pair, crowd.clients);
