@@ -1,96 +1,101 @@
-/** The statecharts as Markdown with Mermaid diagrams, made from the machines themselves. */
-import type { AnyStateMachine, AnyTransitionDefinition } from 'xstate';
-import { haMachine } from './ha.js';
+/** README.md: the machines as Mermaid diagrams and tables, read from the machines themselves. */
+import type { AnyStateMachine, AnyStateNode, AnyTransitionDefinition } from 'xstate';
 import { leaseSync } from './lease-sync.js';
+import { descendantsOf, lineOf, MACHINES, transitionsOf } from './machines.js';
 import { partnerWatch } from './partner-watch.js';
-import { type Rules, rulesWithoutPartner } from './rule.js';
-import { rulesWithKea } from './rules-with-kea.js';
-import { rulesWithTandem } from './rules-with-tandem.js';
+import { TAGS } from './states.js';
 
-interface Edge {
-  from: string;
-  to: string;
-  reason: string;
+const INTRODUCTION = `# Statecharts
+
+Made from the machines in this folder by \`npm run diagrams\`; a test fails when it is out of date.
+
+A server runs one of three machines, by the kind of its partner. Each has three regions that run side by side: **service**
+says whose clients it answers, **binding** which addresses it may give them, and **shutdown** how it hands them over.
+Its tags say what a state means, and \`policy.ts\` turns them into what the DHCP port does.
+
+- A state without a \`serves-\` tag answers nobody. Nor does any state while the server is unhealthy or \`dhcp-disable\` is in force.
+- \`ha-scopes\` replaces the scopes until the next transition, and switches \`may-overlap\` off.
+- Each server owns half of every pool: even addresses are the primary's. With \`send-lease-updates\` off nothing is checked.
+- \`normal\` is reported as \`load-balancing\` or \`hot-standby\`, whichever the mode names.
+- A state has the tags and the rows of the states around it. Rows without an event are automatic. They are tried in order
+  after every event, the first that applies wins, and one without a target means that the state stays.
+- \`guards.ts\` spells out each guard, \`context.ts\` each event, and \`setup.ts\` each delay. In **service**, the reason is the
+  sentence that the log shows.
+
+| Tag | Meaning |
+|---|---|`;
+
+const nameOf = ({ path }: AnyStateNode): string => path.join('_').replaceAll('-', '_');
+const row = (...cells: string[]): string => `| ${cells.join(' | ')} |`;
+const tagsOf = ({ tags }: AnyStateNode): string => tags.map((tag) => `\`${tag}\``).join(', ');
+
+function guardOf({ guard }: { guard?: unknown }): string {
+  if (typeof guard !== 'function') return String(guard ?? '');
+  const { guards, stateValue } = guard as { guards?: unknown[]; stateValue?: string };
+  return guards?.map((each) => guardOf({ guard: each })).join(' and ') ?? `in ${stateValue?.slice(1)}`;
 }
 
-const edgesOfRules = (rules: Rules): Edge[] =>
-  Object.entries(rules).flatMap(([from, moves]) => moves.map(({ to, reason }) => ({ from, to, reason })));
+const eventOf = ({ eventType }: AnyTransitionDefinition): string =>
+  eventType.replace(/^xstate\.after\.(\w+).*/, 'after $1').replace(/^xstate\.(done|error).*/, '$1');
 
-function edgesOfMachine(machine: AnyStateMachine, isWanted: (transition: AnyTransitionDefinition) => boolean): Edge[] {
-  const forAllStates = [...machine.root.transitions.values()].flat();
-  return Object.values(machine.states).flatMap((state) =>
-    [...[...state.transitions.values()].flat(), ...(state.always ?? []), ...forAllStates]
-      .filter(isWanted)
-      .flatMap(({ target = [], description = '' }) =>
-        target.map(({ key }) => ({ from: state.key, to: key, reason: description })),
-      ),
+/** Leaves out those that only note something, or restart a state's work. */
+const shownOf = (node: AnyStateNode): AnyTransitionDefinition[] =>
+  transitionsOf(node).filter(({ target, description }) => description || (target && target[0] !== node));
+
+function box(node: AnyStateNode, indent: string): string[] {
+  const children = Object.values(node.states).flatMap((child) => {
+    const declaration = `${indent}state "${child.key}" as ${nameOf(child)}`;
+    return child.type === 'compound' ? [`${declaration} {`, ...box(child, `${indent}  `), `${indent}}`] : [declaration];
+  });
+  return [...children, `${indent}[*] --> ${nameOf(node.initial.target[0] as AnyStateNode)}`];
+}
+
+function section(title: string, region: AnyStateNode): string[] {
+  const nodes = [region, ...descendantsOf(region)];
+  // An arrow from a state to one inside it cannot be drawn. The table has it.
+  const arrows = nodes.flatMap((node) =>
+    shownOf(node)
+      .flatMap(({ target = [] }) => target.filter((to) => !lineOf(to).includes(node)))
+      .map((to) => `  ${nameOf(node)} --> ${nameOf(to)}`),
   );
-}
-
-const asNormal = (state: string): string => (state === 'load-balancing' || state === 'hot-standby' ? 'normal' : state);
-const idOf = (state: string): string => state.replaceAll('-', '_');
-const unique = (lines: string[]): string[] => [...new Set(lines)];
-
-function diagram(initial: string, edges: Edge[]): string[] {
-  const states = unique(edges.flatMap(({ from, to }) => [from, to])).filter((state) => state.includes('-'));
+  const rows = nodes.flatMap((node) => {
+    const state = `**${node === region ? 'any' : node.key}** ${tagsOf(node)}`.trim();
+    const cells = shownOf(node).map((each) => [
+      eventOf(each),
+      guardOf(each),
+      each.target?.[0]?.key ?? '',
+      each.description ?? '',
+    ]);
+    if (cells.length === 0 && node.tags.length > 0) return [row(state, '', '', '', '')];
+    return cells.map((each, index) => row(index === 0 ? state : '', ...each));
+  });
+  const diagram = ['```mermaid', 'stateDiagram-v2', ...box(region, '  '), ...new Set(arrows), '```', ''];
   return [
-    '```mermaid',
-    'stateDiagram-v2',
-    ...states.map((state) => `  state "${state}" as ${idOf(state)}`),
-    `  [*] --> ${idOf(initial)}`,
-    ...unique(edges.map(({ from, to }) => `  ${idOf(from)} --> ${idOf(to)}`)),
-    '```',
+    title,
+    '',
+    ...(arrows.length > 1 ? diagram : []),
+    '| State | Event | Guard | To | Reason |',
+    '|---|---|---|---|---|',
+    ...rows,
     '',
   ];
 }
 
-const table = (edges: Edge[]): string[] => [
-  '| From | To | Reason |',
-  '|---|---|---|',
-  ...unique(edges.map(({ from, to, reason }) => `| ${from} | ${to} | ${reason} |`)),
+const regions = (title: string, { root }: AnyStateMachine): string[] => [
+  `## ${title}`,
   '',
+  ...(root.tags.length > 0 ? [`In every state: ${tagsOf(root)}.`, ''] : []),
+  ...Object.values(root.states).flatMap((region) => section(`### ${region.key}`, region)),
 ];
 
-function section(title: string, initial: string, edges: Edge[]): string[] {
-  return [`## ${title}`, '', ...diagram(initial, edges), ...table(edges)];
-}
-
-/** One row for each target and reason. */
-function commandTable(): string[] {
-  const rows = new Map<string, Edge>();
-  for (const edge of edgesOfMachine(haMachine, ({ eventType }) => /^(reset|maintenance|partner)/.test(eventType))) {
-    const to = asNormal(edge.to);
-    const sources = rows.get(to + edge.reason)?.from.split(', ') ?? [];
-    rows.set(to + edge.reason, { ...edge, to, from: unique([...sources, asNormal(edge.from)]).join(', ') });
-  }
-  return table([...rows.values()]);
-}
-
-export function statechartsPage(): string {
-  const synced = edgesOfMachine(haMachine, ({ eventType }) => eventType.startsWith('xstate.done'));
-  return [
-    '# Statecharts',
+export const statechartsPage = (): string =>
+  [
+    INTRODUCTION,
+    ...Object.entries(TAGS).map(([tag, meaning]) => row(`\`${tag}\``, meaning)),
     '',
-    'Made from the machines in this folder by `npm run diagrams`; a test fails when it is out of date.',
-    '',
-    '`normal` is `load-balancing` or `hot-standby`, whichever the mode names. In each state the first row that applies',
-    'wins, and none applies while the machine is paused. The reason is the sentence that the log shows.',
-    '',
-    ...section('With a Tandem partner', 'waiting', [...edgesOfRules(rulesWithTandem), ...synced]),
-    ...section('With a Kea partner', 'waiting', [...edgesOfRules(rulesWithKea), ...synced]),
-    ...section('Without a partner', 'waiting', edgesOfRules(rulesWithoutPartner)),
-    '## Moves made by commands',
-    '',
-    ...commandTable(),
-    ...section(
-      'Partner watch',
-      'in-contact',
-      edgesOfMachine(partnerWatch, () => true),
-    ),
-    ...section(
-      'Lease sync',
-      'between-pages',
-      edgesOfMachine(leaseSync, () => true),
-    ),
+    ...regions('With a Tandem partner', MACHINES.tandem),
+    ...regions('With a Kea partner', MACHINES.kea),
+    ...regions('Without a partner', MACHINES.none),
+    ...section('## Partner watch', partnerWatch.root),
+    ...section('## Lease sync', leaseSync.root),
   ].join('\n');
-}

@@ -1,7 +1,8 @@
-import type { Mode } from '../../statecharts/states.js';
-import type { RelationshipSettings, Timers } from '../ha/settings.js';
+import type { Timers } from '../../statecharts/context.js';
+import type { Mode, Role } from '../../statecharts/states.js';
+import type { RelationshipSettings } from '../ha/settings.js';
 import { quoted } from '../leases/formats/text.js';
-import type { PeerSettings, Role } from '../peer/settings.js';
+import type { PeerSettings } from '../peer/settings.js';
 import type { Path } from './document.js';
 import type { Findings } from './findings.js';
 import { quotedList, suggestion } from './nearest.js';

@@ -1,3 +1,4 @@
+import { type Orders, scopeOf } from '../../statecharts/policy.js';
 import type { Query } from '../dhcp/exchange.js';
 import { type Allocator, OFFER_HOLD_MS } from '../leases/allocator.js';
 import { clientKey } from '../leases/lease.js';
@@ -6,7 +7,6 @@ import type { Clock } from '../runtime/clock.js';
 import { RecentMap } from '../runtime/recent-map.js';
 import { Signal } from '../runtime/signal.js';
 import { MAX_PATHS } from './held-queries.js';
-import { type Orders, scopeOf } from './orders.js';
 
 export const MAX_WAITING_CLIENTS = 16_384;
 /** Longer than the 64 seconds to which RFC 2131 lets a client back off. */

@@ -1,3 +1,4 @@
+import { type Orders, scopeOf } from '../../statecharts/policy.js';
 import type { Family } from '../dhcp/address.js';
 import type { Grant, Query, Reply } from '../dhcp/exchange.js';
 import { messageOf } from '../runtime/errors.js';
@@ -8,7 +9,6 @@ import { mayDeny, shareLink } from './denial.js';
 import { type GrantParts, Grants } from './grants.js';
 import { HeldQueries } from './held-queries.js';
 import { type OfferParts, vetOffer } from './offers.js';
-import { type Orders, scopeOf } from './orders.js';
 
 /** Queries under way at once. New clients are shed first, so that those with leases keep them. */
 export const MAX_HELD_QUERIES = 4096;

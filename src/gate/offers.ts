@@ -1,9 +1,9 @@
+import type { Orders } from '../../statecharts/policy.js';
 import type { Client, Grant, Query, Reply } from '../dhcp/exchange.js';
 import type { Allocator } from '../leases/allocator.js';
 import type { Pool } from '../leases/subnets.js';
 import type { Advice, LocalServer, Suggestion } from '../servers/local-server.js';
 import type { Mirror } from '../servers/mirror.js';
-import type { Orders } from './orders.js';
 
 /** How often the server is asked again for an address that this node may give. */
 export const MAX_REASKS = 3;

@@ -1,75 +1,79 @@
-import { type Actor, createActor, fromPromise, toPromise } from 'xstate';
-import { type HaEvent, haMachine, type Move } from '../../statecharts/ha.js';
+import {
+  type AnyActor,
+  type AnyMachineSnapshot,
+  type AnyStateMachine,
+  createActor,
+  fromPromise,
+  pathToStateValue,
+  toPromise,
+} from 'xstate';
+import type { Context, Effect, HaEvent, Input, PartnerView } from '../../statecharts/context.js';
 import { leaseSync, type Page, type SyncProgress } from '../../statecharts/lease-sync.js';
-import type { PartnerView, Situation } from '../../statecharts/situation.js';
-import type { HaState } from '../../statecharts/states.js';
+import { MACHINES, nodeOf } from '../../statecharts/machines.js';
+import type { HaState, PartnerKind, Tag } from '../../statecharts/states.js';
 import type { FetchPage } from '../peer/link.js';
 import type { Clock } from '../runtime/clock.js';
 import { Signal } from '../runtime/signal.js';
-import type { RelationshipSettings } from './settings.js';
 
-export interface ChartEffects {
-  /** Called on each entry to `syncing`. */
+/** The slow work that states invoke. */
+export interface ChartWork {
   beginSync(): FetchPage;
-  maxResponseDelayMs(): number;
+  askToCover(): Promise<unknown>;
+  endSync(): Promise<unknown>;
 }
 
 const syncWith = (fetchPage: FetchPage) =>
   leaseSync.provide({ actors: { fetchPage: fromPromise<Page>(({ signal }) => fetchPage(signal)) } });
 
-/** The running statecharts of one relationship. */
+/**
+ * The running machine of one relationship. Its mailbox is the one queue of events: one that is sent during a step
+ * waits until that step's effects have been carried out.
+ */
 export class Chart {
-  /** Raised after every event, with the moves that it caused. */
-  readonly stepped = new Signal<[Move[]]>();
+  /** Raised after each event, with what it asks for. */
+  readonly stepped = new Signal<[Effect[]]>();
   reason = 'This server has just started.';
-  readonly #actor: Actor<typeof haMachine>;
-  #operatorSync: Actor<typeof leaseSync> | undefined;
-  #observed = '';
+  #actor: AnyActor;
+  #operatorSync: AnyActor | undefined;
+  #fetchPage: FetchPage | undefined;
 
   constructor(
-    settings: RelationshipSettings,
-    partner: PartnerView,
-    effects: ChartEffects,
+    kind: PartnerKind | 'none',
+    input: Input,
+    private readonly work: ChartWork,
     private readonly clock: Clock,
   ) {
-    const moves: Move[] = [];
-    let fetchPage: FetchPage | undefined;
-    const machine = haMachine.provide({
-      actions: {
-        announce: (_, move) => {
-          moves.push(move);
-          fetchPage = undefined;
-        },
-      },
-      actors: {
-        leaseSync: syncWith((signal) => {
-          fetchPage ??= effects.beginSync();
-          return fetchPage(signal);
-        }),
-      },
-      delays: { partnerStartup: () => effects.maxResponseDelayMs() },
-    });
-    const { mode, self, pauses, syncLeases, delayedUpdatesLimit } = settings;
-    const input = { mode, role: self.role, pauses, syncLeases, delaysUpdates: delayedUpdatesLimit > 0, partner };
-    this.#actor = createActor(machine, { clock, input });
-    this.#actor.subscribe(() => {
-      this.reason = moves.at(-1)?.reason ?? this.reason;
-      this.stepped.emit(moves.splice(0));
-    });
+    this.#actor = this.#run(MACHINES[kind], { input });
+  }
+
+  get snapshot(): AnyMachineSnapshot & { context: Context } {
+    return this.#actor.getSnapshot();
+  }
+
+  get situation(): Context {
+    return this.snapshot.context;
   }
 
   get state(): HaState {
-    return this.#actor.getSnapshot().value;
-  }
-
-  get situation(): Situation {
-    return this.#actor.getSnapshot().context;
+    return this.situation.state;
   }
 
   /** Of the sync that is under way, if any. */
   get syncProgress(): SyncProgress | undefined {
-    const context = (this.#operatorSync ?? this.#actor.getSnapshot().children.sync)?.getSnapshot().context;
+    const context = (this.#operatorSync ?? this.snapshot.children.sync)?.getSnapshot().context;
     return context && { pages: context.pages, leases: context.leases, left: context.left, failure: context.failure };
+  }
+
+  get isSyncingForOperator(): boolean {
+    return this.#operatorSync !== undefined;
+  }
+
+  hasTag(tag: Tag): boolean {
+    return this.snapshot.hasTag(tag);
+  }
+
+  can(event: HaEvent): boolean {
+    return this.snapshot.can(event);
   }
 
   start(): void {
@@ -77,38 +81,57 @@ export class Chart {
   }
 
   send(event: HaEvent): void {
-    this.#observed = '';
     if (event.type === 'pause' || event.type === 'continue') this.#operatorSync?.send(event);
-    this.#actor.send(event);
+    if (this.snapshot.status === 'active') this.#actor.send(event);
   }
 
-  /** Returns whether that was news to the machine. */
-  observe(facts: Pick<Situation, 'partner' | 'fit' | 'promoted'>): boolean {
-    const observed = JSON.stringify(facts);
-    if (observed === this.#observed) return false;
-    this.#observed = observed;
-    this.#actor.send({ type: 'observed', ...facts });
-    return true;
+  /** Goes on in the same state with the machine for the other kind of partner. */
+  replace(kind: PartnerKind, partner: PartnerView): void {
+    const machine: AnyStateMachine = MACHINES[kind];
+    const context = { ...this.situation, partner, partnerLeaseTimeMs: null };
+    const value = pathToStateValue(nodeOf(machine, context.state)?.path ?? []);
+    const wasStopping = !this.snapshot.matches({ shutdown: 'running' });
+    this.#actor.stop();
+    this.#fetchPage = undefined;
+    this.#actor = this.#run(machine, { snapshot: machine.resolveState({ value, context }) });
+    this.send({ type: 'partner.replaced' });
+    if (wasStopping) this.send({ type: 'stop', isServing: false });
+    this.start();
   }
 
   /** An operator's sync. It leaves the state alone, and runs even if the machine was paused before. */
   async sync(fetchPage: FetchPage): Promise<SyncProgress> {
-    const input = { paused: false, retries: false };
-    this.#operatorSync = createActor(syncWith(fetchPage), { clock: this.clock, input });
-    try {
-      const stopped = { pages: 0, leases: 0, left: undefined, failure: 'this server is stopping' };
-      return (await toPromise(this.#operatorSync.start())) ?? stopped;
-    } finally {
-      this.#operatorSync = undefined;
-    }
-  }
-
-  get isSyncingForOperator(): boolean {
-    return this.#operatorSync !== undefined;
+    const actor = createActor(syncWith(fetchPage), { clock: this.clock, input: { paused: false, retries: false } });
+    this.#operatorSync = actor;
+    const outcome = await toPromise(actor.start());
+    this.#operatorSync = undefined;
+    return outcome ?? { pages: 0, leases: 0, left: undefined, failure: 'this server is stopping' };
   }
 
   stop(): void {
     this.#operatorSync?.stop();
     this.#actor.stop();
+  }
+
+  #run(machine: AnyStateMachine, from: { input: Input } | { snapshot: AnyMachineSnapshot }): AnyActor {
+    const { work, clock } = this;
+    const actors = {
+      leaseSync: syncWith((signal) => {
+        this.#fetchPage ??= work.beginSync();
+        return this.#fetchPage(signal);
+      }),
+      askToCover: fromPromise(work.askToCover),
+      endSync: fromPromise(work.endSync),
+    };
+    const actor = createActor(machine.provide({ actors }), { clock, ...from });
+    const effects: Effect[] = [];
+    actor.on('*', (effect: Effect) => {
+      effects.push(effect);
+      if (effect.type !== 'transition') return;
+      this.reason = effect.reason;
+      if (effect.from === 'syncing') this.#fetchPage = undefined;
+    });
+    actor.subscribe(() => this.stepped.emit(effects.splice(0)));
+    return actor;
   }
 }

@@ -1,8 +1,8 @@
+import type { Timers } from '../../statecharts/context.js';
 import { type Heartbeat, readHeartbeat } from '../peer/heartbeat.js';
 import { argumentsOf, COMMAND_TIMEOUT_MS, type PeerTransport } from '../peer/transport.js';
 import type { Clock } from '../runtime/clock.js';
 import { messageOf } from '../runtime/errors.js';
-import type { Timers } from './settings.js';
 
 export interface HeartbeatListener {
   timers(): Timers;

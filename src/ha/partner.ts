@@ -1,22 +1,21 @@
 import { type Actor, createActor } from 'xstate';
+import type { PartnerEvent, PartnerView, Timers, Transition } from '../../statecharts/context.js';
 import { partnerWatch } from '../../statecharts/partner-watch.js';
-import { type PartnerView, SKEW_WARNING_SECONDS } from '../../statecharts/situation.js';
-import type { HaState, PartnerKind } from '../../statecharts/states.js';
+import { type HaState, type PartnerKind, SKEW_WARNING_SECONDS } from '../../statecharts/states.js';
 import type { Query } from '../dhcp/exchange.js';
 import type { SubnetTable } from '../leases/subnets.js';
-import type { Heartbeat, TandemHeartbeat } from '../peer/heartbeat.js';
+import type { Heartbeat } from '../peer/heartbeat.js';
 import { KeaLink } from '../peer/kea-link.js';
-import type { FetchPage, PartnerLink } from '../peer/link.js';
+import type { LocalNode, PartnerLink } from '../peer/link.js';
 import { TandemLink } from '../peer/tandem-link.js';
 import { distinct } from '../runtime/distinct.js';
 import { Signal } from '../runtime/signal.js';
 import { throttled } from '../runtime/throttled.js';
 import { Heartbeats } from './heartbeats.js';
+import { noteContradiction, notePartner, tookAddresses } from './partner-report.js';
 import { addressesIn } from './peer-addresses.js';
-import type { PeerParts } from './peer-parts.js';
-import { incompatibility } from './peers.js';
-import type { Timers } from './settings.js';
-import { timersFor } from './timers.js';
+import { incompatibility, type PeerParts } from './peers.js';
+import { TANDEM_TIMERS, timersFor } from './timers.js';
 import { UnackedClients } from './unacked-clients.js';
 
 /** A partner that has never answered may be Kea, beside which a hasty takeover is not safe. */
@@ -28,13 +27,29 @@ const REJECTED = /HTTP \d{3}|TLS|certificate/;
 /** Each probe is a broadcast. */
 const MAX_PROBED_ADDRESSES = 16;
 
+const KIND_NOTICES = {
+  kea: "The partner is Kea, so Kea's rules and timers apply.",
+  tandem: 'The partner is a Tandem.',
+};
+
+export const NO_PARTNER: PartnerView = {
+  state: 'unknown',
+  contact: 'in-contact',
+  healthy: true,
+  ...{ stopping: false, paused: false, autoFailover: false, hasScopes: false, incompatible: false, keptOut: false },
+  ...{ caughtUp: false, inSync: false, needsSync: false, backlogLost: false, rejectsLeases: false },
+  skewSeconds: 0,
+  serverIds: [],
+  timers: TANDEM_TIMERS,
+};
+
 export interface PartnerParts extends PeerParts {
+  node: LocalNode & { checkHealth(): void; replacePartner(kind: PartnerKind, view: PartnerView): void };
   subnets(): SubnetTable;
   probe?: ((address: string) => Promise<boolean>) | undefined;
-  /** What a Tandem partner should know of this node at once. It answers a difference with a heartbeat of its own. */
-  summary(): Summary;
 }
 
+/** What a heartbeat says of its sender. A Tandem to which that is news answers with a heartbeat of its own. */
 export interface Summary {
   state: HaState;
   fit: boolean;
@@ -43,11 +58,8 @@ export interface Summary {
 
 /** The other active server: whether it answers, what it last said, and the link that suits its kind. */
 export class Partner {
-  readonly changed = new Signal();
   /** It has shown that it is running and may serve clients. */
-  readonly seenAlive = new Signal();
-  /** A Tandem has answered a heartbeat, and the statechart has yet to hear of it. */
-  readonly reported = new Signal<[TandemHeartbeat]>();
+  readonly heard = new Signal();
   readonly clients = new UnackedClients();
   readonly heartbeats: Heartbeats;
   kind: PartnerKind;
@@ -56,29 +68,32 @@ export class Partner {
   /** Its last answer, kept while it is unavailable. */
   last: Heartbeat | undefined;
   answeredAtMs: number;
-  /** When its own last heartbeat arrived. */
-  calledAtMs: number | undefined;
   /** Why it is unavailable, or why the two must not work together. */
   failure: string | undefined;
   incompatibility: string | undefined;
   #state: PartnerView['state'] = 'unknown';
-  #skewSeconds = 0;
-  #lastRoundTripMs = 0;
-  #ownState: HaState = 'waiting';
-  readonly #watch: Actor<typeof partnerWatch>;
   #contact: PartnerView['contact'] = 'in-contact';
+  #skewSeconds = 0;
+  #calledAtMs = Number.NEGATIVE_INFINITY;
+  #lastRoundTripMs: number;
+  /** Set while a heartbeat's answer is taken in, so that the machine sees all of it at once. */
+  #isReading = false;
+  /** As JSON: the view that the machine was last sent, and the summary that was last seen. */
+  #sentView = '';
+  #summary = '';
+  readonly #watch: Actor<typeof partnerWatch>;
   readonly #warnOfCause: (sentence: string) => void;
   readonly #warnOfSkew: (seconds: number) => void;
 
   constructor(readonly parts: PartnerParts) {
-    const { settings, feed, runtime, transport } = parts;
-    this.kind = feed.ledger.store.facts.partnerKind ?? 'tandem';
-    this.#lastRoundTripMs = feed.ledger.store.facts.roundTripMs;
-    this.timers = timersFor(this.kind, settings.timers, this.#lastRoundTripMs);
+    const { settings, store, feed, runtime, transport } = parts;
+    const { partnerKind, roundTripMs } = store.facts;
+    this.kind = partnerKind ?? 'tandem';
+    this.#lastRoundTripMs = roundTripMs;
+    this.timers = timersFor(this.kind, settings.timers, roundTripMs);
     this.link = this.#newLink();
     this.answeredAtMs = runtime.clock.monotonicMs();
-    const isFirstMeeting =
-      feed.ledger.store.facts.partnerKind === null && settings.timers.maxResponseDelayMs === undefined;
+    const isFirstMeeting = partnerKind === null && settings.timers.maxResponseDelayMs === undefined;
     const maxResponseDelayMs = Math.max(this.timers.maxResponseDelayMs, isFirstMeeting ? FIRST_CONTACT_MS : 0);
     this.#watch = createActor(partnerWatch, { clock: runtime.clock, input: { ...this.timers, maxResponseDelayMs } });
     this.#watch.subscribe(({ value }) => this.#watched(value));
@@ -86,12 +101,12 @@ export class Partner {
       runtime.log.warn({ seconds }, `The partner's clock differs from ours by ${seconds} s. Run NTP on both servers.`),
     );
     this.#warnOfCause = distinct(runtime.clock, (sentence) => runtime.log.warn({ partner: parts.peer.name }, sentence));
-    feed.heard.listen(() => this.seenAlive.emit());
+    feed.heard.listen(() => this.heard.emit());
     this.heartbeats = new Heartbeats(transport, runtime.clock, {
       timers: () => this.timers,
       sending: () => {
-        this.link.expectHeartbeat();
-        return { 'server-name': settings.self.name, tandem: { ...parts.summary(), epochs: feed.epochs } };
+        this.link.expectHeartbeat?.();
+        return { 'server-name': settings.self.name, tandem: { ...this.#summarize(), epochs: feed.epochs } };
       },
       answered: (heartbeat, roundTripMs) => this.#answered(heartbeat, roundTripMs),
       failed: (cause) => this.markUnavailable(cause),
@@ -99,20 +114,22 @@ export class Partner {
   }
 
   get view(): PartnerView {
+    const { peer, store } = this.parts;
     const report = this.isAnswering ? this.last?.tandem : undefined;
+    const incompatible = this.incompatibility !== undefined;
     return {
-      kind: this.kind,
       state: this.#state,
       contact: this.#contact,
-      fit: report === undefined || (report.healthy && !report.stopping),
+      healthy: report === undefined || (report.healthy && !report.stopping),
       stopping: report?.stopping ?? false,
       paused: report?.paused ?? false,
-      incompatible: this.incompatibility !== undefined,
-      keptOut:
-        this.incompatibility !== undefined &&
-        report?.authority === 'none' &&
-        !this.parts.feed.ledger.store.facts.needsSync,
+      autoFailover: peer.autoFailover,
+      hasScopes: (this.last?.scopes.length ?? 0) > 0,
+      incompatible,
+      keptOut: incompatible && report?.authority === 'none' && !store.facts.needsSync,
       skewSeconds: this.#skewSeconds,
+      serverIds: store.facts.partner?.serverIds ?? [],
+      timers: this.timers,
       ...this.link.progress,
     };
   }
@@ -136,66 +153,67 @@ export class Partner {
     return this.isInReach && (report === undefined || (report.healthy && report.leases > 0));
   }
 
+  /** It could take this server's clients, and has no slow disk itself. */
+  get canServeFaster(): boolean {
+    const { healthy, state, incompatible } = this.view;
+    return (
+      this.isInReach && healthy && !incompatible && state !== 'in-maintenance' && !this.last?.tandem?.['slow-disk']
+    );
+  }
+
   /** Its heartbeats arrive, but ours do not reach it. */
   get isCallingOnly(): boolean {
-    const silentMs = this.parts.runtime.clock.monotonicMs() - (this.calledAtMs ?? Number.NEGATIVE_INFINITY);
+    const silentMs = this.parts.runtime.clock.monotonicMs() - this.#calledAtMs;
     return this.#state === 'unavailable' && silentMs < this.timers.maxResponseDelayMs;
   }
 
   /** Whether a partner that says nothing may be serving all the same, as behind a firewall. */
   async seemsToRun(): Promise<boolean> {
-    const { feed, peer, probe } = this.parts;
+    const { store, peer, probe } = this.parts;
     if (this.isInReach || this.#state === 'unknown' || REFUSED.test(this.failure ?? '')) return false;
     if (REJECTED.test(this.failure ?? '')) return true;
-    const addresses = new Set([...addressesIn([peer]), ...(feed.ledger.store.facts.partner?.addresses ?? [])]);
-    const answers = await Promise.all([...addresses].slice(0, MAX_PROBED_ADDRESSES).map((each) => probe?.(each)));
-    return answers.includes(true) && !REFUSED.test(this.failure ?? '');
+    const addresses = new Set([...addressesIn([peer]), ...(store.facts.partner?.addresses ?? [])]);
+    const answered = await Promise.all([...addresses].slice(0, MAX_PROBED_ADDRESSES).map((each) => probe?.(each)));
+    return answered.includes(true) && !REFUSED.test(this.failure ?? '');
   }
 
   start(): void {
     this.#watch.start();
-    this.heartbeats.start();
   }
 
-  /** Starts again from the first page if the partner turns out to be of the other kind. */
-  beginSync(): FetchPage {
-    let begun: { link: PartnerLink; fetchPage: FetchPage } | undefined;
-    return (signal) => {
-      const { link } = this;
-      if (begun?.link !== link) begun = { link, fetchPage: link.beginSync({ everything: false }) };
-      return begun.fetchPage(signal);
-    };
-  }
-
-  /** This node has entered a state. */
-  enter(state: HaState): void {
-    const wasTerminated = this.#ownState === 'terminated';
-    this.#ownState = state;
-    this.link.enter(state);
-    if (this.kind === 'tandem') this.heartbeats.hurry();
-    else if (state === 'terminated') this.heartbeats.stop();
-    else if (wasTerminated) this.heartbeats.start();
+  /** After each step of this node's machine. */
+  follow(transitions: Transition[]): void {
+    const { chart } = this.parts.node;
+    for (const { to } of transitions) this.link.enter(to);
+    if (chart.hasTag('no-heartbeats')) this.heartbeats.stop();
+    else this.heartbeats.start();
+    const summary = JSON.stringify(this.#summarize());
+    if (chart.hasTag('reports-changes') && (summary !== this.#summary || transitions.length > 0))
+      this.heartbeats.hurry();
+    this.#summary = summary;
   }
 
   /** The partner's own heartbeat has arrived. */
   heardFrom(summary: Partial<Summary> | undefined): void {
-    this.calledAtMs = this.parts.runtime.clock.monotonicMs();
-    if (summary && summary.state !== 'waiting') this.seenAlive.emit();
-    const { state, fit, paused } = this.view;
-    const differs = summary && (summary.state !== state || summary.fit !== fit || summary.paused !== paused);
-    if (differs) this.heartbeats.hurry();
+    this.#calledAtMs = this.parts.runtime.clock.monotonicMs();
+    if (!summary) return;
+    if (summary.state !== 'waiting') this.heard.emit();
+    const { state, healthy, paused } = this.view;
+    if (summary.state !== state || summary.fit !== healthy || summary.paused !== paused) this.heartbeats.hurry();
   }
 
   /** A command has told us the partner's state sooner than a heartbeat could. */
   assume(state: PartnerView['state']): void {
     this.heartbeats.discardAnswer();
     this.#state = state;
+    this.#sentView = '';
   }
 
-  /** After ha-reset, a skew that has been mended must not terminate the node again. */
-  forgetSkew(): void {
-    if (this.#ownState === 'terminated' && this.kind === 'kea') this.assume('unknown');
-    this.#skewSeconds = this.kind === 'kea' ? 0 : this.#skewSeconds;
+  /** Without heartbeats the last answer is out of date, and would lead straight back to `terminated`. */
+  forgetStaleAnswer(): void {
+    if (!this.parts.node.chart.hasTag('no-heartbeats')) return;
+    this.assume('unknown');
+    this.#skewSeconds = 0;
   }
 
   markUnavailable(cause: string): void {
@@ -207,7 +225,7 @@ export class Partner {
     this.incompatibility = undefined;
     this.#skewSeconds = 0;
     this.link.observe(undefined);
-    this.changed.emit();
+    this.#tell('heartbeat.failed');
   }
 
   /** A query in the partner's scope has gone by. */
@@ -215,10 +233,8 @@ export class Partner {
     if (this.#contact === 'in-contact') return;
     const { hwAddress, clientId = '', duid = '' } = query.client;
     const before = this.clients.unacked;
-    this.clients.note(
-      `${hwAddress} ${clientId}${duid}`,
-      (this.kind === 'kea' ? query.waitedMs : waitedMs) > this.timers.maxAckDelayMs,
-    );
+    const isLate = (this.link.waitOf?.(query) ?? waitedMs) > this.timers.maxAckDelayMs;
+    this.clients.note(`${hwAddress} ${clientId}${duid}`, isLate);
     if (this.clients.unacked > before) this.#watch.send({ type: 'clients.unacked', count: this.clients.unacked });
   }
 
@@ -228,19 +244,37 @@ export class Partner {
     this.link.stop();
   }
 
+  #summarize(): Summary {
+    const { chart } = this.parts.node;
+    const { state, healthy, paused } = chart.situation;
+    return { state, fit: healthy && !chart.hasTag('stopping'), paused };
+  }
+
+  /** Most heartbeats bring no news, and then cost the machine nothing. */
+  #tell(type: PartnerEvent): void {
+    if (this.#isReading) return;
+    const { node } = this.parts;
+    const [partner, before] = [this.view, this.#sentView];
+    this.#sentView = JSON.stringify(partner);
+    if (this.#sentView === before) node.checkHealth();
+    else node.send({ type, partner });
+  }
+
   #answered(heartbeat: Heartbeat, roundTripMs: number): void {
-    const { settings, runtime, subnets, feed } = this.parts;
-    this.#become(heartbeat.tandem ? 'tandem' : 'kea');
-    // One slow answer is a busy partner, two are a slow link.
-    const steadyMs = Math.round(Math.min(roundTripMs, this.#lastRoundTripMs));
+    const { settings, runtime, subnets, store, node } = this.parts;
+    const { tandem: report, state } = heartbeat;
+    const kindBefore = this.kind;
+    this.#isReading = true;
+    this.#become(report ? 'tandem' : 'kea');
+    // One slow answer may be a busy partner, so only two in a row count as a slow link.
+    store.noteInPassing({ roundTripMs: Math.round(Math.min(roundTripMs, this.#lastRoundTripMs)) });
     this.#lastRoundTripMs = roundTripMs;
-    feed.ledger.store.noteInPassing({ roundTripMs: steadyMs });
-    this.timers = timersFor(this.kind, settings.timers, steadyMs);
+    this.timers = timersFor(this.kind, settings.timers, store.facts.roundTripMs);
     const objection = incompatibility(settings, heartbeat, subnets(), this.incompatibility);
     if (objection && objection !== this.incompatibility) runtime.log.error({}, objection);
     this.incompatibility = objection;
     this.last = heartbeat;
-    this.#state = heartbeat.state;
+    this.#state = state;
     this.failure = undefined;
     this.answeredAtMs = runtime.clock.monotonicMs();
     this.#skewSeconds = Date.parse(heartbeat['date-time']) / 1000 - Math.floor(runtime.clock.wallMs() / 1000);
@@ -248,46 +282,46 @@ export class Partner {
     this.clients.clear();
     this.#contact = 'in-contact';
     this.#watch.send({ type: 'heartbeat.answered', limits: this.timers });
-    if (heartbeat.state !== 'waiting' || heartbeat.tandem?.['accepts-updates']) this.seenAlive.emit();
-    if (heartbeat.tandem) this.reported.emit(heartbeat.tandem);
+    if (state !== 'waiting' || report?.['accepts-updates']) this.heard.emit();
+    if (report) (objection ? noteContradiction : notePartner)(store, report);
+    const leaseTimeMs = report && !objection && tookAddresses(store, report) && report['unconfirmed-lease-time'];
+    if (leaseTimeMs) node.send({ type: 'partner.tookAddresses', leaseTimeMs });
     this.link.observe(objection ? undefined : heartbeat);
-    this.changed.emit();
+    this.#isReading = false;
+    if (this.kind !== kindBefore) node.replacePartner(this.kind, this.view);
+    this.#tell('heartbeat.answered');
   }
 
   #watched(contact: PartnerView['contact']): void {
     if (contact === this.#contact) return;
     this.#contact = contact;
-    if (this.kind === 'tandem') this.link.observe(undefined);
-    this.changed.emit();
+    this.link.loseContact?.();
+    this.#tell('partner.silent');
   }
 
   #become(kind: PartnerKind): void {
-    const { feed, settings, runtime } = this.parts;
-    const { store } = feed.ledger;
+    const { store, settings, runtime, node } = this.parts;
     if (store.facts.partnerKind !== kind) store.note({ partnerKind: kind, partner: null });
     if (kind === this.kind) return;
-    runtime.log.info(
-      { kind },
-      `The partner is ${kind === 'kea' ? "Kea, so Kea's rules and timers apply" : 'a Tandem'}.`,
-    );
+    runtime.log.info({ kind }, KIND_NOTICES[kind]);
     this.kind = kind;
     this.timers = timersFor(kind, settings.timers);
     this.link.stop();
     this.link = this.#newLink();
-    this.link.enter(this.#ownState);
+    this.link.enter(node.chart.situation.state);
   }
 
   #newLink(): PartnerLink {
-    const { feed, transport, runtime, family, subnets } = this.parts;
+    const { feed, transport, runtime } = this.parts;
     const { maxResponseDelayMs } = this.timers;
     const settings = { ...this.parts.settings, ownName: this.parts.settings.self.name, maxResponseDelayMs };
-    // Kea reads and writes leases without a word about generations.
-    if (this.kind === 'kea') feed.ledger.expose();
-    const link =
-      this.kind === 'kea'
-        ? new KeaLink({ transport, family, ledger: feed.ledger, settings, runtime, subnets })
-        : new TandemLink(feed, transport, settings, runtime);
-    link.changed.listen((failure) => (failure === undefined ? this.changed.emit() : this.markUnavailable(failure)));
+    const link = {
+      tandem: () => new TandemLink(feed, transport, settings, runtime),
+      kea: () => new KeaLink({ ...this.parts, settings, hurryHeartbeat: () => this.heartbeats.hurry() }),
+    }[this.kind]();
+    link.changed.listen((failure) =>
+      failure === undefined ? this.#tell('replication.progressed') : this.markUnavailable(failure),
+    );
     return link;
   }
 }

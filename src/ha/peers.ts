@@ -1,7 +1,27 @@
+import type { Family } from '../dhcp/address.js';
+import type { Ledger } from '../leases/ledger.js';
+import type { Merger } from '../leases/merger.js';
+import type { LeaseStore } from '../leases/store.js';
 import type { Pool, SubnetTable } from '../leases/subnets.js';
+import type { ChangeFeed } from '../peer/change-feed.js';
 import type { Heartbeat } from '../peer/heartbeat.js';
 import type { PeerSettings } from '../peer/settings.js';
+import type { PeerTransport } from '../peer/transport.js';
+import type { Runtime } from '../runtime/runtime.js';
 import type { RelationshipSettings } from './settings.js';
+
+/** What it takes to deal with one peer of a relationship, be it the partner, a backup or a backup's source. */
+export interface PeerParts {
+  settings: RelationshipSettings;
+  peer: PeerSettings;
+  family: Family;
+  transport: PeerTransport;
+  store: LeaseStore;
+  ledger: Ledger;
+  merger: Merger;
+  feed: ChangeFeed;
+  runtime: Runtime;
+}
 
 export const activePeers = ({ peers }: RelationshipSettings): PeerSettings[] =>
   peers.filter(({ role }) => role !== 'backup');

@@ -1,8 +1,8 @@
-import { dutyIn } from '../../statecharts/duty.js';
-import type { Move } from '../../statecharts/ha.js';
-import { unknownPartner } from '../../statecharts/situation.js';
+import type { Effect, HaEvent, PartnerView, Transition } from '../../statecharts/context.js';
+import { servesIn } from '../../statecharts/machines.js';
+import { bindingPolicyOf, borrowingOf, type Orders, servicePolicyOf } from '../../statecharts/policy.js';
+import type { PartnerKind } from '../../statecharts/states.js';
 import type { Family } from '../dhcp/address.js';
-import type { Orders } from '../gate/orders.js';
 import { Allocator } from '../leases/allocator.js';
 import { SLOW_COMMIT_MS } from '../leases/commit-watch.js';
 import { SWEEP_PERIOD_MS, sweep } from '../leases/expiry.js';
@@ -10,34 +10,29 @@ import { Ledger } from '../leases/ledger.js';
 import { Merger } from '../leases/merger.js';
 import { Recorder } from '../leases/recorder.js';
 import type { LeaseStore } from '../leases/store.js';
-import { SYNCED } from '../leases/store-facts.js';
 import { ChangeFeed } from '../peer/change-feed.js';
 import type { PeerSettings } from '../peer/settings.js';
 import type { PeerTransport } from '../peer/transport.js';
 import { every } from '../runtime/clock.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { Signal } from '../runtime/signal.js';
-import { PoolAuthority } from './authority.js';
+import { Absence, hasOnlyRebooted } from './absence.js';
 import { Backups } from './backups/backups.js';
 import { Chart } from './chart.js';
 import { type DatedClash, watchClashes } from './clashes.js';
 import type { Holds } from './holds.js';
-import { Partner } from './partner.js';
+import { NO_PARTNER, Partner } from './partner.js';
 import { addressesIn, keepFromClients } from './peer-addresses.js';
-import { partnerOf } from './peers.js';
-import { bindingPolicyFor, borrowingFor, ordersFor } from './posture.js';
+import { partnerOf, scopeNamesOf } from './peers.js';
 import type { RelationshipSettings } from './settings.js';
-import { Starvation } from './starvation.js';
 
 const POOL_CHECK_PERIOD_MS = 5000;
 
 const NEVER_MET =
   'This server has never heard from its partner. If that one has given out leases, start Tandem there now, or their ' +
   'addresses may be given again.';
-
 const ROLLED_BACK =
   'The partner has seen changes that this lease store lacks, so it was restored from a copy. The two exchange every lease again.';
-
 export const SLOW_DISK = `A write to the lease store has taken over ${SLOW_COMMIT_MS} ms. Check this server's disk.`;
 
 /** What a relationship needs to know of the node's DHCP side. */
@@ -60,209 +55,228 @@ export interface RelationshipParts {
   runtime: Runtime;
 }
 
-/** One entry of `high-availability`, for one family: its leases, its statechart and its partner, tied together. */
+/**
+ * One entry of `high-availability`, for one family. Whatever happens to it becomes an event for its machine, and each
+ * step of that gives the policies for packets and addresses, and effects to carry out.
+ */
 export class Relationship {
-  readonly moved = new Signal<[Move]>();
-  /** Raised whenever `orders` has been worked out anew. */
+  readonly moved = new Signal<[Transition]>();
+  /** Raised after each step, once `orders` is up to date. */
   readonly reviewed = new Signal();
   readonly settings: RelationshipSettings;
   readonly local: LocalSide;
   readonly runtime: Runtime;
+  readonly store: LeaseStore;
   readonly ledger: Ledger;
   readonly allocator: Allocator;
   readonly feed: ChangeFeed;
   readonly recorder: Recorder;
   readonly partner: Partner | undefined;
-  readonly chart: Chart;
-  readonly authority: PoolAuthority;
-  readonly starvation: Starvation | undefined;
-  readonly clashes: DatedClash[];
+  readonly absence: Absence | undefined;
   readonly backups: Backups;
+  readonly chart: Chart;
+  readonly clashes: DatedClash[];
   orders: Orders;
-  /** From `ha-scopes`, until the next state is entered. */
-  operatorScopes: string[] | undefined;
-  /** `stopping`: the partner is asked to take over. `draining`: it has, and the last exchanges are ending. */
-  phase: 'running' | 'stopping' | 'draining' = 'running';
-  /** The store is fit to decide the partner's claims: it has synced, or served, since the last start or sync. */
-  acceptsUpdates = false;
+  /** As last sent to the machine. */
+  #isHealthy = false;
+  #waitEndsMs = 0;
   #stopTimers: (() => void)[] = [];
-  #summary = '';
-  readonly #service: string;
+  readonly #family: Family;
   readonly #peerAddresses: string[];
 
   constructor({ settings, family, store, local, connect, runtime }: RelationshipParts) {
     this.settings = settings;
-    this.#service = `dhcp${family}`;
-    this.#peerAddresses = addressesIn(settings.peers);
     this.local = local;
     this.runtime = runtime;
-    this.ledger = new Ledger(store, runtime.clock);
-    this.allocator = new Allocator(this.ledger, runtime.clock);
-    const merger = new Merger(this.ledger, family);
-    this.feed = new ChangeFeed(this.ledger, merger);
-    this.authority = new PoolAuthority(store, settings, runtime);
+    this.store = store;
+    this.#family = family;
+    this.#peerAddresses = addressesIn(settings.peers);
+    const ledger = new Ledger(store, runtime.clock);
+    const allocator = new Allocator(ledger, runtime.clock);
+    const merger = new Merger(ledger, family);
+    const feed = new ChangeFeed(ledger, merger);
+    this.ledger = ledger;
+    this.allocator = allocator;
+    this.feed = feed;
     this.clashes = watchClashes(merger, runtime);
-    const shared = { settings, family, feed: this.feed, runtime };
-    const node = {
-      canServe: () => (store.failure ?? local.fault()) === undefined,
-      // A promoted backup serves on for as long as this server could not serve new clients.
-      awaitsPartner: () =>
-        !this.acceptsUpdates &&
-        (this.partner?.isAwaited === true || (this.authority.waitMs > 0 && !this.partner?.isInReach)),
-      partnerHasLeases: () => this.partner?.hasLeases === true,
-    };
-    this.backups = new Backups({ ...shared, merger, connect, node, changed: () => this.review() });
+    const parts = { settings, family, store, ledger, merger, feed, runtime };
     const peer = partnerOf(settings);
+    const subnets = () => allocator.subnets;
     const partner =
-      peer &&
-      new Partner({
-        ...shared,
-        peer,
-        transport: connect(peer),
-        subnets: () => this.allocator.subnets,
-        probe: local.probe,
-        summary: () => this.#summarize(),
-      });
+      peer && new Partner({ ...parts, peer, transport: connect(peer), subnets, probe: local.probe, node: this });
     this.partner = partner;
-    const { authority, ledger, allocator } = this;
-    const assumeDeadAfterMs = settings.assumePartnerDeadAfterMs;
-    this.starvation = partner && new Starvation({ authority, partner, ledger, allocator, assumeDeadAfterMs, runtime });
-    this.recorder = new Recorder(this.ledger, {
-      confirm: (lease) =>
-        partner?.link.confirm(lease) ?? (settings.waitBackupAck ? this.backups.confirm() : Promise.resolve(true)),
-      offer: (lease) => partner?.link.offer?.(lease) ?? Promise.resolve(true),
-      hearOut: () => partner?.link.hearOut?.() ?? Promise.resolve(false),
-      claim: (lease, lastsMs) => partner?.link.claim(lease, lastsMs) ?? Promise.resolve(false),
+    this.backups = new Backups({
+      ...parts,
+      connect,
+      changed: () => this.send({ type: this.backups.isPromoted ? 'backup.promoted' : 'backup.stoodDown' }),
+      node: {
+        canServe: () => (store.failure ?? local.fault()) === undefined,
+        // A promoted backup serves on for as long as this server could not serve new clients.
+        awaitsPartner: () =>
+          !this.acceptsUpdates && !!partner && (partner.isAwaited || (this.waitMs > 0 && !partner.isInReach)),
+        partnerHasLeases: () => partner?.hasLeases === true,
+      },
     });
-    const effects = {
-      beginSync: () => (partner as Partner).beginSync(),
-      maxResponseDelayMs: () => partner?.timers.maxResponseDelayMs ?? 0,
-    };
-    this.chart = new Chart(settings, partner?.view ?? unknownPartner('tandem'), effects, runtime.clock);
-    this.orders = ordersFor(this);
-    this.ledger.policy = bindingPolicyFor(this);
+    this.recorder = new Recorder(
+      ledger,
+      () =>
+        partner?.link ?? { confirm: () => (settings.waitBackupAck ? this.backups.confirm() : Promise.resolve(true)) },
+    );
+    this.chart = this.#newChart();
+    this.absence = partner && new Absence({ ...parts, allocator, partner, chart: this.chart });
+    this.orders = this.#applyPolicies();
 
+    this.chart.stepped.listen((effects) => this.#follow(effects));
+    local.holds.changed.listen(() => this.send({ type: local.holds.isDisabled ? 'dhcp.disabled' : 'dhcp.enabled' }));
+    feed.synced.listen(() => this.send({ type: 'store.synced' }));
+    feed.rolledBack.listen(() => runtime.log.warn({}, ROLLED_BACK));
+    store.trustChanged.listen(({ needsSync, partnerDown }) =>
+      this.send({ type: 'store.trustChanged', needsSync, partnerDown }),
+    );
     store.healthChanged.listen(() => {
       if (store.failure) runtime.log.error({}, store.failure);
       else if (store.isSlow) runtime.log.warn({}, SLOW_DISK);
+      this.checkHealth();
     });
-    this.chart.stepped.listen((moves) => this.#follow(moves));
-    partner?.seenAlive.listen(() => authority.partnerIsAlive());
-    partner?.reported.listen((report) =>
-      partner.incompatibility ? authority.takeContradiction(report) : authority.takeReport(report),
-    );
-    this.feed.rolledBack.listen(() => runtime.log.warn({}, ROLLED_BACK));
   }
 
   get name(): string {
     return this.settings.self.name;
   }
 
-  get fault(): string | undefined {
-    const diskFault = this.ledger.store.failure ?? (this.#yieldsToFasterDisk ? SLOW_DISK : undefined);
-    return diskFault ?? this.local.fault() ?? (this.acceptsUpdates ? undefined : this.backups.obstacle);
+  get acceptsUpdates(): boolean {
+    return this.chart.situation.acceptsUpdates;
   }
 
-  /** Slow service is better than none, so a slow disk is a fault only while the partner can do better. */
-  get #yieldsToFasterDisk(): boolean {
-    const { partner } = this;
-    if (!this.ledger.store.isSlow || !partner?.isInReach) return false;
-    const { fit, state, incompatible } = partner.view;
-    return fit && !incompatible && state !== 'in-maintenance' && !partner.last?.tandem?.['slow-disk'];
+  /** How much longer nothing new is bound, unless the partner is heard from first. */
+  get waitMs(): number {
+    if (!this.chart.snapshot.matches({ binding: 'awaiting-expiry' })) return 0;
+    return Math.max(1, this.#waitEndsMs - this.runtime.clock.monotonicMs());
+  }
+
+  /** Why this server cannot serve. Slow service is better than none, so a slow disk counts only if the partner's is not. */
+  get fault(): string | undefined {
+    const diskFault = this.store.failure ?? (this.store.isSlow && this.partner?.canServeFaster ? SLOW_DISK : undefined);
+    return diskFault ?? this.local.fault() ?? (this.acceptsUpdates ? undefined : this.backups.obstacle);
   }
 
   start(): void {
     const { clock } = this.runtime;
-    for (const signal of [
-      this.partner?.changed,
-      this.authority.changed,
-      this.feed.synced,
-      this.feed.rolledBack,
-      this.local.holds.changed,
-      this.ledger.store.healthChanged,
-    ]) {
-      signal?.listen(() => this.review());
-    }
     this.#keepPeerAddresses();
-    this.chart.start();
-    this.partner?.start();
-    this.backups.start();
     this.#stopTimers = [
       every(clock, SWEEP_PERIOD_MS, () => this.#tick()),
       every(clock, POOL_CHECK_PERIOD_MS, () => {
-        const isAlone = this.orders.serving && !this.orders.inContact && this.ledger.authority === 'own-half';
-        if (isAlone) this.starvation?.warnIfLow();
+        if (this.orders.serving && !this.orders.inContact) this.absence?.warnIfLow();
       }),
     ];
-    this.review();
+    this.chart.start();
+    this.partner?.start();
+    this.backups.start();
   }
 
-  /** Tells the statechart what has changed, and publishes the result. */
-  review(): void {
-    if (this.#stopTimers.length === 0) return;
-    const partner = this.partner?.view ?? unknownPartner('tandem');
-    if (!this.chart.observe({ partner, fit: this.fault === undefined, promoted: this.backups.isPromoted }))
-      this.#publish();
+  /** What an event shows may also make this server unhealthy. The machine must know that first. */
+  send(event: HaEvent): void {
+    if (this.fault !== undefined) this.checkHealth();
+    this.chart.send(event);
+  }
+
+  /** Tells the machine if this server has failed or recovered. */
+  checkHealth(): void {
+    if (this.#isHealthy === (this.fault === undefined)) return;
+    this.#isHealthy = !this.#isHealthy;
+    this.chart.send({ type: this.#isHealthy ? 'server.recovered' : 'server.failed' });
+  }
+
+  replacePartner(kind: PartnerKind, view: PartnerView): void {
+    this.chart.replace(kind, view);
+  }
+
+  /** Resolves when the partner has taken the clients over, or is not going to. */
+  async handOver(): Promise<void> {
+    this.send({ type: 'stop', isServing: this.orders.serving });
+    while (!this.chart.hasTag('stopped')) await this.reviewed.next();
   }
 
   stop(): void {
     for (const stop of this.#stopTimers.splice(0)) stop();
-    if (this.partner?.kind === 'tandem') this.authority.tick({ isStopping: true });
+    if (this.chart.hasTag('limits-unconfirmed')) this.absence?.noteIfAlone();
+    this.chart.stop();
     this.partner?.stop();
     this.backups.stop();
-    this.chart.stop();
+  }
+
+  #newChart(): Chart {
+    const { settings, store, partner, runtime } = this;
+    const { needsSync, partnerDown, mayBeDeclaredDown, partner: known } = store.facts;
+    const input = {
+      ...settings,
+      ...{ needsSync, partnerDown, mayBeDeclaredDown },
+      name: this.name,
+      role: settings.self.role,
+      autoFailover: settings.self.autoFailover,
+      scopeNames: scopeNamesOf(settings),
+      delaysUpdates: settings.delayedUpdatesLimit > 0,
+      hasOnlyRebooted: hasOnlyRebooted(this),
+      partnerLeaseTimeMs: known?.unconfirmedLeaseTimeMs ?? null,
+      partner: partner?.view ?? NO_PARTNER,
+    };
+    const work = {
+      beginSync: () => (partner as Partner).link.beginSync({ everything: false }),
+      askToCover: async () => partner?.link.commands?.askToCover(),
+      endSync: async () => partner?.link.commands?.endSync(),
+    };
+    return new Chart(partner?.kind ?? 'none', input, work, runtime.clock);
   }
 
   #tick(): void {
     sweep(this.ledger, this.orders.inContact, this.runtime.clock.wallMs());
     this.#keepPeerAddresses();
-    if (this.partner?.kind !== 'tandem') return;
-    this.authority.tick();
-    void this.starvation?.look();
+    if (this.chart.hasTag('limits-unconfirmed')) void this.absence?.tick();
   }
 
   #keepPeerAddresses(): void {
-    const { ledger, allocator, local, runtime } = this;
-    const addresses = [...this.#peerAddresses, ...local.addresses(), ...(ledger.store.facts.partner?.addresses ?? [])];
+    const { ledger, allocator, local, store, runtime } = this;
+    const addresses = [...this.#peerAddresses, ...local.addresses(), ...(store.facts.partner?.addresses ?? [])];
     keepFromClients(addresses, ledger, allocator, runtime.log);
   }
 
-  #summarize() {
-    const fit = this.fault === undefined && this.phase === 'running';
-    return { state: this.chart.state, fit, paused: this.chart.situation.paused };
+  #applyPolicies(): Orders {
+    const { snapshot } = this.chart;
+    this.ledger.policy = bindingPolicyOf(snapshot);
+    this.allocator.borrowing = borrowingOf(snapshot);
+    return servicePolicyOf(snapshot);
   }
 
-  #follow(moves: Move[]): void {
-    const { store } = this.ledger;
-    for (const move of moves) {
-      const { from, to, reason } = move;
-      this.runtime.log.info({ service: this.#service, server: this.name, from, to }, `${from} -> ${to}: ${reason}`);
-      this.operatorScopes = undefined;
-      const serves = dutyIn(to, true) !== 'nobody';
-      if (to === 'syncing') this.acceptsUpdates = false;
-      else if (serves || to === 'ready' || to === 'in-maintenance') this.acceptsUpdates = true;
-      const hasSynced = from === 'syncing' && to === 'ready';
-      const mayBind = bindingPolicyFor(this).authority !== 'none';
-      if (hasSynced && this.partner?.kind === 'kea') store.note(SYNCED);
-      if (!store.facts.established && serves && mayBind && store.facts.partnerStoreId === null) {
-        store.note({ established: true });
-      }
-      if (to === 'partner-down' && this.partner && store.facts.partnerKind === null && mayBind) {
-        this.runtime.log.warn({}, NEVER_MET);
-      }
-      this.partner?.enter(to);
-    }
-    this.#publish();
-    for (const move of moves) this.moved.emit(move);
-  }
-
-  #publish(): void {
-    this.ledger.policy = bindingPolicyFor(this);
-    this.allocator.borrowing = borrowingFor(this);
-    this.orders = ordersFor(this);
-    const summary = JSON.stringify(this.#summarize());
-    if (summary !== this.#summary && this.partner?.kind === 'tandem') this.partner.heartbeats.hurry();
-    this.#summary = summary;
+  #follow(effects: Effect[]): void {
+    this.orders = this.#applyPolicies();
+    for (const effect of effects) this.#carryOut(effect);
+    const transitions = effects.filter((effect) => effect.type === 'transition');
+    this.partner?.follow(transitions);
     this.reviewed.emit();
+    for (const { from, to, reason } of transitions) this.moved.emit({ from, to, reason });
+    this.checkHealth();
+  }
+
+  #carryOut(effect: Effect): void {
+    const { store, runtime } = this;
+    if (effect.type === 'log') runtime.log[effect.level](effect.fields ?? {}, effect.sentence);
+    else if (effect.type === 'transition') this.#entered(effect);
+    else if (effect.type === 'wait') {
+      this.#waitEndsMs = runtime.clock.monotonicMs() + effect.waitMs;
+      if (!store.facts.mayBeDeclaredDown || store.facts.aloneAtMs !== null)
+        store.note({ mayBeDeclaredDown: true, aloneAtMs: null });
+    } else {
+      store.note(effect.stored);
+      if (effect.stored.partnerDown) this.absence?.noteIfAlone();
+    }
+  }
+
+  #entered({ from, to, reason }: Transition): void {
+    const { store, runtime } = this;
+    const { established, partnerStoreId, partnerKind } = store.facts;
+    runtime.log.info({ service: `dhcp${this.#family}`, server: this.name, from, to }, `${from} -> ${to}: ${reason}`);
+    if (!servesIn(to) || this.ledger.authority === 'none') return;
+    if (!established && partnerStoreId === null) store.note({ established: true });
+    if (to === 'partner-down' && this.partner && partnerKind === null) runtime.log.warn({}, NEVER_MET);
   }
 }

@@ -12,7 +12,6 @@ import { UserError } from '../runtime/errors.js';
 import type { Runtime } from '../runtime/runtime.js';
 import type { LocalServer } from '../servers/local-server.js';
 import { Mirror } from '../servers/mirror.js';
-import { handOver } from './handover.js';
 import { Holds } from './holds.js';
 import { Relationship } from './relationship.js';
 import type { RelationshipSettings } from './settings.js';
@@ -143,7 +142,7 @@ export class Service<Message = unknown> {
   }
 
   async handOver(): Promise<void> {
-    await Promise.all(this.relationships.map(handOver));
+    await Promise.all(this.relationships.map((relationship) => relationship.handOver()));
   }
 
   async stop(): Promise<void> {
@@ -195,7 +194,7 @@ export class Service<Message = unknown> {
     this.#fault = fault;
     for (const relationship of this.relationships) {
       relationship.allocator.useSubnets(this.sharesDatabase ? NO_SUBNETS : this.#shares.of(relationship.settings));
-      relationship.review();
+      relationship.checkHealth();
     }
   }
 
@@ -227,10 +226,10 @@ export class Service<Message = unknown> {
     const passesThrough = this.sharesDatabase;
     const parts = { family, port, server, mirror, ledger, allocator, recorder, runtime, passesThrough, probe };
     const gate = new Gate(parts, relationship.orders);
-    mirror.adopted.listen(() => relationship.review());
+    mirror.adopted.listen(() => relationship.checkHealth());
     relationship.reviewed.listen(() => gate.obey(relationship.orders));
     gate.admission.leftToPartner.listen((query, waitedMs) => partner?.leftToIt(query, waitedMs));
-    gate.admission.partnerChosen.listen(() => relationship.authority.partnerIsAlive({ bySigns: true }));
+    gate.admission.partnerChosen.listen(() => relationship.absence?.end('partner.seen'));
     return { relationship, gate, mirror };
   }
 }

@@ -1,12 +1,6 @@
+import type { Timers } from '../../statecharts/context.js';
 import type { HaState, Mode, Pause } from '../../statecharts/states.js';
 import type { PeerSettings } from '../peer/settings.js';
-
-export interface Timers {
-  heartbeatDelayMs: number;
-  maxResponseDelayMs: number;
-  maxAckDelayMs: number;
-  maxUnackedClients: number;
-}
 
 /** One entry of `high-availability`. */
 export interface RelationshipSettings {

@@ -1,6 +1,7 @@
 /** A relationship in Kea's words, with Tandem's additions beside them. */
+
+import type { SyncCause } from '../../statecharts/context.js';
 import { clientKey } from '../leases/lease.js';
-import type { SyncCause } from '../leases/store-facts.js';
 import { type Heartbeat, MAX_REPORTED_ADDRESSES, PROTOCOL_VERSION } from '../peer/heartbeat.js';
 import type { Partner } from './partner.js';
 import type { Relationship } from './relationship.js';
@@ -19,13 +20,13 @@ const keaTime = (ms: number): string => new Date(ms).toISOString().slice(0, 19).
 
 export function heartbeatOf(relationship: Relationship): Heartbeat {
   const { chart, settings, feed, partner, fault, runtime } = relationship;
-  const { store } = relationship.ledger;
+  const { store } = relationship;
   const committed = store.committedFacts;
   return {
     state: chart.state,
     'date-time': new Date(runtime.clock.wallMs()).toUTCString(),
     scopes: [...relationship.orders.scopes],
-    'unsent-update-count': partner?.kind === 'kea' ? partner.link.unsent : 0,
+    'unsent-update-count': partner?.link.unsentUpdateCount ?? 0,
     tandem: {
       protocol: PROTOCOL_VERSION,
       'server-name': relationship.name,
@@ -40,7 +41,7 @@ export function heartbeatOf(relationship: Relationship): Heartbeat {
       serving: relationship.orders.serving,
       healthy: fault === undefined,
       health: fault ?? HEALTHY,
-      stopping: relationship.phase !== 'running',
+      stopping: chart.hasTag('stopping'),
       paused: chart.situation.paused,
       leases: store.catalog.bound,
       'server-ids': relationship.local.serverIds(),
@@ -76,26 +77,24 @@ function remoteStatus(partner: Partner, nowMs: number) {
     'system-time': last && isAnswering ? keaTime(Date.parse(last['date-time'])) : null,
     'clock-skew': isAnswering ? view.skewSeconds : null,
     kind: partner.kind,
-    healthy: isAnswering && view.fit,
+    healthy: isAnswering && view.healthy,
     health: partner.incompatibility ?? partner.failure ?? last?.tandem?.health,
     paused: view.paused,
     leases: last?.tandem?.leases,
   };
 }
 
-function promisesOf({ partner, ledger, authority, backups }: Relationship): string {
+function promisesOf({ partner, ledger, chart, waitMs, backups }: Relationship): string {
   if (backups.isPromoted)
     return 'This backup is promoted. If an active server is serving too, an address can be given twice.';
   if (!partner) return 'This server has no partner.';
-  if (partner.kind === 'kea')
-    return "The partner is Kea, so Kea's rules apply: the three promises need Tandem on both sides.";
+  if (partner.link.caveat) return partner.link.caveat;
   if (ledger.authority === 'unchecked')
     return 'send-lease-updates is off, so the lease database alone prevents duplicates.';
-  if (authority.waitMs > 0)
+  if (waitMs > 0)
     return 'The partner may have given out addresses of this half, so no new client is bound until those leases have ended.';
-  if (authority.declaration)
-    return 'The partner is taken to be off. If it is serving after all, an address can be given twice.';
-  const { needsSync } = ledger.store.facts;
+  const { partnerDown, needsSync } = chart.situation;
+  if (partnerDown) return 'The partner is taken to be off. If it is serving after all, an address can be given twice.';
   if (needsSync) return `${SYNC_CAUSES[needsSync]} and no sync has finished since, so it binds no new client alone.`;
   return 'No address is given twice.';
 }
@@ -125,11 +124,11 @@ export function statusOf(relationship: Relationship) {
     tandem: {
       promises: promisesOf(relationship),
       authority: ledger.policy.wholePools.length > 0 ? 'whole-pool' : ledger.authority,
-      'wait-seconds': ledger.authority === 'none' ? Math.ceil(relationship.authority.waitMs / 1000) : 0,
+      'wait-seconds': ledger.authority === 'none' ? Math.ceil(relationship.waitMs / 1000) : 0,
       'longest-lease-seconds': (ledger.policy.limitsEveryLease && ledger.policy.unconfirmedLifetime) || null,
       'in-contact': orders.inContact,
       'unsent-changes': partner?.link.unsent ?? 0,
-      'operator-scopes': relationship.operatorScopes !== undefined,
+      'operator-scopes': chart.situation.operatorScopes !== undefined,
       backups: relationship.backups.status,
       pools: relationship.allocator.usage().map(({ subnetId, pool, halves }) => ({
         'subnet-id': subnetId,

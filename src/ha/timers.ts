@@ -1,5 +1,5 @@
+import type { Timers } from '../../statecharts/context.js';
 import type { PartnerKind } from '../../statecharts/states.js';
-import type { Timers } from './settings.js';
 
 const KEA_TIMERS: Timers = {
   heartbeatDelayMs: 10_000,

@@ -1,3 +1,4 @@
+import type { Borrowing } from '../../statecharts/policy.js';
 import { type Ordinal, ordinalOf } from '../dhcp/address.js';
 import type { Client } from '../dhcp/exchange.js';
 import type { Clock } from '../runtime/clock.js';
@@ -15,9 +16,6 @@ export const OFFER_HOLD_MS = 2000;
 /** The same for an offer of the partner's, whose claim may have a slow link to cross. */
 const PARTNERS_OFFER_HOLD_MS = 6000;
 export const MAX_TRACKED_OFFERS = 65_536;
-
-/** When the partner's half is used: `evenly` keeps about as many addresses free in both halves. */
-export type Borrowing = 'never' | 'last-resort' | 'evenly';
 
 export interface PoolUsage {
   subnetId: number;
@@ -148,7 +146,7 @@ export class Allocator {
     const key = this.#offerKey(client, iaid === undefined ? undefined : this.#subnets.poolOf(address));
     const offer = {
       address,
-      client: knownTo(this.#subnets.containing(address), client),
+      client: this.#knownAt(address, client),
       key,
       until: this.clock.monotonicMs() + OFFER_HOLD_MS,
     };
@@ -196,8 +194,13 @@ export class Allocator {
   }
 
   #candidate(address: string, client: Client): Candidate {
-    const { hwAddress, clientId, duid, iaid } = knownTo(this.#subnets.containing(address), client);
+    const { hwAddress, clientId, duid, iaid } = this.#knownAt(address, client);
     return { address, prefixLength: this.#subnets.poolOf(address)?.delegatedLength, hwAddress, clientId, duid, iaid };
+  }
+
+  /** Only a client with a client id can be known by less, so the others need no look at the subnet. */
+  #knownAt(address: string, client: Client): Client {
+    return client.clientId === undefined ? client : knownTo(this.#subnets.containing(address), client);
   }
 
   #keep(address: string, client: Client): void {

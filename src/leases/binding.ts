@@ -7,9 +7,6 @@ export type Side = 0 | 1;
 /** One count per side. Each side raises only its own, so two histories merge by taking the larger of each. */
 export type Tally = readonly [number, number];
 
-/** A client may count its lease from the moment when the ACK arrives, which is later than our record. */
-export const EXPIRY_GRACE_MS = 2000;
-
 export const NEVER: Tally = [-1, -1];
 
 export const covers = (one: Tally, other: Tally): boolean => one[0] >= other[0] && one[1] >= other[1];

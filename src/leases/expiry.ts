@@ -1,5 +1,6 @@
+import type { Authority } from '../../statecharts/policy.js';
 import type { Binding } from './binding.js';
-import type { Authority, Ledger } from './ledger.js';
+import type { Ledger } from './ledger.js';
 
 /** How long a binding that both servers have ended is kept, so that its client can get the same address again. */
 const KEEP_ENDED_MS = 24 * 60 * 60 * 1000;

@@ -1,30 +1,13 @@
+import type { Authority, BindingPolicy } from '../../statecharts/policy.js';
+import { EXPIRY_GRACE_MS } from '../../statecharts/states.js';
 import { ordinalOf } from '../dhcp/address.js';
 import type { Client } from '../dhcp/exchange.js';
 import type { Clock } from '../runtime/clock.js';
-import { type Binding, EXPIRY_GRACE_MS, isEnded, isProposal, NEVER, ownerOf, raised, type Side } from './binding.js';
+import { type Binding, isEnded, isProposal, NEVER, ownerOf, raised, type Side } from './binding.js';
 import { expiresAt, type Lease, sameClient } from './lease.js';
 import type { Cause, LeaseStore } from './store.js';
-import type { AddressRange } from './store-facts.js';
 
 export const STAMPS_PER_MS = 4;
-
-/**
- * Which addresses this node may bind unasked. `none` while leases in its own half may be unknown to it;
- * `whole-pool` when the partner is declared off, is Kea or does not exist; `unchecked` when the local server's
- * database is shared and alone knows the truth.
- */
-export type Authority = 'none' | 'own-half' | 'whole-pool' | 'unchecked';
-
-/** What this node may bind, and for how long. */
-export interface BindingPolicy {
-  authority: Authority;
-  /** Under `own-half`, the pools that it may use whole all the same. */
-  wholePools: readonly AddressRange[];
-  /** In seconds, the longest lease without the consent of a Tandem partner. Undefined without such a partner. */
-  unconfirmedLifetime: number | undefined;
-  /** That limit holds for every lease, as the partner may take this node to be off. */
-  limitsEveryLease: boolean;
-}
 
 /** What it takes to give an address to a client: `ask` needs the owner's consent. */
 export type Verdict = 'extend' | 'bind' | 'ask' | 'refuse';

@@ -9,7 +9,7 @@ export interface Replication {
   /** Sends a change that is already in the store. Resolves to whether the client's reply may leave. */
   confirm(lease: Lease): Promise<boolean>;
   /** Asks the owner of an address to bind it. If it does, its record is in the store before this resolves. */
-  claim(lease: Lease, lastsMs: number): Promise<boolean>;
+  claim?(lease: Lease, lastsMs: number): Promise<boolean>;
   /** Asks the owner of an address to keep it for a client to whom this node is about to offer it. */
   offer?(lease: Lease): Promise<boolean>;
   /** Only a Tandem can say how far its changes go. */
@@ -29,7 +29,7 @@ export class Recorder {
 
   constructor(
     private readonly ledger: Ledger,
-    private readonly partner: Replication,
+    private readonly partner: () => Replication,
   ) {}
 
   /** Resolves to whether the client may be told that it has the lease. */
@@ -38,7 +38,7 @@ export class Recorder {
     const verdict = ledger.judge(lease, reserved);
     if (verdict === 'refuse') return false;
     if (verdict !== 'ask') ledger.grant(lease, verdict, cause, { lastsMs, reserved });
-    else if (await this.partner.claim(lease, lastsMs)) this.grantedElsewhere.emit(lease, cause);
+    else if (await this.partner().claim?.(lease, lastsMs)) this.grantedElsewhere.emit(lease, cause);
     else return false;
     const granted = ledger.store.get(lease.address);
     const isSecure = verdict === 'ask' ? await ledger.store.flush().then(() => true) : await this.secure(lease);
@@ -50,12 +50,12 @@ export class Recorder {
 
   /** Resolves to whether the partner will keep an address of its own for this client. */
   askToOffer(lease: Lease): Promise<boolean> {
-    return this.partner.offer?.(lease) ?? Promise.resolve(true);
+    return this.partner().offer?.(lease) ?? Promise.resolve(true);
   }
 
   /** Resolves to whether everything that the partner had granted when this was called is now known here. */
   hearPartnerOut(): Promise<boolean> {
-    return this.partner.hearOut?.() ?? Promise.resolve(false);
+    return this.partner().hearOut?.() ?? Promise.resolve(false);
   }
 
   release(binding: Binding, cause: Cause): Promise<boolean> {
@@ -109,13 +109,13 @@ export class Recorder {
 
   /** Waits for this disk and for the partner. */
   async secure(lease: Lease): Promise<boolean> {
-    const [, confirmed] = await Promise.all([this.ledger.store.flush(), this.partner.confirm(lease)]);
+    const [, confirmed] = await Promise.all([this.ledger.store.flush(), this.partner().confirm(lease)]);
     return confirmed;
   }
 
   async #editInPartnersHalf(lease: Lease, lastsMs: number): Promise<EditOutcome> {
     const { ledger } = this;
-    const consented = await this.partner.claim(lease, lastsMs);
+    const consented = await this.partner().claim?.(lease, lastsMs);
     const current = ledger.store.get(lease.address);
     const isTaken = current !== undefined && ledger.isHeld(current);
     if (!consented && isTaken && !sameClient(leaseOf(current), lease)) return 'refused';

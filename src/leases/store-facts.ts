@@ -1,17 +1,7 @@
+import type { Stored, SyncCause } from '../../statecharts/context.js';
 import type { PartnerKind } from '../../statecharts/states.js';
 import type { Side } from './binding.js';
 import { type Epoch, MAX_EPOCHS, NOTHING_SEEN, type SeenEpoch } from './epochs.js';
-
-/** Why a store may lack leases in its own half of the pool. */
-export type SyncCause = 'new' | 'damaged' | 'restored' | 'role-changed' | 'contradicted';
-
-export interface AddressRange {
-  first: string;
-  last: string;
-}
-
-/** The partner is declared off: by an operator for every pool, or by the timer for those that ran out. */
-export type PartnerDown = { by: 'operator' } | { by: 'timer'; pools: AddressRange[] };
 
 /** What a Tandem partner last said of itself. */
 export interface KnownPartner {
@@ -22,7 +12,7 @@ export interface KnownPartner {
 }
 
 /** What a store knows besides its bindings. Committed together with them. */
-export interface StoreFacts {
+export interface StoreFacts extends Stored {
   /** New for every new store, so that the partner can tell that it must send everything. */
   storeId: string;
   /** The latest starts, oldest first. */
@@ -42,11 +32,6 @@ export interface StoreFacts {
   adopted: boolean;
   /** This store has served clients or finished a sync. */
   established: boolean;
-  /** Set while the store must sync before it binds anything new. */
-  needsSync: SyncCause | null;
-  partnerDown: PartnerDown | null;
-  /** The partner may have declared this node off, and the two have not synced since. */
-  mayBeDeclaredDown: boolean;
   /** The last change that granted a lease without the partner's consent. */
   lastUnconfirmed: number;
   /** On the store's clock: the partner's last sign of life. */

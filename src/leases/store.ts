@@ -1,8 +1,9 @@
+import { EXPIRY_GRACE_MS } from '../../statecharts/states.js';
 import type { Client } from '../dhcp/exchange.js';
 import type { Clock } from '../runtime/clock.js';
 import { messageOf, UserError } from '../runtime/errors.js';
 import { Signal } from '../runtime/signal.js';
-import { type Binding, EXPIRY_GRACE_MS, isEnded } from './binding.js';
+import { type Binding, isEnded } from './binding.js';
 import { Catalog } from './catalog.js';
 import { watchCommit } from './commit-watch.js';
 import type { Disk } from './disk.js';
@@ -34,6 +35,8 @@ export class LeaseStore {
   readonly changed = new Signal<[StoreChange]>();
   /** Raised when `failure` or `isSlow` changes. */
   readonly healthChanged = new Signal();
+  /** Raised when `needsSync` is written. */
+  readonly trustChanged = new Signal<[StoreFacts]>();
   readonly catalog: Catalog;
   /** Why the last commit failed, with the fix, until one succeeds. */
   failure: string | undefined;
@@ -133,6 +136,7 @@ export class LeaseStore {
   note(facts: Partial<StoreFacts>): void {
     Object.assign(this.#facts, facts);
     this.#scheduleCommit();
+    if ('needsSync' in facts) this.trustChanged.emit(this.#facts);
   }
 
   /** For facts that a crash may safely take back: they go along with the next commit. */

@@ -2,6 +2,7 @@ import type { Binding } from '../leases/binding.js';
 import { includes, NOTHING_SEEN } from '../leases/epochs.js';
 import type { Ledger } from '../leases/ledger.js';
 import type { Merger } from '../leases/merger.js';
+import type { LeaseStore } from '../leases/store.js';
 import { SYNCED } from '../leases/store-facts.js';
 import { UserError } from '../runtime/errors.js';
 import { Signal } from '../runtime/signal.js';
@@ -25,36 +26,42 @@ const MAX_PAGE_CONTEXT_BYTES = 4 * 1024 * 1024;
 export class ChangeFeed {
   /** A page or a request has come from the partner. */
   readonly heard = new Signal();
+  /** That page or request has been taken in. */
+  readonly advanced = new Signal();
   /** The store has every lease of the partner's, which it had to wait for. */
   readonly synced = new Signal();
   /** The partner has shown that this store is an old copy. */
   readonly rolledBack = new Signal();
 
+  readonly store: LeaseStore;
+
   constructor(
     readonly ledger: Ledger,
     readonly merger: Merger,
-  ) {}
+  ) {
+    this.store = ledger.store;
+  }
 
   /** The last change that the partner needs. */
   get lastNeeded(): number {
-    const { store } = this.ledger;
+    const { store } = this;
     return Math.max(store.catalog.lastOwnChange, store.facts.resendThrough);
   }
 
   /** Goes with every message to the partner. It may record only an epoch that is on this disk. */
   get epochs(): Epochs {
-    const { facts, committedFacts } = this.ledger.store;
+    const { facts, committedFacts } = this.store;
     return { own: committedFacts.epochs, seen: { 'store-id': facts.partnerStoreId, ...facts.partnerEpoch } };
   }
 
   /** Starts again if the partner has seen more of this store than it holds. */
   checkOwnStore({ seen }: Epochs): void {
-    const { storeId, epochs } = this.ledger.store.facts;
+    const { storeId, epochs } = this.store.facts;
     if (seen['store-id'] === storeId && !includes(epochs, seen)) this.startAgain();
   }
 
   startAgain(): void {
-    this.ledger.store.startAgain();
+    this.store.startAgain();
     this.rolledBack.emit();
   }
 
@@ -63,7 +70,7 @@ export class ChangeFeed {
    * the partner's disk. Throws if the message is from an earlier start, or from an old copy of the partner's store.
    */
   meet(partnerStoreId: string, epochs: Epochs | undefined, change = 0): void {
-    const { store } = this.ledger;
+    const { store } = this;
     if (epochs) this.checkOwnStore(epochs);
     if (partnerStoreId !== store.facts.partnerStoreId) this.startOver(partnerStoreId);
     const seen = store.facts.partnerEpoch;
@@ -75,7 +82,7 @@ export class ChangeFeed {
 
   /** Both stores send each other everything. */
   startOver(partnerStoreId: string): void {
-    const { store } = this.ledger;
+    const { store } = this;
     const { lastChange, established, needsSync } = store.facts;
     store.note({ partnerStoreId, partnerEpoch: NOTHING_SEEN, received: 0, acknowledged: 0, resendThrough: lastChange });
     if (!established) store.note({ needsSync: needsSync ?? 'new' });
@@ -83,7 +90,7 @@ export class ChangeFeed {
 
   /** The changes after `after` for the partner's store `to`, or all of them if `to` is null. */
   page(to: string | null, after: number, limit: number): ChangePage {
-    const { store } = this.ledger;
+    const { store } = this;
     const echoesThrough = to === null ? Number.POSITIVE_INFINITY : store.facts.resendThrough;
     const changed = store.catalog.changedAfter(after, Math.min(limit, MAX_PAGE_LEASES), echoesThrough);
     const bindings: Binding[] = [];
@@ -119,32 +126,33 @@ export class ChangeFeed {
   /** Must come between reading a binding and sending it: the partner acts on what a crash here must not undo. */
   secure(): Promise<void> {
     this.ledger.expose();
-    return this.ledger.store.flush();
+    return this.store.flush();
   }
 
   /** Stores a page of the partner's, which it has sent unasked or as an answer. */
   take(page: ChangePage, { isAnswer = false } = {}): void {
-    const { store } = this.ledger;
+    const { store } = this;
     this.heard.emit();
     this.meet(page.from, page.epochs, page.through);
     for (const row of page.bindings) this.merge(row);
     const { received, storeId } = store.facts;
     const isForUs = page.to === null || page.to === storeId;
-    if (!isForUs || page.after > received) return;
-    if (page.through > received) store.note({ received: page.through });
+    const isNext = isForUs && page.after <= received;
+    if (isNext && page.through > received) store.note({ received: page.through });
     // A page from before this start says nothing of what the partner has done since.
     const isCurrent = isAnswer || !page.epochs || page.epochs.seen.id === store.facts.epochs.at(-1)?.[0];
-    if (page.left === 0 && isCurrent) this.noteSynced();
+    if (isNext && page.left === 0 && isCurrent) this.noteSynced();
+    this.advanced.emit();
   }
 
   get awaitsSync(): boolean {
-    const { established, needsSync, mayBeDeclaredDown } = this.ledger.store.facts;
+    const { established, needsSync, mayBeDeclaredDown } = this.store.facts;
     return !established || needsSync !== null || mayBeDeclaredDown;
   }
 
   noteSynced(): void {
     if (!this.awaitsSync) return;
-    this.ledger.store.note(SYNCED);
+    this.store.note(SYNCED);
     this.synced.emit();
   }
 

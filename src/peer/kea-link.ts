@@ -1,41 +1,39 @@
+import type { Replication } from '../../statecharts/context.js';
+import { isSharing } from '../../statecharts/guards.js';
+import { stateHasTag } from '../../statecharts/machines.js';
 import type { HaState } from '../../statecharts/states.js';
+import type { Query } from '../dhcp/exchange.js';
 import { clientKey, type Lease } from '../leases/lease.js';
 import { Result } from '../runtime/answer.js';
 import { messageOf } from '../runtime/errors.js';
 import { Signal } from '../runtime/signal.js';
 import { throttled } from '../runtime/throttled.js';
+import type { ChangeFeed } from './change-feed.js';
 import type { Heartbeat } from './heartbeat.js';
 import { KeaCatchUp } from './kea-catch-up.js';
+import { KeaCommands } from './kea-commands.js';
 import type { KeaLinkParts } from './kea-pages.js';
 import { KeaSync } from './kea-sync.js';
 import { KeaUpdates } from './kea-updates.js';
-import type { FetchPage, LinkProgress, PartnerLink, SyncRequest } from './link.js';
+import type { FetchPage, LocalNode, PartnerLink, SyncRequest } from './link.js';
 import { COMMAND_TIMEOUT_MS } from './transport.js';
 
 /** How long a client whose lease Kea refused counts towards `max-rejected-lease-updates`. */
 export const REJECTED_CLIENT_MS = 24 * 60 * 60 * 1000;
 const WARNING_PERIOD_MS = 60_000;
 
-const isOneOf =
-  (...states: HaState[]) =>
-  (state: string | undefined): boolean =>
-    states.some((each) => each === state);
-
-export const isSharing = isOneOf('load-balancing', 'hot-standby', 'communication-recovery');
-const sendsUpdates = isOneOf('load-balancing', 'hot-standby', 'partner-in-maintenance');
-const servesAlone = isOneOf('partner-down', 'terminated');
-const isStartingOver = isOneOf('waiting', 'syncing');
-const hasStoppedServingAlone = isOneOf('load-balancing', 'hot-standby', 'ready', 'in-maintenance');
+const sendsUpdates = (state: HaState): boolean => stateHasTag(state, 'sends-updates');
+const servesAlone = (state: HaState): boolean => stateHasTag(state, 'serves-alone');
+const isStartingOver = (state: string): boolean => state === 'waiting' || state === 'syncing';
+const hasStoppedServingAlone = (state = ''): boolean =>
+  ['load-balancing', 'hot-standby', 'ready', 'in-maintenance'].includes(state);
 
 /** Replication with Kea's own HA hook, by Kea's rules. */
 export class KeaLink implements PartnerLink {
   readonly changed = new Signal<[failure?: string]>();
-  /** Kea's heartbeat has been answered. */
-  readonly asked = new Signal();
-  readonly isPrompt = false;
+  readonly commands: KeaCommands;
+  readonly caveat = "The partner is Kea, so Kea's rules apply: the three promises need Tandem on both sides.";
   unsent = 0;
-  /** The state that Kea's heartbeats are told of ahead of time. */
-  announced: HaState | undefined;
   readonly #updates: KeaUpdates;
   readonly #sync: KeaSync;
   readonly #catchUp: KeaCatchUp;
@@ -52,11 +50,14 @@ export class KeaLink implements PartnerLink {
   readonly #rejectedAtMs = new Map<string, number>();
   readonly #warn: (cause: string, sentence: string) => void;
 
-  constructor(private readonly partner: KeaLinkParts) {
+  constructor(private readonly partner: KeaLinkParts & { feed: ChangeFeed; node: LocalNode; hurryHeartbeat(): void }) {
     const { transport, family, ledger, runtime } = partner;
+    // Kea reads and writes leases without a word about generations.
+    ledger.expose();
     this.#updates = new KeaUpdates(transport, family, ledger.store);
     this.#catchUp = new KeaCatchUp(partner, this.#updates);
     this.#sync = new KeaSync(partner);
+    this.commands = new KeaCommands({ ...partner, clock: runtime.clock, sync: this.#sync });
     this.#sync.failed.listen((cause) => this.changed.emit(cause));
     this.#sync.completed.listen((count) => {
       this.#readAt = count;
@@ -67,12 +68,17 @@ export class KeaLink implements PartnerLink {
     );
   }
 
-  get progress(): LinkProgress {
+  get unsentUpdateCount(): number {
+    return this.unsent;
+  }
+
+  get progress(): Replication {
     const { backlog, isLost, isReset } = this.#recovery;
     const limit = this.partner.settings.maxRejectedLeaseUpdates;
     const hasUnreadLeases = this.#partnerUnsent > 0 && this.#partnerUnsent !== this.#readAt;
     return {
       caughtUp: backlog.length === 0 && !isLost,
+      inSync: false,
       needsSync: this.#state === 'communication-recovery' ? isReset : hasUnreadLeases,
       backlogLost: isLost,
       rejectsLeases: limit > 0 && this.#rejectedAtMs.size >= limit,
@@ -101,12 +107,10 @@ export class KeaLink implements PartnerLink {
     return this.#state === 'communication-recovery' || servesAlone(this.#state);
   }
 
-  /** Kea knows no owners, so nothing is ever claimed. */
-  claim(): Promise<boolean> {
-    return Promise.resolve(false);
+  /** Kea goes by what the client says. */
+  waitOf({ waitedMs }: Query<unknown>): number {
+    return waitedMs;
   }
-
-  expectHeartbeat(): void {}
 
   observe(heartbeat: Heartbeat | undefined): void {
     this.#heard = heartbeat;
@@ -125,6 +129,7 @@ export class KeaLink implements PartnerLink {
     // This node may have served while it took the partner for a Tandem.
     if (this.#isNew && !isStartingOver(state)) this.#catchUp.owe(0);
     this.#isNew = false;
+    if (from === 'syncing' && state === 'ready') this.partner.feed.noteSynced();
     if (from === 'syncing') void this.#sync.lift(state === 'ready' ? 'notice' : 'enable');
     if (servesAlone(state) || !this.progress.caughtUp) this.#misalign();
     this.#recovery = newRecovery();
@@ -136,11 +141,6 @@ export class KeaLink implements PartnerLink {
 
   beginSync(request: SyncRequest): FetchPage {
     return this.#sync.begin(request);
-  }
-
-  /** Ends a sync for good, and resolves when Kea has been told that it may serve again. */
-  abandonSync(): Promise<void> {
-    return this.#sync.stop();
   }
 
   stop(): void {
@@ -205,8 +205,7 @@ export class KeaLink implements PartnerLink {
       this.#catchUp.settle();
     }
     recovery.isBusy = false;
-    // The heartbeat that began this is still being taken in.
-    queueMicrotask(() => this.changed.emit());
+    this.changed.emit();
   }
 
   async #align(): Promise<void> {

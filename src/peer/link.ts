@@ -1,7 +1,10 @@
+import type { Context, HaEvent, Replication as Progress, Transition } from '../../statecharts/context.js';
 import type { Page } from '../../statecharts/lease-sync.js';
-import type { PartnerView } from '../../statecharts/situation.js';
-import type { HaState } from '../../statecharts/states.js';
+import type { HaState, Tag } from '../../statecharts/states.js';
+import type { Query } from '../dhcp/exchange.js';
+import type { Holds } from '../ha/holds.js';
 import type { Replication } from '../leases/recorder.js';
+import type { Answer } from '../runtime/answer.js';
 import type { Signal } from '../runtime/signal.js';
 import type { Heartbeat } from './heartbeat.js';
 
@@ -14,8 +17,6 @@ export interface LinkSettings {
   maxRejectedLeaseUpdates: number;
 }
 
-export type LinkProgress = Pick<PartnerView, 'caughtUp' | 'needsSync' | 'backlogLost' | 'rejectsLeases'>;
-
 /** Fetches and stores the next page of one sync. */
 export type FetchPage = (signal: AbortSignal) => Promise<Page>;
 
@@ -26,19 +27,47 @@ export interface SyncRequest {
   maxPeriodSeconds?: number | undefined;
 }
 
-/** How leases get to the partner and back, for one kind of partner. */
+/** This node's side of the relationship, as the partner and its link see it. */
+export interface LocalNode {
+  readonly chart: { readonly situation: Context; hasTag(tag: Tag): boolean };
+  readonly local: { holds: Holds };
+  readonly moved: Signal<[Transition]>;
+  send(event: HaEvent): void;
+}
+
+/** The care that Kea needs around some commands. A Tandem needs none. */
+export interface PartnerCommands {
+  /** `obstacle` is why this node cannot serve, if it cannot. */
+  answerHeartbeat(report: () => Heartbeat, obstacle: string | undefined): Answer;
+  refuseNotice(): Answer | undefined;
+  startMaintenance(notify: () => Promise<Answer>): Promise<Answer>;
+  cancelMaintenance(returnsTo: HaState, cancel: () => Promise<Answer>): Promise<Answer>;
+  enableAfterSync(origin: number): Promise<void>;
+  askToCover(): Promise<void>;
+  /** Resolves when the partner has been told that it may serve again. */
+  endSync(): Promise<void>;
+}
+
+/** All that differs between a Tandem partner and a Kea partner, apart from the machine. */
 export interface PartnerLink extends Replication {
-  readonly progress: LinkProgress;
-  /** The partner can be asked for consent, and answers in time. */
-  readonly isPrompt: boolean;
+  readonly commands?: PartnerCommands;
+  /** Why the three promises do not hold with this partner. */
+  readonly caveat?: string;
+  readonly progress: Progress;
   /** Changes that the partner does not have yet, or for Kea, that it was never sent. */
   readonly unsent: number;
+  /** What a heartbeat reports as Kea's `unsent-update-count`. */
+  readonly unsentUpdateCount?: number;
   /** Raised when `progress` changes, with a reason if a failure shows that the partner is unavailable. */
   readonly changed: Signal<[failure?: string]>;
   /** Called just before each heartbeat is sent. */
-  expectHeartbeat(): void;
-  /** Undefined when a heartbeat has failed, or none has been answered for too long. */
+  expectHeartbeat?(): void;
+  /** Undefined when a heartbeat has failed. */
   observe(heartbeat: Heartbeat | undefined): void;
+  /** No heartbeat has been answered for too long. */
+  loseContact?(): void;
+  /** How long a client counts as having waited, if not by this node's own count. */
+  waitOf?(query: Query<unknown>): number;
   enter(state: HaState): void;
   beginSync(request: SyncRequest): FetchPage;
   stop(): void;

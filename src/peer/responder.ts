@@ -34,7 +34,8 @@ export function answerFetch(feed: ChangeFeed, fetch: Fetch): Promise<ChangePage>
   if (asker !== null) {
     feed.heard.emit();
     feed.meet(asker, fetch.epochs);
+    feed.advanced.emit();
   }
-  const { storeId, lastChange } = feed.ledger.store.facts;
+  const { storeId, lastChange } = feed.store.facts;
   return feed.read(asker, fetch.from === storeId && fetch.after <= lastChange ? fetch.after : 0, fetch.limit);
 }

@@ -1,4 +1,4 @@
-export type Role = 'primary' | 'secondary' | 'standby' | 'backup';
+import type { Role } from '../../statecharts/states.js';
 
 /** An entry of `peers`, with the relationship's TLS settings and any password file already folded in. */
 export interface PeerSettings {

@@ -1,3 +1,4 @@
+import type { Replication } from '../../statecharts/context.js';
 import type { HaState } from '../../statecharts/states.js';
 import type { Lease } from '../leases/lease.js';
 import { sleep } from '../runtime/clock.js';
@@ -6,7 +7,7 @@ import type { Runtime } from '../runtime/runtime.js';
 import { Signal } from '../runtime/signal.js';
 import type { ChangeFeed } from './change-feed.js';
 import type { Heartbeat, TandemHeartbeat } from './heartbeat.js';
-import type { FetchPage, LinkProgress, LinkSettings, PartnerLink, SyncRequest } from './link.js';
+import type { FetchPage, LinkSettings, PartnerLink, SyncRequest } from './link.js';
 import { syncFromTandem } from './tandem-sync.js';
 import type { PeerTransport } from './transport.js';
 import { UpdateStream } from './update-stream.js';
@@ -35,15 +36,21 @@ export class TandemLink implements PartnerLink {
     private readonly runtime: Runtime,
   ) {
     this.#stream = new UpdateStream(feed, transport, settings, runtime, () => this.#review());
-    this.#stopListening = feed.heard.listen(() => queueMicrotask(() => this.#review()));
+    this.#stopListening = feed.advanced.listen(() => this.#review());
   }
 
-  get progress(): LinkProgress {
-    return { caughtUp: this.#isCaughtUp, needsSync: false, backlogLost: false, rejectsLeases: false };
+  get progress(): Replication {
+    return {
+      caughtUp: this.#isCaughtUp,
+      inSync: this.isPrompt,
+      needsSync: false,
+      backlogLost: false,
+      rejectsLeases: false,
+    };
   }
 
   get unsent(): number {
-    const { catalog, facts } = this.feed.ledger.store;
+    const { catalog, facts } = this.feed.store;
     return facts.acknowledged >= this.feed.lastNeeded ? 0 : catalog.countAfter(facts.acknowledged, facts.resendThrough);
   }
 
@@ -52,14 +59,14 @@ export class TandemLink implements PartnerLink {
   }
 
   get #isCaughtUp(): boolean {
-    const { acknowledged, received } = this.feed.ledger.store.facts;
+    const { acknowledged, received } = this.feed.store.facts;
     if (!this.#goal) return false;
     return !this.settings.sendLeaseUpdates || (acknowledged >= this.#goal.ours && received >= this.#goal.theirs);
   }
 
   confirm(): Promise<boolean> {
     // While a backlog is on its way, a reply would wait for all of it.
-    const isBehind = this.#goal === undefined || this.feed.ledger.store.facts.acknowledged < this.#goal.ours;
+    const isBehind = this.#goal === undefined || this.feed.store.facts.acknowledged < this.#goal.ours;
     return isBehind ? Promise.resolve(true) : this.#stream.delivered();
   }
 
@@ -75,7 +82,7 @@ export class TandemLink implements PartnerLink {
     if (!this.isPrompt) return false;
     await this.#stream.delivered();
     const { partnerChange } = this.#stream;
-    const { store } = this.feed.ledger;
+    const { store } = this.feed;
     for (let waitedMs = 0; this.isPrompt && waitedMs < HEAR_OUT_MS; waitedMs += HEAR_OUT_STEP_MS) {
       if (store.facts.received >= partnerChange) return true;
       await sleep(this.runtime.clock, HEAR_OUT_STEP_MS);
@@ -84,7 +91,7 @@ export class TandemLink implements PartnerLink {
   }
 
   expectHeartbeat(): void {
-    const { received, acknowledged, partnerStoreId } = this.feed.ledger.store.facts;
+    const { received, acknowledged, partnerStoreId } = this.feed.store.facts;
     this.#beforeHeartbeat = { received, acknowledged, partnerStoreId };
   }
 
@@ -102,6 +109,10 @@ export class TandemLink implements PartnerLink {
       if (!heartbeat) this.feed.ledger.seclude();
     }
     this.#review();
+  }
+
+  loseContact(): void {
+    this.observe(undefined);
   }
 
   enter(state: HaState): void {
@@ -126,7 +137,7 @@ export class TandemLink implements PartnerLink {
     if (this.#isStarting || this.#fetching || !this.settings.sendLeaseUpdates) return false;
     const failure = report['partner-failure'];
     const cannotCall = failure === undefined ? state === 'partner-down' : failure !== null;
-    return this.feed.awaitsSync || (cannotCall && report.change > this.feed.ledger.store.facts.received);
+    return this.feed.awaitsSync || (cannotCall && report.change > this.feed.store.facts.received);
   }
 
   async #fetch(): Promise<void> {
@@ -143,7 +154,7 @@ export class TandemLink implements PartnerLink {
 
   /** Returns whether the heartbeat is from the partner's store as it is now. */
   #compareCursors(report: TandemHeartbeat): boolean {
-    const { store } = this.feed.ledger;
+    const { store } = this.feed;
     const before = this.#beforeHeartbeat;
     const isSameStore = report['store-id'] === before.partnerStoreId;
     // Without epochs, only the change numbers show a rollback.

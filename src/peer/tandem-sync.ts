@@ -20,7 +20,7 @@ type Position = Pick<Fetch, 'from' | 'after'>;
  * reads it while this node stores the one before.
  */
 export function syncFromTandem({ feed, transport, settings, runtime }: SyncParts, everything: boolean): FetchPage {
-  const { store } = feed.ledger;
+  const { store } = feed;
   let position: Position = { from: null, after: 0 };
   let ahead: Promise<ChangePage | undefined> | undefined;
 

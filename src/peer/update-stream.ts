@@ -83,7 +83,7 @@ export class UpdateStream {
         `A lease update took over ${MAX_HOLD_MS} ms. Replies do not wait for the partner until it keeps up.`,
       ),
     );
-    this.#stopListening = feed.ledger.store.changed.listen(({ next, cause }) => {
+    this.#stopListening = feed.store.changed.listen(({ next, cause }) => {
       if (!next || next.echo) return;
       if (cause === 'partner' && !isEnded(next)) this.#sendAtLeisure();
       else this.#sendPromptly();
@@ -153,7 +153,7 @@ export class UpdateStream {
 
   #hasWork(): boolean {
     const hasWaiters = this.#next !== undefined || this.#inFlight.length > 0;
-    return hasWaiters || this.feed.ledger.store.facts.acknowledged < this.#dueThrough;
+    return hasWaiters || this.feed.store.facts.acknowledged < this.#dueThrough;
   }
 
   #sendPromptly(): void {
@@ -191,7 +191,7 @@ export class UpdateStream {
 
   async #sendBatch(signal: AbortSignal): Promise<void> {
     const { feed, settings } = this;
-    const { store } = feed.ledger;
+    const { store } = feed;
     const { partnerStoreId, acknowledged } = store.facts;
     const claims = this.#next?.claims.slice() ?? [];
     const offers = this.#next?.offers.slice() ?? [];

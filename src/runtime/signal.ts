@@ -10,6 +10,16 @@ export class Signal<Values extends unknown[] = []> {
     };
   }
 
+  /** Resolves the next time. */
+  next(): Promise<void> {
+    return new Promise((resolve) => {
+      const stop = this.listen(() => {
+        stop();
+        resolve();
+      });
+    });
+  }
+
   emit(...values: Values): void {
     for (const listener of this.#listeners) listener(...values);
   }

@@ -1,4 +1,4 @@
-import { SKEW_LIMIT_SECONDS, SKEW_WARNING_SECONDS } from '../../../statecharts/situation.js';
+import { SKEW_LIMIT_SECONDS, SKEW_WARNING_SECONDS } from '../../../statecharts/states.js';
 import { summaryOf } from '../../control/operations/subnet-summary.js';
 import type { Family } from '../../dhcp/address.js';
 import { incompatibility, partnerOf } from '../../ha/peers.js';

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { cancelMaintenance, startMaintenance, takeMaintenanceNotice } from '../../ha/maintenance.js';
+import { NO_PARTNER } from '../../ha/partner.js';
 import { activePeers, scopeNamesOf } from '../../ha/peers.js';
 import type { Relationship } from '../../ha/relationship.js';
 import { type Answer, Result } from '../../runtime/answer.js';
@@ -36,8 +37,8 @@ export const haCommands = [
     shape: inRelationship.extend({ scopes: z.array(z.string()) }),
     run(args, call) {
       const relationship = relationshipOf(call, args);
-      relationship.operatorScopes = [...new Set(args.scopes.map((scope) => readScope(relationship, scope)))].sort();
-      relationship.review();
+      const scopes = [...new Set(args.scopes.map((scope) => readScope(relationship, scope)))].sort();
+      relationship.send({ type: 'scopes.set', scopes });
       return done('New HA scopes configured.');
     },
   }),
@@ -68,11 +69,11 @@ export const haCommands = [
     forPeers: true,
     shape: inRelationship,
     run(args, call) {
-      const relationship = relationshipOf(call, args);
-      if (relationship.chart.state === 'waiting') return done('HA state machine already in WAITING state.');
-      relationship.partner?.forgetSkew();
-      relationship.review();
-      relationship.chart.send({ type: 'reset' });
+      const { chart, partner } = relationshipOf(call, args);
+      const reset = () => ({ type: 'reset', partner: partner?.view ?? NO_PARTNER }) as const;
+      if (!chart.can(reset())) return done('HA state machine already in WAITING state.');
+      partner?.forgetStaleAnswer();
+      chart.send(reset());
       return done('HA state machine reset.');
     },
   }),
@@ -118,23 +119,20 @@ export const haCommands = [
     summary: 'Vouches that the partner is off, which frees its half of every pool until it is heard from again.',
     shape: inRelationship,
     async run(args, call) {
-      const { partner, chart, authority, ledger, fault } = relationshipOf(call, args);
+      const { partner, chart, store, fault } = relationshipOf(call, args);
       if (!partner) throw new UserError('This server has no partner.');
       if (fault) throw new UserError(`This server cannot serve clients. ${fault}`);
-      const { state, contact } = partner.view;
-      const isIdle = state === 'waiting' && partner.kind === 'tandem' && !partner.link.isPrompt;
-      if (state !== 'unavailable' && contact === 'in-contact' && !isIdle) {
+      const { state } = partner.view;
+      if (!chart.can({ type: 'partner.declaredDown', partner: partner.view })) {
         throw new UserError(
           state === 'unknown'
             ? 'The first heartbeat has not ended yet. Try again in a moment.'
             : `The partner answers, in the ${state} state. Stop it first, or use ha-maintenance-start.`,
         );
       }
-      // Beside Kea, terminated sends no heartbeats, and the last answer would lead straight back there.
-      partner.forgetSkew();
-      authority.declareByOperator();
-      chart.send({ type: 'partner.vouched-down' });
-      await ledger.store.flush();
+      partner.forgetStaleAnswer();
+      chart.send({ type: 'partner.declaredDown', partner: partner.view });
+      await store.flush();
       return done('The partner is taken to be off. This server serves every client from the whole pool.');
     },
   }),

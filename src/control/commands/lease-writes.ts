@@ -14,7 +14,7 @@ const conflict = (text: string): Answer => ({ result: Result.conflict, text });
 
 /** A Kea peer's write is replication: it is stored as it comes, and is not sent on. */
 const isFromKeaPeer = ({ caller }: Call, { partner }: Relationship): boolean =>
-  caller.listener === 'peer' && (partner === undefined || partner.kind === 'kea' || partner.last === undefined);
+  caller.listener === 'peer' && partner?.last?.tandem === undefined;
 
 /** As in Kea, a `comment` is kept in the user context. */
 function withComment({ comment, ...json }: KeaLeaseJson): KeaLeaseJson {

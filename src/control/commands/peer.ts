@@ -3,7 +3,6 @@ import { HA_STATES } from '../../../statecharts/states.js';
 import { MAX_HOLDS, USER_HOLD } from '../../ha/holds.js';
 import type { Relationship } from '../../ha/relationship.js';
 import { heartbeatOf } from '../../ha/status.js';
-import { answerKeaHeartbeat, isKea, liftAfterSync } from '../../ha/with-kea.js';
 import { PARTNER_HOLD } from '../../peer/kea-sync.js';
 import { epochsShape, FETCH_COMMAND, fetchShape, UPDATE_COMMAND, updateShape } from '../../peer/messages.js';
 import { answerFetch, answerUpdate } from '../../peer/responder.js';
@@ -49,10 +48,13 @@ export const peerCommands = [
       }
       // Kea 2.2 and 2.4 do not give their name.
       const isPartner = [undefined, partner?.parts.peer.name].includes(args['server-name']);
-      if (isKea(partner) && isPartner && call.caller.listener === 'peer' && !args.tandem) {
-        return answerKeaHeartbeat(relationship, partner);
-      }
-      return done('HA peer status returned.', heartbeatOf(relationship));
+      const commands =
+        isPartner && call.caller.listener === 'peer' && !args.tandem ? partner?.link.commands : undefined;
+      const report = () => heartbeatOf(relationship);
+      return (
+        commands?.answerHeartbeat(report, relationship.fault ?? partner?.incompatibility) ??
+        done('HA peer status returned.', report())
+      );
     },
   }),
   command({
@@ -113,7 +115,11 @@ export const peerCommands = [
     shape: inRelationship.extend(holdShape.shape),
     run(args, call) {
       // Kea 2.2 and 2.4 name no hold here, and mean the one that they set.
-      void liftAfterSync(relationshipOf(call, args), holdOf({ origin: 'ha-partner', ...args }));
+      const origin = holdOf({ origin: 'ha-partner', ...args });
+      const { partner, local } = relationshipOf(call, args);
+      partner?.heartbeats.hurry();
+      if (partner?.link.commands) void partner.link.commands.enableAfterSync(origin);
+      else local.holds.enable(origin);
       return done('Server successfully notified about the synchronization completion.');
     },
   }),

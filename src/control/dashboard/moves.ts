@@ -1,28 +1,35 @@
-import { haMachine, type Move } from '../../../statecharts/ha.js';
+import type { AnyStateMachine, AnyStateNode } from 'xstate';
+import type { Transition } from '../../../statecharts/context.js';
+import { lineOf, MACHINES, statesOf, transitionsOf } from '../../../statecharts/machines.js';
+import type { HaState } from '../../../statecharts/states.js';
 
-export interface ChartMove extends Move {
+export interface ChartMove extends Transition {
   /** A command makes it; the machine does not by itself. */
   isCommanded: boolean;
-}
-
-interface Announcement {
-  type: 'announce';
-  params: Move;
 }
 
 /** None at all, or one of XState's own, such as the end of a sync. */
 const AUTOMATIC_EVENT = /^$|^xstate\./;
 
-const isAnnouncement = (action: unknown): action is Announcement => (action as Announcement).type === 'announce';
+/** `normal` has the name of the mode. */
+const namesOf = ({ id }: AnyStateNode): HaState[] =>
+  id === 'normal' ? ['load-balancing', 'hot-standby'] : [id as HaState];
 
-/** Every move from one HA state to another, read from the machine, each reason once. */
+function transitionsIn(machine: AnyStateMachine): ChartMove[] {
+  const states = statesOf(machine);
+  return states.flatMap((source) =>
+    lineOf(source)
+      .flatMap(transitionsOf)
+      .flatMap(({ target: [target] = [], description: reason = '', eventType }) => {
+        if (!target || target === source || !states.includes(target)) return [];
+        const isCommanded = !AUTOMATIC_EVENT.test(eventType);
+        return namesOf(source).flatMap((from) => namesOf(target).map((to) => ({ from, to, reason, isCommanded })));
+      }),
+  );
+}
+
+/** Every transition from one of Kea's states to another, read from the machines, each reason once. */
 export function chartMoves(): ChartMove[] {
-  const moves = Object.values(haMachine.root.states)
-    .flatMap((state) => [...(state.always ?? []), ...[...state.transitions.values()].flat()])
-    .flatMap(({ actions, eventType }) =>
-      (actions as readonly unknown[])
-        .filter(isAnnouncement)
-        .map(({ params }) => ({ ...params, isCommanded: !AUTOMATIC_EVENT.test(eventType) })),
-    );
-  return [...new Map(moves.filter(({ from, to }) => from !== to).map((move) => [JSON.stringify(move), move])).values()];
+  const all = Object.values(MACHINES).flatMap(transitionsIn);
+  return [...new Map(all.map((each) => [JSON.stringify(each), each])).values()];
 }

@@ -8,7 +8,8 @@ import { listed } from './words.js';
 const STOPPED = 'stopped';
 
 /** For each switch, the sentence that describes its present position. */
-function switchesOf({ chart, operatorScopes, authority, local }: Relationship): string[] {
+function switchesOf({ chart, local }: Relationship): string[] {
+  const { operatorScopes, partnerDown } = chart.situation;
   return [
     chart.situation.paused ? 'The state machine is paused.' : 'The state machine continues.',
     operatorScopes
@@ -18,7 +19,7 @@ function switchesOf({ chart, operatorScopes, authority, local }: Relationship): 
       operator: 'An operator vouched that the partner is off, which frees the whole pool.',
       timer: 'The partner is taken to be off, as assume-partner-dead-after has passed and this half is empty.',
       nobody: 'The partner is back, so its half of the pool is its own again.',
-    }[authority.declaration?.by ?? 'nobody'],
+    }[partnerDown?.by ?? 'nobody'],
     local.holds.isDisabled ? 'DHCP is disabled by dhcp-disable.' : 'DHCP is enabled again.',
   ];
 }

@@ -1,5 +1,5 @@
 /** Everything that can be wrong with a relationship, each with what to do about it. */
-import { SKEW_WARNING_SECONDS } from '../../../statecharts/situation.js';
+import { SKEW_WARNING_SECONDS } from '../../../statecharts/states.js';
 import { SLOW_DISK } from '../../ha/relationship.js';
 import { cause, critical, type Finding, warning } from './finding.js';
 import type { Facts, ServerView } from './overview.js';

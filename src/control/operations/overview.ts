@@ -1,5 +1,6 @@
 /** The whole node in one answer, for the command line, the dashboard, the metrics and the webhook. */
-import { dutyIn } from '../../../statecharts/duty.js';
+import { servesIn, stateHasTag } from '../../../statecharts/machines.js';
+import { scopesOf } from '../../../statecharts/policy.js';
 import type { HaState } from '../../../statecharts/states.js';
 import type { Partner } from '../../ha/partner.js';
 import { scopeNamesOf } from '../../ha/peers.js';
@@ -45,10 +46,7 @@ function localView({ name, settings, chart, orders, fault, ledger, local }: Rela
 /** A command can tell the partner's state sooner than a heartbeat tells the scopes that go with it. */
 function scopesOfPartner({ view, last, parts }: Partner): string[] {
   if (view.state === last?.state) return last.tandem?.serving === false ? [] : last.scopes;
-  const duty = dutyIn(view.state as HaState, true);
-  return [...new Set(scopeNamesOf(parts.settings))].filter(
-    (scope) => duty === 'all' || (duty === 'own' && scope === parts.peer.name),
-  );
+  return scopesOf(parts.peer.name, scopeNamesOf(parts.settings), (tag) => stateHasTag(view.state as HaState, tag));
 }
 
 /** What its last heartbeat said of a planned absence. */
@@ -57,12 +55,12 @@ function leaveOf({ last }: Partner): 'maintenance' | 'stop' | null {
   return last?.tandem?.stopping ? 'stop' : null;
 }
 
-function partnerView({ partner, runtime, starvation }: Relationship) {
+function partnerView({ partner, runtime, absence }: Relationship) {
   if (!partner) return null;
   const { view, last, parts, isInReach: reachable } = partner;
   const report = reachable ? last?.tandem : undefined;
   const unfitness = report?.stopping ? 'It is stopping.' : report?.healthy === false ? report.health : undefined;
-  const isOnDuty = view.state === last?.state && dutyIn(view.state as HaState, true) !== 'nobody';
+  const isOnDuty = view.state === last?.state && servesIn(view.state as HaState);
   const server: ServerView = {
     name: parts.peer.name,
     role: parts.peer.role,
@@ -82,14 +80,14 @@ function partnerView({ partner, runtime, starvation }: Relationship) {
     /** Its heartbeats arrive although it does not answer ours, or why it cannot call this server although it answers. */
     'calls-only': partner.isCallingOnly,
     'cannot-call': report?.['partner-failure'] ?? null,
-    'host-is-up': starvation?.isPartnersHostUp ?? false,
+    'host-is-up': absence?.isPartnersHostUp ?? false,
     'silent-seconds': Math.floor((runtime.clock.monotonicMs() - partner.answeredAtMs) / 1000),
     'clock-skew-seconds': reachable ? view.skewSeconds : null,
   };
 }
 
 function factsOf(node: Node, service: Service, { relationship, mirror }: Lane<unknown>) {
-  const { settings, chart, authority } = relationship;
+  const { settings, chart } = relationship;
   const status = statusOf(relationship).tandem;
   const local = localView(relationship);
   const partner = partnerView(relationship);
@@ -123,7 +121,7 @@ function factsOf(node: Node, service: Service, { relationship, mirror }: Lane<un
       'served-by': [local, partner].flatMap((server) => (server?.serves.includes(name) ? [server.name] : [])),
     })),
     'operator-scopes': status['operator-scopes'],
-    'partner-vouched-down': authority.declaration?.by ?? null,
+    'partner-vouched-down': chart.situation.partnerDown?.by ?? null,
     authority: status.authority,
     'wait-seconds': status['wait-seconds'],
     'longest-lease-seconds': status['longest-lease-seconds'],

@@ -1,4 +1,4 @@
-import { LOW_POOL_SHARE } from '../../ha/starvation.js';
+import { LOW_POOL_SHARE } from '../../ha/absence.js';
 import { critical, type Finding, warning } from './finding.js';
 import type { Facts } from './overview.js';
 import { counted } from './words.js';

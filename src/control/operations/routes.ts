@@ -5,8 +5,8 @@ import type { Node } from '../command.js';
 const UNREADY_STATES = ['waiting', 'syncing', 'in-maintenance'];
 
 /** A word only, because probes need no password. A standby and a backup are ready: they do what they are there for. */
-function obstacleOf({ fault, phase, local, chart }: Relationship): string | undefined {
-  if (phase !== 'running') return 'stopping';
+function obstacleOf({ fault, local, chart }: Relationship): string | undefined {
+  if (chart.hasTag('stopping')) return 'stopping';
   if (fault) return 'cannot serve';
   if (local.holds.isDisabled) return 'disabled';
   if (chart.state === 'ready') return 'waiting';

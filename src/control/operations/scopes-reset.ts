@@ -5,9 +5,7 @@ export const scopesResetCommand = command({
   summary: 'Undoes ha-scopes: the scopes follow the state again.',
   shape: inRelationship,
   run(args, call) {
-    const relationship = relationshipOf(call, args);
-    relationship.operatorScopes = undefined;
-    relationship.review();
+    relationshipOf(call, args).send({ type: 'scopes.set', scopes: undefined });
     return done('The scopes follow the state again.');
   },
 });

@@ -1,10 +1,10 @@
 /** Follows a client through the hash to the server that would answer it now. */
 import { z } from 'zod';
+import { scopeOf } from '../../../statecharts/policy.js';
 import { parseAddress } from '../../dhcp/address.js';
 import { fromColonHex } from '../../dhcp/bytes.js';
 import type { Client } from '../../dhcp/exchange.js';
 import { bucketOf } from '../../dhcp/hash.js';
-import { scopeOf } from '../../gate/orders.js';
 import type { Lane } from '../../ha/service.js';
 import { leaseOf } from '../../leases/binding.js';
 import { parseHex } from '../../leases/formats/fields.js';

@@ -36,12 +36,12 @@ export class BackupPeer extends OtherPeer {
     private readonly node: ActiveNode,
   ) {
     super(parts);
-    this.stream = new CopyStream(parts.feed.ledger.store, parts.runtime.clock, (cause) => this.fail(cause));
+    this.stream = new CopyStream(parts.store, parts.runtime.clock, (cause) => this.fail(cause));
   }
 
   get behind(): number | undefined {
     const { cursor } = this.stream;
-    return cursor === undefined ? undefined : this.parts.feed.ledger.store.catalog.countAfter(cursor, Infinity);
+    return cursor === undefined ? undefined : this.parts.store.catalog.countAfter(cursor, Infinity);
   }
 
   /** It has leases that this server must know before it serves. */
@@ -52,7 +52,7 @@ export class BackupPeer extends OtherPeer {
   /** A new store may replace a lost one. A partner's leases are fresher than the backup's, so they are preferred. */
   get #isRestoreDue(): boolean {
     if (this.#restore !== 'possible') return this.#restore === 'begun';
-    return !this.parts.feed.ledger.store.facts.established && !this.node.partnerHasLeases();
+    return !this.parts.store.facts.established && !this.node.partnerHasLeases();
   }
 
   protected async follow({ tandem, state }: Heartbeat): Promise<void> {
@@ -90,7 +90,7 @@ export class BackupPeer extends OtherPeer {
     this.#restore = 'begun';
     await this.#fetchAfter(storeId, 0);
     await this.#passOn();
-    this.parts.feed.ledger.trustImports();
+    this.parts.ledger.trustImports();
     this.#restore = 'over';
     this.parts.runtime.log.info({ peer: this.name }, `Filled the new store from the backup ${this.name}.`);
   }
@@ -98,7 +98,7 @@ export class BackupPeer extends OtherPeer {
   /** The backup serves until most of its leases are here, then stands down, and the rest follow. */
   async #takeBack(storeId: string, standIn: { promoted: boolean; after: number; through: number }): Promise<void> {
     const { feed, settings, runtime } = this.parts;
-    const { store } = feed.ledger;
+    const { store } = feed;
     const key = `backup:${this.name}`;
     const known = store.facts.cursors[key];
     let cursor = Math.max(standIn.after, known?.storeId === storeId ? known.change : 0);
@@ -118,7 +118,7 @@ export class BackupPeer extends OtherPeer {
 
   /** To the store, fetched leases look as if they came from the partner, which may not have them. */
   #passOn(): Promise<void> {
-    const { store } = this.parts.feed.ledger;
+    const { store } = this.parts;
     store.note({ resendThrough: store.facts.lastChange });
     return store.flush();
   }

@@ -1,4 +1,3 @@
-import type { Merger } from '../../leases/merger.js';
 import type { Copy } from '../../peer/backup-messages.js';
 import { fromReportRow } from '../../peer/messages.js';
 import type { PeerSettings } from '../../peer/settings.js';
@@ -10,7 +9,6 @@ import type { OtherPeerParts } from './other-peer.js';
 import { SourcePeer } from './source-peer.js';
 
 export interface BackupsParts extends Omit<OtherPeerParts, 'peer' | 'transport'> {
-  merger: Merger;
   connect(peer: PeerSettings): PeerTransport;
   node: ActiveNode;
 }
@@ -38,7 +36,7 @@ export class Backups {
   }
 
   get isPromoted(): boolean {
-    return this.#sources.length > 0 && this.parts.feed.ledger.store.facts.standIn?.promoted === true;
+    return this.#sources.length > 0 && this.parts.store.facts.standIn?.promoted === true;
   }
 
   /** Why a server that has just started must not serve yet. */
@@ -56,6 +54,7 @@ export class Backups {
 
   start(): void {
     for (const peer of this.#peers) peer.start();
+    this.parts.changed();
   }
 
   stop(): void {
@@ -69,7 +68,7 @@ export class Backups {
 
   /** Stores an active server's page, and resolves to how far this backup has come. */
   async take({ 'server-name': name, page }: Copy): Promise<number> {
-    const { store } = this.parts.feed.ledger;
+    const { store } = this.parts;
     this.#requireSource(name);
     for (const row of page.bindings) this.parts.merger.copy(fromReportRow(row));
     const key = `copy:${name}`;
@@ -83,7 +82,7 @@ export class Backups {
 
   async promote(): Promise<void> {
     const { feed, runtime, changed } = this.parts;
-    const { store } = feed.ledger;
+    const { store } = feed;
     if (this.#sources.length === 0) throw new UserError('Only a server with the role backup can be promoted.');
     const alive = this.#sources.find(({ last, isUnknown }) => last !== undefined || isUnknown);
     if (alive) {
@@ -102,7 +101,7 @@ export class Backups {
 
   standDown(returned: string): void {
     const { feed, runtime, changed } = this.parts;
-    const { store } = feed.ledger;
+    const { store } = feed;
     const { standIn, lastChange } = store.facts;
     this.#requireSource(returned);
     if (!standIn?.promoted) return;

@@ -3,7 +3,7 @@ import type { Heartbeat } from '../../peer/heartbeat.js';
 import { distinct } from '../../runtime/distinct.js';
 import { messageOf } from '../../runtime/errors.js';
 import { Heartbeats } from '../heartbeats.js';
-import type { PeerParts } from '../peer-parts.js';
+import type { PeerParts } from '../peers.js';
 import { TANDEM_TIMERS } from '../timers.js';
 
 const TIMERS = { ...TANDEM_TIMERS, heartbeatDelayMs: 1000, maxResponseDelayMs: 1000 };

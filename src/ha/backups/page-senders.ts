@@ -13,7 +13,7 @@ export type SendPage = (after: number | undefined) => Promise<{ cursor: number; 
 
 /** A Tandem backup keeps the cursor itself, so it goes on where it left off. */
 export function sendToTandem({ feed, transport, settings, runtime }: OtherPeerParts): SendPage {
-  const { store } = feed.ledger;
+  const { store } = feed;
   const size = new PageSize(settings.syncPageLimit, runtime.clock);
   // A sender is made anew after each failure.
   size.startSmall();
@@ -33,7 +33,7 @@ export function sendToTandem({ feed, transport, settings, runtime }: OtherPeerPa
 
 /** A lease that Kea refuses is counted and passed over, or it would block all the later ones. */
 export function sendToKea({ feed, transport, family, runtime, peer }: OtherPeerParts): SendPage {
-  const { store } = feed.ledger;
+  const { store } = feed;
   const updates = new KeaUpdates(transport, family, store);
   return async (after = 0) => {
     const { addresses, left } = store.catalog.changedAfter(after, KEA_PAGE_LEASES, Number.POSITIVE_INFINITY);

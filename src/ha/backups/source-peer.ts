@@ -53,7 +53,7 @@ export class SourcePeer extends OtherPeer {
 
   /** Sends Kea the leases that this backup gave out while it was promoted. */
   async #handBack(): Promise<void> {
-    const { store } = this.parts.feed.ledger;
+    const { store } = this.parts;
     const { standIn, cursors, storeId } = store.facts;
     const key = `source:${this.name}`;
     let cursor = Math.max(standIn?.after ?? 0, cursors[key]?.change ?? 0);

@@ -1,0 +1,49 @@
+/** A server without a partner: a backup, or the primary in passive-backup mode. */
+import { ha, initialContext, news, reset, stayIfPaused, stayIfUnhealthy, stopIfUnhealthy, to } from './setup.js';
+
+const service = ha.createStateConfig({
+  initial: 'waiting',
+  on: { reset },
+  states: {
+    waiting: {
+      id: 'waiting',
+      on: { reset: {} },
+      always: [
+        stayIfPaused,
+        { guard: 'isBackup', ...to('backup', 'This server is a backup.') },
+        stayIfUnhealthy,
+        to('passive-backup', 'This server serves every client and feeds the backups.'),
+      ],
+    },
+    'passive-backup': { id: 'passive-backup', tags: ['serves-own'], always: [stayIfPaused, stopIfUnhealthy] },
+    backup: {
+      id: 'backup',
+      always: [
+        stayIfPaused,
+        stayIfUnhealthy,
+        { guard: 'isPromoted', ...to('partner-down', 'An operator has promoted this backup.') },
+      ],
+    },
+    'partner-down': {
+      id: 'partner-down',
+      tags: ['serves-all'],
+      always: [
+        stayIfPaused,
+        stopIfUnhealthy,
+        { guard: 'hasStoodDown', ...to('backup', 'An active server has returned.') },
+      ],
+    },
+  },
+});
+
+export const backup = ha.createMachine({
+  id: 'without-partner',
+  context: initialContext,
+  type: 'parallel',
+  on: news,
+  states: {
+    service,
+    binding: { initial: 'whole-pool', states: { 'whole-pool': { tags: ['binds-whole-pool'] } } },
+    shutdown: { initial: 'running', states: { running: { on: { stop: 'stopped' } }, stopped: { tags: ['stopped'] } } },
+  },
+});
