@@ -8,6 +8,7 @@ import { type LeaseFormat, leaseFileLines } from '../leases/formats/lease-file.j
 import type { Lease } from '../leases/lease.js';
 import { withStoredLeases } from '../node/stored-leases.js';
 import { messageOf, UserError } from '../runtime/errors.js';
+import { hasReaderLeft } from './output.js';
 import { chosenRelationships, familiesOf } from './settings-scope.js';
 
 const CHUNK_LENGTH = 65_536;
@@ -89,8 +90,7 @@ export async function exportLeases(
   try {
     await (file ? writeFile(file, chunks) : pipeline(chunks, process.stdout, { end: false }));
   } catch (error) {
-    // A reader such as `head` has seen enough.
-    if ((error as NodeJS.ErrnoException).code === 'EPIPE') return [];
+    if (hasReaderLeft(error)) return [];
     throw new UserError(
       `Cannot write ${file ?? 'the output'} (${messageOf(error)}). Check its folder and the free space.`,
     );

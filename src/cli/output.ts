@@ -1,7 +1,22 @@
 import { fstatSync, writeFileSync } from 'node:fs';
+import type { Command } from 'commander';
 import { messageOf } from '../runtime/errors.js';
 
-/** A reader such as `head` may leave early. Any other output that is lost must not pass for a success. */
+/** A reader such as `head` may close the pipe early, which is no failure. */
+export const hasReaderLeft = (error: unknown): boolean => (error as NodeJS.ErrnoException).code === 'EPIPE';
+
+/** For a command that prints without end. */
+export const exitOnceOutputFails = (): void => void process.stdout.on('error', () => process.exit(0));
+
+/** For a command whose exit code 1 is an answer: a mistyped flag or a `UserError` ends it with `code` instead. */
+export const withFailureCode = (command: Command, code: number): Command =>
+  command
+    .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : code))
+    .hook('preAction', () => {
+      process.exitCode = code;
+    });
+
+/** Makes the process fail if any output is lost, unless its reader has left. */
 export function guardOutput(): void {
   const { stdout, stderr } = process;
   // Node writes once to a file, and overlooks it if only a part fits.
@@ -17,8 +32,8 @@ export function guardOutput(): void {
   }
   let failure: Error | undefined;
   stderr.on('error', () => {});
-  stdout.on('error', (error: NodeJS.ErrnoException) => {
-    if (error.code !== 'EPIPE') failure = error;
+  stdout.on('error', (error) => {
+    if (!hasReaderLeft(error)) failure = error;
   });
   process.on('exit', (code) => {
     if (!failure || code !== 0) return;

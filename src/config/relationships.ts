@@ -3,6 +3,7 @@ import type { Mode, Role } from '../../statecharts/states.js';
 import type { RelationshipSettings } from '../ha/settings.js';
 import { quoted } from '../leases/formats/text.js';
 import type { PeerSettings } from '../peer/settings.js';
+import { isBeyondLatin1 } from '../runtime/wire-json.js';
 import type { Path } from './document.js';
 import type { Findings } from './findings.js';
 import { quotedList, suggestion } from './nearest.js';
@@ -50,7 +51,7 @@ function peersOf(entry: RelationshipEntry, path: Path, findings: Findings): Peer
     const twin = entry.peers.slice(0, index).find((other) => new URL(other.url).host === new URL(peer.url).host);
     if (twin) findings.mistake([...peerPath, 'url'], `is also that of ${quoted(twin.name)}. Give each peer its own.`);
     // Kea's JSON carries bytes, so such a name arrives as another.
-    if (/[\u0100-\uffff]/.test(peer.name)) {
+    if (isBeyondLatin1(peer.name)) {
       findings.warn(
         [...peerPath, 'name'],
         'has letters that the peer protocol garbles, so the servers cannot pair. Use ASCII.',

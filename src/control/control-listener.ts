@@ -3,9 +3,8 @@ import { hostname } from 'node:os';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import type { Node } from './command.js';
 import { commandApp, hasPassword, Refusal } from './command-route.js';
-import { addDashboard } from './dashboard/routes.js';
 
-/** Load balancers and container probes hold no password, and these tell nothing about clients. */
+/** Load balancers and container probes have no password, and these tell nothing about clients. */
 const OPEN_ROUTES = ['/healthz', '/readyz'];
 
 const ANSWER_HEADERS = {
@@ -34,7 +33,7 @@ function namesThisMachine({ headers: { host } }: FastifyRequest): boolean {
 
 /** Browsers set both headers and no page can change them. Other programs send neither. */
 function comesFromAnotherPage({ method, headers: { origin, host, 'sec-fetch-site': site } }: FastifyRequest): boolean {
-  // This one holds behind a proxy that rewrites Host.
+  // Unlike the comparison below, this also works behind a proxy that rewrites Host.
   if (site === 'same-origin') return false;
   // A link from elsewhere may open the dashboard.
   if (site !== undefined && method === 'POST') return true;
@@ -64,9 +63,8 @@ export function controlApp(node: Node, credentials: { user: string; password: st
   });
   app.addHook('onSend', async (request, reply) => {
     reply.headers(ANSWER_HEADERS);
-    // A caller without the password may not hold on to a connection.
+    // A caller without the password may not keep a connection open.
     if (OPEN_ROUTES.includes(request.routeOptions.url ?? '')) reply.header('connection', 'close');
   });
-  addDashboard(app);
   return app;
 }

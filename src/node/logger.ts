@@ -1,6 +1,6 @@
+import { styleText } from 'node:util';
 import { type DestinationStream, destination as openStream, pino } from 'pino';
 import type { Settings } from '../config/settings.js';
-import { type Paint, paintFor } from '../control/operations/paint.js';
 import { printable, utcTime } from '../control/operations/words.js';
 import { UserError } from '../runtime/errors.js';
 import type { Log } from '../runtime/log.js';
@@ -18,13 +18,13 @@ interface Entry {
 }
 
 /** `2026-01-31 09:30:00.123Z WARN  The sentence. key=value`, without the fields that the sentence already shows. */
-function readable(json: string, paint: Paint): string {
+function readable(json: string): string {
   const { level, time, msg = '', err, ...fields } = JSON.parse(json) as Entry;
   const shown = Object.entries(fields)
     .filter(([, value]) => typeof value === 'object' || !msg.includes(String(value)))
     .map(([key, value]) => `${key}=${/^[\w.:/-]+$/.test(String(value)) ? value : JSON.stringify(value)}`);
-  const head = `${paint('dim', utcTime(time) + time.slice(-5))} ${paint(COLOURS[level], level.toUpperCase().padEnd(5))}`;
-  const tail = shown.length > 0 ? ` ${paint('dim', printable(shown.join(' ')))}` : '';
+  const head = `${styleText('dim', utcTime(time) + time.slice(-5))} ${styleText(COLOURS[level], level.toUpperCase().padEnd(5))}`;
+  const tail = shown.length > 0 ? ` ${styleText('dim', printable(shown.join(' ')))}` : '';
   const stack = err ? (err.stack ?? JSON.stringify(err)).split('\n').map((line) => `    ${printable(line)}\n`) : [];
   return `${head} ${printable(msg)}${tail}\n${stack.join('')}`;
 }
@@ -47,11 +47,10 @@ function standardOutput(): DestinationStream {
   return stream;
 }
 
-/** On standard output: lines of text on a terminal, else one JSON object a line. Neither holds a control character. */
+/** On standard output: lines of text on a terminal, else one JSON object a line. Control characters are escaped in both. */
 export function createLog(level: Settings['logLevel'], destination?: DestinationStream): Log {
-  const paint = paintFor(process.stdout);
   const streamWrite = isReadable(!destination && process.stdout.isTTY)
-    ? (json: string) => readable(json, paint)
+    ? readable
     : (json: string) => `${printable(json.trimEnd())}\n`;
   return pino(
     {

@@ -1,11 +1,10 @@
 import { isIP } from 'node:net';
-import type { Dispatcher } from 'undici';
+import { type Dispatcher, Pool } from 'undici';
 import { z } from 'zod';
 import type { Family } from '../dhcp/address.js';
 import type { Answer } from '../runtime/answer.js';
 import { messageOf } from '../runtime/errors.js';
 import { Post, type Response } from '../runtime/post.js';
-import { Pool } from '../runtime/undici.js';
 import { fromWireJson, toWireJson } from '../runtime/wire-json.js';
 import type { PeerSettings } from './settings.js';
 import { explainPlainHangUp, explainTlsFailure, isHangUp, type Place, tlsConnector } from './tls/calling.js';

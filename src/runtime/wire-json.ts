@@ -2,6 +2,7 @@
  * Kea's JSON, whose strings are bytes: it writes each byte from 0x7f up as `\u00XX` and refuses higher escapes.
  * Inside Tandem such a string has one character per byte, so it goes back exactly as it came.
  */
+import { isUtf8 } from 'node:buffer';
 import { messageOf, UserError } from './errors.js';
 
 /** How deep lists and maps may nest in a body that is read. */
@@ -12,10 +13,23 @@ const NEEDS_ESCAPING = /[\x7f-\uffff]|\\ud/;
 const WIDE_ESCAPE = /\\u(?!00)/;
 export const STRING_LITERAL = /"[^"\\]*(?:\\.[^"\\]*)*"/g;
 
-/** A string with any character above U+00FF cannot be bytes: it is text, and becomes its UTF-8. */
-const asBytes = (text: string): string => (/[\u0100-\uffff]/.test(text) ? Buffer.from(text).toString('latin1') : text);
+/** Such a string cannot be bytes, so it is text. */
+export const isBeyondLatin1 = (text: string): boolean => /[\u0100-\uffff]/.test(text);
 
-const literalAsBytes = (literal: string): string => JSON.stringify(asBytes(JSON.parse(literal)));
+/** The bytes of a text's UTF-8. */
+export const asBytes = (text: string): string => Buffer.from(text).toString('latin1');
+
+/** The text that a string of bytes spells in UTF-8. Any other string stays as it is. */
+export function asText(value: string): string {
+  if (!/[\x80-\xff]/.test(value) || isBeyondLatin1(value)) return value;
+  const bytes = Buffer.from(value, 'latin1');
+  return isUtf8(bytes) ? bytes.toString() : value;
+}
+
+function literalAsBytes(literal: string): string {
+  const value: string = JSON.parse(literal);
+  return JSON.stringify(isBeyondLatin1(value) ? asBytes(value) : value);
+}
 
 /** The result is plain ASCII, so its length is its size in bytes. */
 export function toWireJson(value: unknown): string {

@@ -1,13 +1,11 @@
-import { isUtf8 } from 'node:buffer';
 import { text as readAll } from 'node:stream/consumers';
 import type { Command } from 'commander';
 import { Document } from '../../config/document.js';
 import { escaped } from '../../control/operations/words.js';
 import { Result } from '../../runtime/answer.js';
 import { UserError } from '../../runtime/errors.js';
-import { STRING_LITERAL } from '../../runtime/wire-json.js';
+import { asBytes, asText, STRING_LITERAL } from '../../runtime/wire-json.js';
 import {
-  asBytes,
   Connection,
   type ConnectionOptions,
   LONG_TIMEOUT_SECONDS,
@@ -31,10 +29,6 @@ function readValue(key: string, text: string): unknown {
   return isJson ? (readMap(`The value of ${key}`, `{"value": ${text}\n}`) as { value: unknown }).value : text;
 }
 
-/** An answer shows text as the bytes of its UTF-8. Sent back, it must not be encoded a second time. */
-const asBytesOnce = (text: string): string =>
-  !/[\u0100-\uffff]/.test(text) && isUtf8(Buffer.from(text, 'latin1')) ? text : asBytes(text);
-
 async function readArguments(words: string[]): Promise<object | undefined> {
   const maps: object[] = [];
   for (const word of words) {
@@ -46,7 +40,8 @@ async function readArguments(words: string[]): Promise<object | undefined> {
   }
   if (maps.length === 0) return undefined;
   const json = JSON.stringify(Object.assign({}, ...maps));
-  return JSON.parse(json.replace(STRING_LITERAL, asBytesOnce)) as object;
+  // Text copied from an answer is bytes already. Decoding it first keeps it from being encoded twice.
+  return JSON.parse(json.replace(STRING_LITERAL, (literal) => asBytes(asText(literal)))) as object;
 }
 
 export function addCallCommand(program: Command): void {
@@ -64,10 +59,7 @@ export function addCallCommand(program: Command): void {
   ).action(async (name: string, words: string[], options: ConnectionOptions) => {
     const args = await readArguments(words);
     const timeoutSeconds = SLOW_COMMANDS.includes(name) ? LONG_TIMEOUT_SECONDS : CALL_TIMEOUT_SECONDS;
-    const answer = await new Connection(options).send(name, args, {
-      keepBytes: true,
-      timeoutSeconds,
-    });
+    const answer = await new Connection(options).send(name, args, { keepBytes: true, timeoutSeconds });
     // As on the wire: each byte beyond ASCII is an escape.
     print(JSON.stringify(answer, undefined, 2).replace(/[\x7f-\uffff]/g, escaped));
     if (answer.result !== Result.ok) process.exitCode = 1;

@@ -1,13 +1,16 @@
 /** The command line's view of the pair's configuration. */
+import { styleText } from 'node:util';
 import { type Command, Option } from 'commander';
 import type { ChangesAnswer, DiffAnswer } from '../../control/commands/config.js';
 import type { Reloaded } from '../../control/commands/config-reload.js';
-import type { RelationshipOverview } from '../../control/operations/overview.js';
+import type { RelationshipOverview } from '../../control/operations/health.js';
 import { printable, serviceTitle } from '../../control/operations/words.js';
 import { Result } from '../../runtime/answer.js';
 import { UserError } from '../../runtime/errors.js';
-import { asBytes, Connection, type ConnectionOptions, withConnectionOptions, withTargetOptions } from './connection.js';
-import { confirm, paint, print, printJson, wrapped } from './terminal.js';
+import { asBytes } from '../../runtime/wire-json.js';
+import { withFailureCode } from '../output.js';
+import { Connection, type ConnectionOptions, withConnectionOptions, withTargetOptions } from './connection.js';
+import { confirm, print, printJson, wrapped } from './terminal.js';
 
 /** As with diff(1). */
 const EXIT = { same: 0, different: 1, trouble: 2 };
@@ -24,7 +27,7 @@ interface ChangesOptions extends ConnectionOptions {
 }
 
 const headingOf = (target: RelationshipOverview, all: RelationshipOverview[]): string[] =>
-  all.length > 1 ? [paint('bold', printable(`${serviceTitle(target.service)}, ${target.local.name}`))] : [];
+  all.length > 1 ? [styleText('bold', printable(`${serviceTitle(target.service)}, ${target.local.name}`))] : [];
 
 function diffLines(diff: DiffAnswer): string[] {
   const names = [diff['server-name'], diff.partner ?? ''].map((name) => `${name}:`);
@@ -38,7 +41,7 @@ function diffLines(diff: DiffAnswer): string[] {
   return [...[...lines, ...refusals.flat()].map(printable), ...wrapped(summary)];
 }
 
-async function diff(options: ConnectionOptions & { json?: boolean }): Promise<number> {
+async function diff(options: ConnectionOptions & { json?: boolean }): Promise<void> {
   const connection = new Connection(options);
   const targets = await connection.targets();
   const diffs = [];
@@ -48,8 +51,8 @@ async function diff(options: ConnectionOptions & { json?: boolean }): Promise<nu
     if (!options.json) print(...headingOf(target, targets), ...diffLines(found));
   }
   if (options.json) printJson(diffs);
-  if (diffs.some(({ state }) => state === 'drift' || state === 'conflict')) return EXIT.different;
-  return diffs.some(({ state }) => state === 'unknown') ? EXIT.trouble : EXIT.same;
+  if (diffs.some(({ state }) => state === 'drift' || state === 'conflict')) process.exitCode = EXIT.different;
+  else process.exitCode = diffs.some(({ state }) => state === 'unknown') ? EXIT.trouble : EXIT.same;
 }
 
 async function listChanges(connection: Connection, json: boolean): Promise<void> {
@@ -94,22 +97,12 @@ async function changes(options: ChangesOptions): Promise<void> {
 
 export function addConfigCommands(program: Command): void {
   withTargetOptions(
-    program
-      .command('diff')
+    withFailureCode(program.command('diff'), EXIT.trouble)
       .description(
         "name the keys in which the two servers' configurations differ (exit 0 same, 1 different, 2 unknown)",
       )
       .option('--json', 'for programs'),
-  )
-    // A mistyped flag must not pass for a difference.
-    .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : EXIT.trouble))
-    .action(async (options) => {
-      process.exitCode = await diff(options).catch((error: unknown) => {
-        if (!(error instanceof UserError)) throw error;
-        console.error(error.message);
-        return EXIT.trouble;
-      });
-    });
+  ).action(diff);
 
   withTargetOptions(
     program

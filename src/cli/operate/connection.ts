@@ -1,12 +1,12 @@
-import { isUtf8 } from 'node:buffer';
 import { type Command, Option } from 'commander';
 import { DEFAULT_CONFIG_FILE } from '../../config/defaults.js';
-import type { Overview, RelationshipOverview } from '../../control/operations/overview.js';
+import type { RelationshipOverview } from '../../control/operations/health.js';
+import type { Overview } from '../../control/operations/overview.js';
 import { postJson } from '../../control/operations/post.js';
 import { printable, withFullStop } from '../../control/operations/words.js';
 import { type Answer, Result } from '../../runtime/answer.js';
 import { messageOf, UserError } from '../../runtime/errors.js';
-import { toWireJson } from '../../runtime/wire-json.js';
+import { asText, toWireJson } from '../../runtime/wire-json.js';
 import { type Endpoint, type EndpointOptions, findEndpoint } from './endpoint.js';
 import { wholeNumber } from './terminal.js';
 
@@ -45,18 +45,9 @@ export const withTargetOptions = (command: Command): Command =>
       .option('--server-name <name>', 'on a hub: only the relationship that has a peer of this name'),
   );
 
-/** On the wire a string has one character per byte. */
-export const asBytes = (text: string): string => Buffer.from(text).toString('latin1');
-
-function asText(_: string, value: unknown): unknown {
-  if (typeof value !== 'string' || !/[\x80-\xff]/.test(value)) return value;
-  const bytes = Buffer.from(value, 'latin1');
-  return isUtf8(bytes) ? bytes.toString() : value;
-}
-
 function parse(body: Buffer, keepBytes: boolean): unknown {
   try {
-    return JSON.parse(body.toString(), keepBytes ? undefined : asText);
+    return JSON.parse(body.toString(), (_, value) => (keepBytes || typeof value !== 'string' ? value : asText(value)));
   } catch {
     return undefined;
   }

@@ -1,6 +1,6 @@
 /** The commands that change who serves. */
 import { type Command, Option } from 'commander';
-import type { RelationshipOverview } from '../../control/operations/overview.js';
+import type { RelationshipOverview } from '../../control/operations/health.js';
 import { listed, printable } from '../../control/operations/words.js';
 import { UserError } from '../../runtime/errors.js';
 import { Connection, type ConnectionOptions, withTargetOptions } from './connection.js';

@@ -1,9 +1,10 @@
+import { styleText } from 'node:util';
 import type { Command } from 'commander';
 import type { HistoryAnswer, HistoryEntry } from '../../control/operations/history.js';
 import { MAX_HISTORY_ENTRIES } from '../../control/operations/limits.js';
 import { utcTime } from '../../control/operations/words.js';
 import { Connection, type ConnectionOptions, withTargetOptions } from './connection.js';
-import { paint, print, printJson, wholeNumber, wrapped } from './terminal.js';
+import { print, printJson, wholeNumber, wrapped } from './terminal.js';
 
 function historyLines(entries: HistoryEntry[]): string[] {
   const varying = (['service', 'server-name'] as const).filter(
@@ -14,7 +15,7 @@ function historyLines(entries: HistoryEntry[]): string[] {
     const change = entry.from === entry.to ? '' : `${entry.from} -> ${entry.to}: `;
     return wrapped(place + change + entry.reason, `${utcTime(entry.time)}  `);
   });
-  return [paint('dim', `${'TIME (UTC)'.padEnd(21)}EVENT`), ...lines];
+  return [styleText('dim', `${'TIME (UTC)'.padEnd(21)}EVENT`), ...lines];
 }
 
 export function addHistoryCommand(program: Command): void {

@@ -1,5 +1,6 @@
 /** Questions about clients and their leases. Each exits with 1 if it finds nothing, as grep does. */
 
+import { styleText } from 'node:util';
 import { type Command, InvalidArgumentError } from 'commander';
 import type { HoldersAnswer } from '../../control/operations/audit/audit-log.js';
 import { MAX_SEARCH_RESULTS } from '../../control/operations/limits.js';
@@ -7,8 +8,9 @@ import type { FoundLease, SearchAnswer } from '../../control/operations/search.j
 import type { Explanation, WhyAnswer } from '../../control/operations/why.js';
 import { duration, printable, serviceTitle, utcTime } from '../../control/operations/words.js';
 import { UserError } from '../../runtime/errors.js';
-import { asBytes, Connection, type ConnectionOptions, serviceOption, withConnectionOptions } from './connection.js';
-import { paint, print, printJson, table, wholeNumber, wrapped } from './terminal.js';
+import { asBytes } from '../../runtime/wire-json.js';
+import { Connection, type ConnectionOptions, serviceOption, withConnectionOptions } from './connection.js';
+import { print, printJson, table, wholeNumber, wrapped } from './terminal.js';
 
 const IDENTIFIER_NAMES = { 'hw-address': 'MAC', 'client-id': 'client id', duid: 'DUID' };
 
@@ -96,7 +98,7 @@ export function addLeaseQuestions(leases: Command): void {
 
 function explanationLines(client: Explanation): string[] {
   const { service, identifier, assuming, bucket, scope, reason, leases } = client;
-  const facts = [
+  const details = [
     ['Bucket', `${bucket} of 0 to 255, the hash of its ${IDENTIFIER_NAMES[client['identifier-type']]} ${identifier}`],
     ['Scope', scope],
     ['Now', reason],
@@ -107,8 +109,8 @@ function explanationLines(client: Explanation): string[] {
     ...(leases.length === 0 ? [['Lease', 'none on record']] : []),
   ];
   return [
-    paint('bold', printable(`${serviceTitle(service)}${assuming ? `, if ${assuming}` : ''}`)),
-    ...facts.flatMap(([label, text = '']) => wrapped(text, `  ${`${label}:`.padEnd(8)}`)),
+    styleText('bold', printable(`${serviceTitle(service)}${assuming ? `, if ${assuming}` : ''}`)),
+    ...details.flatMap(([label, text = '']) => wrapped(text, `  ${`${label}:`.padEnd(8)}`)),
   ];
 }
 

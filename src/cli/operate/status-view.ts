@@ -1,9 +1,9 @@
-import { distinctFindings } from '../../control/operations/distinct-findings.js';
-import type { Finding } from '../../control/operations/finding.js';
-import type { RelationshipOverview, ServerView } from '../../control/operations/overview.js';
-import type { Judgement } from '../../control/operations/verdict.js';
+import { styleText } from 'node:util';
+import type { Finding, Judgement, RelationshipOverview } from '../../control/operations/health.js';
+import { distinctFindings } from '../../control/operations/health.js';
+import type { ServerView } from '../../control/operations/relationship-view.js';
 import { capitalised, counted, printable, serviceTitle } from '../../control/operations/words.js';
-import { type Cell, HEALTH_COLOURS, paint, table, verdictLines, wrapped } from './terminal.js';
+import { type Cell, HEALTH_COLOURS, table, verdictLines, wrapped } from './terminal.js';
 
 /** The fullest pools, so that the status fits a screen. */
 const MAX_POOLS_SHOWN = 5;
@@ -89,7 +89,7 @@ function relationshipLines(each: RelationshipOverview): string[] {
     ...(partner ? [serverRow(partner, partner.kind === 'kea' ? ' (Kea)' : '')] : []),
   ];
   rows.push(...each.backups.map(backupRow));
-  const facts: [string, string | false | undefined | null][] = [
+  const details: [string, string | false | undefined | null][] = [
     ['Why', local.reason],
     ['Sync', sync && progressOf(sync)],
     ['Replication', replicationOf(each)],
@@ -97,16 +97,17 @@ function relationshipLines(each: RelationshipOverview): string[] {
   ];
   return [
     '',
-    paint('bold', `${serviceTitle(each.service)}, ${printable(each.mode)}, ${SERVER_TITLES[each['local-server']]}`),
+    styleText('bold', `${serviceTitle(each.service)}, ${printable(each.mode)}, ${SERVER_TITLES[each['local-server']]}`),
     ...table(['SERVER', 'ROLE', 'STATE', 'SERVES', 'LEASES'], rows, '  '),
     '',
-    ...facts.flatMap(([label, text]) => (text ? wrapped(text, `  ${`${label}:`.padEnd(13)}`) : [])),
+    ...details.flatMap(([label, text]) => (text ? wrapped(text, `  ${`${label}:`.padEnd(13)}`) : [])),
     ...poolLines(each),
   ];
 }
 
 function findingLines({ health, summary, advice }: Finding, names: string[], isInVerdict: boolean): string[] {
-  const marked = (text: string): string[] => wrapped(text, '  ! ').map((line) => paint(HEALTH_COLOURS[health], line));
+  const marked = (text: string): string[] =>
+    wrapped(text, '  ! ').map((line) => styleText(HEALTH_COLOURS[health], line));
   if (isInVerdict) return marked(advice);
   const isNamed = names.some((name) => summary.startsWith(`${name} `));
   return [...marked(`${isNamed ? summary : capitalised(summary)}.`), ...wrapped(advice, '    ')];
@@ -114,7 +115,7 @@ function findingLines({ health, summary, advice }: Finding, names: string[], isI
 
 export function statusLines(judgement: Judgement, relationships: RelationshipOverview[]): string[] {
   const names = relationships.flatMap(({ local, partner }) => [local.name, partner?.name ?? []].flat());
-  const findings = distinctFindings({ ...judgement, relationships }).flatMap((finding, index) =>
+  const findings = distinctFindings(judgement.findings, relationships).flatMap((finding, index) =>
     findingLines(finding, names, index === 0),
   );
   return [

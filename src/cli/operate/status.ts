@@ -1,12 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { styleText } from 'node:util';
 import type { Command } from 'commander';
+import { HEALTH_LEVELS, judgeTogether } from '../../control/operations/health.js';
 import type { Overview } from '../../control/operations/overview.js';
-import { HEALTH_LEVELS, judgeTogether } from '../../control/operations/verdict.js';
 import { printable, utcTime } from '../../control/operations/words.js';
 import { UserError } from '../../runtime/errors.js';
+import { exitOnceOutputFails, withFailureCode } from '../output.js';
 import { Connection, type ConnectionOptions, withTargetOptions } from './connection.js';
 import { statusLines } from './status-view.js';
-import { paint, print, printJson, wrapped } from './terminal.js';
+import { print, printJson, wrapped } from './terminal.js';
 
 /** After the codes of the three health levels, as monitoring plugins have them. */
 const EXIT_UNKNOWN = 3;
@@ -36,19 +38,19 @@ async function fetchReport(options: StatusOptions): Promise<Report> {
 
 const linesOf = (report: Report): string[] =>
   report.health === 'unknown'
-    ? wrapped(report.verdict, 'UNKNOWN: ').map((line) => paint('red', line))
+    ? wrapped(report.verdict, 'UNKNOWN: ').map((line) => styleText('red', line))
     : statusLines(report, report.relationships);
 
 /** Draws over the last picture line by line, which does not flicker. The verdict stays if the window is too low. */
 function redraw(lines: string[]): void {
-  const footer = paint('dim', `${utcTime(Date.now())} UTC. Ctrl-C ends the watch.`);
+  const footer = styleText('dim', `${utcTime(Date.now())} UTC. Ctrl-C ends the watch.`);
   const shown = [...lines.slice(0, Math.max(1, (process.stdout.rows || Infinity) - 3)), '', footer];
   process.stdout.write(`\x1b[H${shown.map((line) => `${line}\x1b[K\n`).join('')}\x1b[J`);
 }
 
 /** Off a terminal it prints a line whenever the health or the findings change. */
 async function watch(options: StatusOptions): Promise<never> {
-  process.stdout.on('error', () => process.exit());
+  exitOnceOutputFails();
   for (let told = ''; ; await sleep(WATCH_PERIOD_MS)) {
     const report = await fetchReport({ timeout: WATCH_TIMEOUT_SECONDS, ...options });
     // Numbers that stand alone, such as seconds of silence, are no news.
@@ -63,8 +65,7 @@ async function watch(options: StatusOptions): Promise<never> {
 
 export function addStatusCommand(program: Command): void {
   withTargetOptions(
-    program
-      .command('status')
+    withFailureCode(program.command('status'), EXIT_UNKNOWN)
       .summary('say whether the pair is healthy, who serves, and why')
       .description(
         'Says whether the pair is healthy, who serves, and why. Exits with 0 if all is well, 1 on a warning, ' +
@@ -72,14 +73,11 @@ export function addStatusCommand(program: Command): void {
       )
       .option('-w, --watch', 'ask again every second')
       .option('--json', 'print JSON; with --watch, one line a second'),
-  )
-    // A mistyped flag must not pass for a warning.
-    .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : EXIT_UNKNOWN))
-    .action(async (options: StatusOptions) => {
-      if (options.watch) await watch(options);
-      const report = await fetchReport(options);
-      if (options.json) printJson(report);
-      else print(...linesOf(report));
-      process.exitCode = report.health === 'unknown' ? EXIT_UNKNOWN : HEALTH_LEVELS.indexOf(report.health);
-    });
+  ).action(async (options: StatusOptions) => {
+    if (options.watch) await watch(options);
+    const report = await fetchReport(options);
+    if (options.json) printJson(report);
+    else print(...linesOf(report));
+    process.exitCode = report.health === 'unknown' ? EXIT_UNKNOWN : HEALTH_LEVELS.indexOf(report.health);
+  });
 }

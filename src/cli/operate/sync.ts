@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Command } from 'commander';
-import type { RelationshipOverview } from '../../control/operations/overview.js';
+import type { RelationshipOverview } from '../../control/operations/health.js';
 import { counted } from '../../control/operations/words.js';
 import { UserError } from '../../runtime/errors.js';
 import { Connection, type ConnectionOptions, LONG_TIMEOUT_SECONDS, withTargetOptions } from './connection.js';

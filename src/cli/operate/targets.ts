@@ -1,5 +1,5 @@
 /** Acting on each of a node's relationships. */
-import type { RelationshipOverview } from '../../control/operations/overview.js';
+import type { RelationshipOverview } from '../../control/operations/health.js';
 import { printable, serviceTitle } from '../../control/operations/words.js';
 import { UserError } from '../../runtime/errors.js';
 import type { Connection } from './connection.js';

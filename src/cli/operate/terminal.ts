@@ -1,13 +1,11 @@
 /** Output for people. Whatever comes from a node passes through `printable` on its way here. */
+import { styleText } from 'node:util';
 import { InvalidArgumentError } from 'commander';
-import { type Colour, paintFor } from '../../control/operations/paint.js';
-import type { Judgement } from '../../control/operations/verdict.js';
+import type { Judgement } from '../../control/operations/health.js';
 import { printable } from '../../control/operations/words.js';
 import { UserError } from '../../runtime/errors.js';
 
-export const paint = paintFor(process.stdout);
-
-export type Cell = string | number | { text: string; colour: Colour };
+export type Cell = string | number | { text: string; colour: Parameters<typeof styleText>[0] };
 
 const textOf = (cell: Cell): string =>
   typeof cell === 'number' ? cell.toLocaleString('en-US') : printable(typeof cell === 'string' ? cell : cell.text);
@@ -22,7 +20,8 @@ export function table(headings: string[], rows: Cell[][], indent = ''): string[]
       const cell = row[column] ?? '';
       const text = textOf(cell);
       return (
-        (typeof cell === 'object' ? paint(cell.colour, text) : text) + ' '.repeat((widths[column] ?? 0) - text.length)
+        (typeof cell === 'object' ? styleText(cell.colour, text) : text) +
+        ' '.repeat((widths[column] ?? 0) - text.length)
       );
     });
     return (indent + cells.join('  ')).trimEnd();
@@ -46,7 +45,8 @@ export const HEALTH_COLOURS = { ok: 'green', warning: 'yellow', critical: 'red' 
 export function verdictLines({ health, verdict }: Judgement): string[] {
   const label = `${health.toUpperCase()}:`;
   const [first = '', ...rest] = wrapped(verdict, `${label} `);
-  return [paint(HEALTH_COLOURS[health], paint('bold', label)) + first.slice(label.length), ...rest];
+  // Given a list of styles, Node 20 ignores NO_COLOR and colours a pipe too.
+  return [styleText(HEALTH_COLOURS[health], styleText('bold', label)) + first.slice(label.length), ...rest];
 }
 
 export const print = (...lines: string[]): void => console.log(lines.join('\n'));

@@ -7,7 +7,7 @@ import { chartMoves } from './moves.js';
 const CONTROL_FOLDER = new URL('../', import.meta.url);
 /** All that a browser may fetch from that folder. */
 const ASSET =
-  /^(dashboard\/browser\/[a-z-]+\.js|dashboard\/static\/[a-z-]+\.(css|svg)|operations\/(words|distinct-findings)\.js)$/;
+  /^(dashboard\/browser\/[a-z-]+\.js|dashboard\/static\/[a-z-]+\.(css|svg)|operations\/(words|health)\.js)$/;
 
 const CONTENT_TYPES: Record<string, string> = {
   '.css': 'text/css',

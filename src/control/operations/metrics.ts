@@ -2,10 +2,11 @@
 import { Counter, Gauge, Registry } from 'prom-client';
 import { HA_STATES } from '../../../statecharts/states.js';
 import type { Node } from '../command.js';
-import { type Overview, overviewOf, type RelationshipOverview } from './overview.js';
+import type { RelationshipOverview } from './health.js';
+import { HEALTH_LEVELS } from './health.js';
+import { type Overview, overviewOf } from './overview.js';
 import { watchProcess } from './process-metrics.js';
 import { PACKET_TYPES } from './statistics.js';
-import { HEALTH_LEVELS } from './verdict.js';
 
 type Labels = Record<string, string>;
 type Reading = number | boolean | null | undefined | [Labels, number | boolean][];

@@ -1,10 +1,11 @@
 import type { FastifyInstance } from 'fastify';
 import type { Relationship } from '../../ha/relationship.js';
 import type { Node } from '../command.js';
+import { addDashboard } from '../dashboard/routes.js';
 
 const UNREADY_STATES = ['waiting', 'syncing', 'in-maintenance'];
 
-/** A word only, because probes need no password. A standby and a backup are ready: they do what they are there for. */
+/** Gives no details, because probes need no password. A standby and a backup count as ready. */
 function obstacleOf({ fault, local, chart }: Relationship): string | undefined {
   if (chart.hasTag('stopping')) return 'stopping';
   if (fault) return 'cannot serve';
@@ -14,6 +15,7 @@ function obstacleOf({ fault, local, chart }: Relationship): string | undefined {
 }
 
 export function addMonitoringRoutes(app: FastifyInstance, node: Node): void {
+  addDashboard(app);
   // Never fails for the partner's or the DHCP server's sake: restarting this process would mend neither.
   app.get('/healthz', (_, reply) => reply.send('ok\n'));
   app.get('/readyz', (_, reply) => {

@@ -2,9 +2,9 @@ import { within } from '../../runtime/clock.js';
 import { messageOf } from '../../runtime/errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import { throttled } from '../../runtime/throttled.js';
+import type { Judgement } from './health.js';
 import type { HistoryEntry } from './history.js';
 import { postJson } from './post.js';
-import type { Judgement } from './verdict.js';
 
 /** When more wait, the oldest is dropped: the latest state matters most. */
 export const MAX_WAITING_NOTICES = 100;

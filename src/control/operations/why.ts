@@ -11,7 +11,8 @@ import { parseHex } from '../../leases/formats/fields.js';
 import { clientKey, type Lease } from '../../leases/lease.js';
 import { Result } from '../../runtime/answer.js';
 import { type Call, command } from '../command.js';
-import { type RelationshipOverview, relationshipOverview } from './overview.js';
+import type { RelationshipOverview } from './health.js';
+import { relationshipOverview } from './overview.js';
 import { describeLease, type FoundLease, searchLeases } from './search.js';
 import { listed } from './words.js';
 

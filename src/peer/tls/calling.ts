@@ -1,6 +1,6 @@
 /** TLS towards a peer, and what a failure of it means. */
 import { connect, type TLSSocket } from 'node:tls';
-import { buildConnector } from '../../runtime/undici.js';
+import { buildConnector } from 'undici';
 import { distrustOf } from './certificates.js';
 import type { Identity } from './identity.js';
 

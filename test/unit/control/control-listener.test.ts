@@ -2,6 +2,7 @@ import { hostname } from 'node:os';
 import { describe, expect, test } from 'vitest';
 import { command, done, noArguments } from '../../../src/control/command.js';
 import { controlApp } from '../../../src/control/control-listener.js';
+import { addDashboard } from '../../../src/control/dashboard/routes.js';
 import { Counters } from '../../../src/runtime/counters.js';
 
 const basic = (login) => ({ authorization: `Basic ${Buffer.from(login).toString('base64')}` });
@@ -11,6 +12,7 @@ function listener(credentials = undefined) {
   const ping = command({ name: 'ping', summary: '', shape: noArguments, run: () => done(`run ${++runs}`) });
   const node = { services: [{ family: 4 }], commands: [ping], runtime: { counters: new Counters() } };
   const app = controlApp(node, credentials);
+  addDashboard(app);
   for (const url of ['/healthz', '/readyz', '/metrics']) app.get(url, async () => 'ok');
   return {
     get: (url, headers = {}) => app.inject({ url, headers }),

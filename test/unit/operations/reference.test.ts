@@ -1,5 +1,5 @@
 /** After changing a command or a flag: npm run docs:commands */
-import { readdirSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { z } from 'zod';
 import { CONNECTION_HEADING } from '../../../src/cli/operate/connection.js';
@@ -98,8 +98,7 @@ test('each command is found when only its own module is loaded', async () => {
 
 test('docs/monitoring.md has every metric and finding', () => {
   const page = readFileSync('docs/monitoring.md', 'utf8');
-  const sources = readdirSync('src/control/operations').filter((name) => name.endsWith('findings.ts'));
-  const text = sources.map((name) => readFileSync(`src/control/operations/${name}`, 'utf8')).join('');
+  const text = readFileSync(new URL('../../../src/control/operations/judge.ts', import.meta.url), 'utf8');
   const names = [
     ...GAUGES.map(([name]) => `tandem_${name}`),
     ...Object.keys(COUNTERS).map((name) => `tandem_${name.replaceAll('-', '_')}_total`),

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { statusLines } from '../../../src/cli/operate/status-view.js';
-import { judge, judgeTogether } from '../../../src/control/operations/verdict.js';
+import { judgeTogether } from '../../../src/control/operations/health.js';
+import { judge } from '../../../src/control/operations/judge.js';
 import { NOT_COMPARED } from '../../../src/pair-config/status.js';
 
 const half = (free) => ({ size: 100, free, bound: 100 - free });

@@ -1,5 +1,5 @@
 /** What an operator can do to a relationship, and what to say before doing it. */
-import type { RelationshipOverview } from '../../operations/overview.js';
+import type { RelationshipOverview } from '../../operations/health.js';
 
 export interface Action {
   label: string;

@@ -1,7 +1,7 @@
 /** The statechart. All its moves at once would be a thicket, so the far ones show when their state is chosen. */
 import type { HaState } from '../../../../statecharts/states.js';
+import type { RelationshipOverview } from '../../operations/health.js';
 import type { HistoryEntry } from '../../operations/history.js';
-import type { RelationshipOverview } from '../../operations/overview.js';
 import type { ChartMove } from '../moves.js';
 import { areNeighbours, BOX, centreOf, type Point, routeOf, statesOf, viewBoxOf } from './chart-layout.js';
 import { html, quiet, show, svg } from './dom.js';

@@ -1,5 +1,5 @@
 /** The action buttons. Each asks first, then sends its command and shows the answer. */
-import type { RelationshipOverview } from '../../operations/overview.js';
+import type { RelationshipOverview } from '../../operations/health.js';
 import { listed, serviceTitle } from '../../operations/words.js';
 import { type Action, actionsOf } from './actions.js';
 import { send, WORK_TIMEOUT_MS } from './commands.js';

@@ -1,5 +1,6 @@
+import type { RelationshipOverview } from '../../operations/health.js';
 import type { HistoryAnswer } from '../../operations/history.js';
-import type { Overview, RelationshipOverview } from '../../operations/overview.js';
+import type { Overview } from '../../operations/overview.js';
 import type { ChartMove } from '../moves.js';
 import { showChart } from './chart.js';
 import { read, readAsset } from './commands.js';

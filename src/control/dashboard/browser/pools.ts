@@ -1,4 +1,4 @@
-import type { RelationshipOverview } from '../../operations/overview.js';
+import type { RelationshipOverview } from '../../operations/health.js';
 import { type Child, figure, html, quiet, show } from './dom.js';
 
 type Pool = RelationshipOverview['pools'][number];

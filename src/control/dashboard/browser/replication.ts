@@ -1,4 +1,4 @@
-import type { RelationshipOverview } from '../../operations/overview.js';
+import type { RelationshipOverview } from '../../operations/health.js';
 import { counted, listed } from '../../operations/words.js';
 import { type Child, figure, html, show, terms, toned } from './dom.js';
 

@@ -1,4 +1,5 @@
-import type { RelationshipOverview, ServerView } from '../../operations/overview.js';
+import type { RelationshipOverview } from '../../operations/health.js';
+import type { ServerView } from '../../operations/relationship-view.js';
 import { counted, duration, isSignOfStop, listed } from '../../operations/words.js';
 import { type Child, figure, html, show, terms, toned } from './dom.js';
 

@@ -1,6 +1,6 @@
-import { distinctFindings } from '../../operations/distinct-findings.js';
-import type { Overview, RelationshipOverview } from '../../operations/overview.js';
-import type { Health } from '../../operations/verdict.js';
+import type { Health, RelationshipOverview } from '../../operations/health.js';
+import { distinctFindings } from '../../operations/health.js';
+import type { Overview } from '../../operations/overview.js';
 import { duration, serviceTitle } from '../../operations/words.js';
 import { button, type Child, html, moment, quiet, show } from './dom.js';
 
@@ -24,7 +24,7 @@ function showBanner(level: keyof typeof LEVELS, name: string, sentence: string, 
 
 export function showVerdict(overview: Overview): void {
   const { health, verdict } = overview;
-  const findings = distinctFindings(overview);
+  const findings = distinctFindings(overview.findings, overview.relationships);
   const items = findings.slice(0, MAX_FINDINGS_SHOWN).map(({ health, summary, advice }, index) =>
     // The verdict has just named the first.
     html('li', health, index > 0 && html('span', 'toned', `Also, ${summary}. `), advice),

@@ -5,7 +5,7 @@ import { INFINITE_LIFETIME, type Lease, sameClient } from '../../../leases/lease
 import { sleep } from '../../../runtime/clock.js';
 import { SHORTEST_LIFETIME } from '../../../servers/dnsmasq/ranges.js';
 import type { LeaseCopy } from '../../../servers/local-server.js';
-import { LAG_WARNING_CHANGES } from '../findings.js';
+import { LAG_WARNING_CHANGES } from '../judge.js';
 import { BINDINGS_PER_TURN, nextTurn, walkStore } from '../walk.js';
 import { counted } from '../words.js';
 import { fingerprintOf } from './digests.js';
