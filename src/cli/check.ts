@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { type SettingsOptions, settingsFrom, withSettingsOptions } from '../config/command-line.js';
 import { FALSE_ALARMS } from '../config/relationships.js';
 import type { Settings } from '../config/settings.js';
-import { summaryOf } from '../control/operations/subnet-summary.js';
+import { summaryOf } from '../control/commands/server.js';
 import { counted } from '../control/operations/words.js';
 import type { Family } from '../dhcp/address.js';
 import type { RelationshipSettings } from '../ha/settings.js';

@@ -18,7 +18,7 @@ async function loadLeaseCommands(subcommand: string): Promise<Add> {
 
 /** In the order of `--help`. Only the module of the command that is asked for is loaded, so that it starts quickly. */
 const MODULES: [heading: string, names: string[], load: (subcommand: string) => Promise<Add>][] = [
-  ['Setting up:', ['demo'], async () => (await import('./demo.js')).addDemoCommand],
+  ['Setting up:', ['demo'], async () => (await import('./demo/story.js')).addDemoCommand],
   ['Setting up:', ['init'], async () => (await import('./init.js')).addInitCommand],
   ['Setting up:', ['check'], async () => (await import('./check.js')).addCheckCommand],
   ['Setting up:', ['run'], async () => (await import('./run.js')).addRunCommand],

@@ -51,14 +51,13 @@ export interface Command {
 }
 
 /** `run` may throw `UserError`, which becomes result 1. */
-export function command<Shape extends z.ZodType>(definition: {
-  name: string;
-  summary: string;
-  forPeers?: boolean;
-  family?: Family;
-  shape: Shape;
-  run(args: z.output<Shape>, call: Call): Answer | Promise<Answer>;
-}): Command {
+export function command<Shape extends z.ZodType>(
+  definition: Pick<Command, 'name' | 'summary' | 'family'> & {
+    forPeers?: boolean;
+    shape: Shape;
+    run(args: z.output<Shape>, call: Call): Answer | Promise<Answer>;
+  },
+): Command {
   const { name, shape, run, forPeers = false } = definition;
   return {
     ...definition,

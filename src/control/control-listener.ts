@@ -22,12 +22,10 @@ const ANSWER_HEADERS = {
   'x-content-type-options': 'nosniff',
 };
 
-const urlOf = (text: string): URL | undefined => (URL.canParse(text) ? new URL(text) : undefined);
-
-/** Whoever owns any other name can point it at this machine, and so make a browser take their page for ours. */
+/** Against DNS rebinding: the owner of any other name can point it here, and their page would then count as ours. */
 function namesThisMachine({ headers: { host } }: FastifyRequest): boolean {
   if (host === undefined) return true;
-  const name = urlOf(`http://${host}`)?.hostname.replace(/^\[|\]$|\.$/g, '') ?? '';
+  const name = URL.parse(`http://${host}`)?.hostname.replace(/^\[|\]$|\.$/g, '') ?? '';
   return isIP(name) !== 0 || name === 'localhost' || name === hostname().toLowerCase();
 }
 
@@ -37,7 +35,7 @@ function comesFromAnotherPage({ method, headers: { origin, host, 'sec-fetch-site
   if (site === 'same-origin') return false;
   // A link from elsewhere may open the dashboard.
   if (site !== undefined && method === 'POST') return true;
-  return origin !== undefined && (host === undefined || urlOf(origin)?.host !== host.toLowerCase());
+  return origin !== undefined && (host === undefined || URL.parse(origin)?.host !== host.toLowerCase());
 }
 
 /** `credentials` is read at each request, so a new password counts at once. */

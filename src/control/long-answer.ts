@@ -1,47 +1,30 @@
-/** An answer with many leases takes seconds to write, which in one go would hold up packets and heartbeats. */
+/** An answer with many leases takes seconds to write, which in one go would delay packets and heartbeats. */
+import { randomUUID } from 'node:crypto';
 import { isJsonMap } from '../leases/kea-json.js';
 import type { Answer } from '../runtime/answer.js';
 import { toWireJson } from '../runtime/wire-json.js';
-import { BINDINGS_PER_TURN, nextTurn } from './operations/walk.js';
+import { BINDINGS_PER_TURN, inGroups, nextTurn } from './operations/walk.js';
 
-const isLongList = (value: unknown): value is unknown[] => Array.isArray(value) && value.length > BINDINGS_PER_TURN;
+export const isLong = (answer: Answer): answer is Answer & { arguments: { leases: unknown[] } } =>
+  isJsonMap(answer.arguments) &&
+  Array.isArray(answer.arguments.leases) &&
+  answer.arguments.leases.length > BINDINGS_PER_TURN;
 
-export const isLong = ({ arguments: args }: Answer): boolean => isJsonMap(args) && isLongList(args.leases);
-
-/** The bytes of `toWireJson(value)`, with a turn of the event loop after each slice of a long list. */
-export async function writeInTurns(value: unknown): Promise<Buffer> {
+/** The bytes of `toWireJson(answers)`, with a turn of the event loop after each slice of a long list of leases. */
+export async function writeInTurns(answers: Answer[]): Promise<Buffer> {
+  // Everything else is written at once, with a marker where the leases of each long list go.
+  const marker = randomUUID();
+  const outline = answers.map((each) =>
+    isLong(each) ? { ...each, arguments: { ...each.arguments, leases: [marker] } } : each,
+  );
+  const lists = answers.filter(isLong).map((each) => each.arguments.leases);
   const pieces: Buffer[] = [];
-  const add = (text: string): unknown => pieces.push(Buffer.from(text, 'latin1'));
-
-  async function write(part: unknown): Promise<void> {
-    if (isLongList(part)) {
-      for (let at = 0; at < part.length; at += BINDINGS_PER_TURN, await nextTurn()) {
-        add((at === 0 ? '[' : ',') + toWireJson(part.slice(at, at + BINDINGS_PER_TURN)).slice(1, -1));
-      }
-      add(']');
-    } else if (Array.isArray(part)) {
-      await writeAll(
-        '[]',
-        part.map((item) => ['', item]),
-      );
-    } else if (isJsonMap(part)) {
-      const entries = Object.entries(part).filter(([, item]) => item !== undefined);
-      await writeAll(
-        '{}',
-        entries.map(([key, item]) => [`${toWireJson(key)}:`, item]),
-      );
-    } else add(toWireJson(part));
-  }
-
-  async function writeAll(brackets: string, items: [label: string, item: unknown][]): Promise<void> {
-    add(brackets.charAt(0));
-    for (const [index, [label, item]] of items.entries()) {
-      add((index === 0 ? '' : ',') + label);
-      await write(item);
+  for (const [index, text] of toWireJson(outline).split(`"${marker}"`).entries()) {
+    pieces.push(Buffer.from(text, 'latin1'));
+    for (const [number, slice] of inGroups(lists[index] ?? [], BINDINGS_PER_TURN).entries()) {
+      pieces.push(Buffer.from((number === 0 ? '' : ',') + toWireJson(slice).slice(1, -1), 'latin1'));
+      await nextTurn();
     }
-    add(brackets.charAt(1));
   }
-
-  await write(value);
   return Buffer.concat(pieces);
 }

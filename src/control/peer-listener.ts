@@ -15,7 +15,6 @@ import { commandApp, hasPassword, listen, Refusal } from './command-route.js';
 
 /** How long the addresses of a peer's host name are trusted before they are looked up again. */
 const NAME_CACHE_MS = 2000;
-const HANDSHAKE_TIMEOUT_MS = 10_000;
 const EXPIRY_CHECK_PERIOD_MS = 24 * 60 * 60 * 1000;
 
 type Group = [RelationshipSettings, ...RelationshipSettings[]];
@@ -129,8 +128,7 @@ export function peerApp(node: Node, relationships: Group): FastifyInstance {
     };
   }
 
-  const secure = { requestCert, rejectUnauthorized: false, handshakeTimeout: HANDSHAKE_TIMEOUT_MS };
-  const app = commandApp(node, admit, identity && { ...identity.options, ...secure });
+  const app = commandApp(node, admit, identity && { ...identity.options, requestCert, rejectUnauthorized: false });
   if (door) door.watch(app.server);
   else watchPlainPort(app.server, say);
   const stopWatching = watchExpiry(relationships, node.runtime);

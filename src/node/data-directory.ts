@@ -6,7 +6,7 @@ import { tryLock } from '../sockets/libc.js';
 
 /** A data directory that this process has to itself until `close`. The kernel lifts the lock if the process dies. */
 export class DataDirectory {
-  /** The folders of the stores that need no further trial. */
+  /** The folders of the stores that another process has opened without crashing. */
   readonly soundStores = new Set<string>();
   readonly #lock: number;
 
@@ -29,7 +29,7 @@ export class DataDirectory {
     );
   }
 
-  /** Has other processes try the stores, one at a time as a hub may have many, while this one loads its code. */
+  /** A damaged store can crash LMDB, so a child process opens each first. One at a time, as a hub may have many. */
   async tryStores(): Promise<void> {
     try {
       for (const family of readdirSync(this.path).filter((name) => /^leases[46]$/.test(name))) {

@@ -1,4 +1,5 @@
 /** The one place where a real node is wired together. */
+
 import type { LoadedSettings } from '../config/load.js';
 import type { Node } from '../control/command.js';
 import { listen } from '../control/command-route.js';
@@ -6,6 +7,17 @@ import { configCommands } from '../control/commands/config.js';
 import { type Reloaded, reloadCommand } from '../control/commands/config-reload.js';
 import { coreCommands } from '../control/commands/core.js';
 import { controlApp } from '../control/control-listener.js';
+import { AuditLog } from '../control/operations/audit/audit-log.js';
+import { EventLog } from '../control/operations/events.js';
+import { historyCommand } from '../control/operations/history.js';
+import { overviewCommand } from '../control/operations/overview.js';
+import { addMonitoringRoutes } from '../control/operations/routes.js';
+import { scopesResetCommand } from '../control/operations/scopes-reset.js';
+import { searchCommand } from '../control/operations/search.js';
+import { statisticsCommands } from '../control/operations/statistics.js';
+import { verifyCommand } from '../control/operations/verify/command.js';
+import { digestCommands } from '../control/operations/verify/digests.js';
+import { whyCommand } from '../control/operations/why.js';
 import { openPeerListeners } from '../control/peer-listener.js';
 import type { Family } from '../dhcp/address.js';
 import { Service } from '../ha/service.js';
@@ -19,7 +31,6 @@ import type { Log } from '../runtime/log.js';
 import { answersOnLink } from '../sockets/neighbours.js';
 import { DataDirectory } from './data-directory.js';
 import { dhcpSides } from './dhcp-sides.js';
-import { startOperations } from './operations.js';
 import { reloader } from './reload.js';
 import { openStore } from './stored-leases.js';
 import { VERSION } from './version.js';
@@ -86,13 +97,28 @@ export async function startNode(
       version: VERSION,
       startedAtMs: clock.monotonicMs(),
     };
-    const operations = closeLater(startOperations(node, settings));
-    const reload = reloader({ node, loaded, reread, serviceConfigs, operations });
-    node.commands = [...node.commands, ...configCommands, reloadCommand(reload), ...operations.commands];
+    const audit = closeLater(new AuditLog(node));
+    audit.use(settings.auditLog);
+    const events = closeLater(new EventLog(node, settings));
+    const reload = reloader({ node, loaded, reread, serviceConfigs, audit, events });
+    node.commands = [
+      ...coreCommands,
+      ...configCommands,
+      reloadCommand(reload),
+      overviewCommand,
+      historyCommand(events.history),
+      whyCommand,
+      ...statisticsCommands(node),
+      verifyCommand,
+      ...digestCommands,
+      ...audit.commands,
+      searchCommand,
+      scopesResetCommand,
+    ];
 
     const { host, port, credentials } = settings.control;
     const app = closeLater(controlApp(node, credentials));
-    operations.addRoutes(app);
+    addMonitoringRoutes(app, node);
     await listen(app, host, port, '"control"');
     await openPeerListeners(node, settings.relationships, closeLater);
     for (const service of services) {

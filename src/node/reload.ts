@@ -4,13 +4,14 @@ import type { LoadedSettings } from '../config/load.js';
 import type { Settings } from '../config/settings.js';
 import type { Node } from '../control/command.js';
 import type { Reloaded } from '../control/commands/config-reload.js';
+import type { AuditLog } from '../control/operations/audit/audit-log.js';
+import type { EventLog } from '../control/operations/events.js';
 import type { RelationshipSettings } from '../ha/settings.js';
 import { timersFor } from '../ha/timers.js';
 import type { ServiceConfig } from '../pair-config/open.js';
 import { MAX_WAITING_CHANGES, Queue } from '../pair-config/queue.js';
 import { andMore } from '../pair-config/summary.js';
 import { messageOf, UserError } from '../runtime/errors.js';
-import type { Operations } from './operations.js';
 
 const keyName = (field: string): string =>
   field.replace(/Ms$/, '').replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
@@ -79,11 +80,19 @@ interface ReloadParts {
   loaded: LoadedSettings;
   reread(): LoadedSettings;
   serviceConfigs: ServiceConfig[];
-  operations: Operations;
+  audit: AuditLog;
+  events: EventLog;
 }
 
 /** The returned function rejects with `UserError` for a bad file, and then nothing has changed. */
-export function reloader({ node, loaded, reread, serviceConfigs, operations }: ReloadParts): () => Promise<Reloaded> {
+export function reloader({
+  node,
+  loaded,
+  reread,
+  serviceConfigs,
+  audit,
+  events,
+}: ReloadParts): () => Promise<Reloaded> {
   const { clock, log, counters } = node.runtime;
   const queue = new Queue(MAX_WAITING_CHANGES);
   let server = loaded.embedded?.server;
@@ -91,7 +100,8 @@ export function reloader({ node, loaded, reread, serviceConfigs, operations }: R
   async function takeFile(): Promise<LoadedSettings> {
     try {
       const next = reread();
-      operations.reconfigure(next.settings);
+      audit.use(next.settings.auditLog);
+      events.useWebhook(next.settings.webhook);
       const keys = (await Promise.all(serviceConfigs.map((config) => config.useFile(next)))).flat();
       if (keys.length === 0) return next;
       const warning =

@@ -53,7 +53,7 @@ function explained(error: unknown, dataDirectory: string, damageAdvice: string):
 }
 
 /**
- * The caller holds the data directory's lock. With a partner to refill it, a damaged store is put aside and replaced.
+ * The caller has locked the data directory. With a partner to refill it, a damaged store is put aside and replaced.
  * Throws `UserError`.
  */
 export function openStore(
@@ -102,7 +102,7 @@ function openAsItIs(settings: Settings, family: Family, relationship: Relationsh
 export interface StoredLeases {
   /** Takes each lease unless the store has a later one for its address, and returns how many it took. */
   add(leases: Iterable<Lease>): number;
-  /** What the store held when it was opened, in address order, without released leases. */
+  /** What the store had when it was opened, in address order, without released leases. */
   all(): Iterable<Lease>;
 }
 
@@ -131,7 +131,7 @@ export async function withStoredLeases<Result>(
         },
       });
     } finally {
-      // Leases must be able to leave a disk that is full.
+      // An export must succeed even on a full disk, where closing the store fails.
       await (hasAdded ? store.close() : store.close().catch(() => {}));
     }
   } finally {

@@ -1,5 +1,5 @@
 import { SKEW_LIMIT_SECONDS, SKEW_WARNING_SECONDS } from '../../../statecharts/states.js';
-import { summaryOf } from '../../control/operations/subnet-summary.js';
+import { summaryOf } from '../../control/commands/server.js';
 import type { Family } from '../../dhcp/address.js';
 import { incompatibility, partnerOf } from '../../ha/peers.js';
 import type { RelationshipSettings } from '../../ha/settings.js';

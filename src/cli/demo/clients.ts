@@ -89,10 +89,21 @@ export class Clients {
     let reply: Message4 | undefined;
     for (let left = tries; left > 0 && !reply; left--) {
       this.signal.throwIfAborted();
-      for (const { address } of this.stage.places) this.socket.send(bytes, this.stage.dhcpPort, address);
+      for (const { address } of this.stage.members) this.socket.send(bytes, this.stage.dhcpPort, address);
       reply = await within(systemClock, RETRY_MS, answered);
     }
     this.#waiting.delete(xid);
     return reply;
+  }
+}
+
+/** Throws unless every client has an address of its own, and each node, by name, has it on record. */
+export function checkNothingLost(holdings: readonly Holding[], records: Record<string, Map<string, string>>): void {
+  const holders = new Map<string, string>();
+  for (const { address, mac } of holdings) {
+    if (holders.has(address)) throw new Error(`${address} was given to both ${holders.get(address)} and ${mac}`);
+    holders.set(address, mac);
+    for (const [name, leases] of Object.entries(records))
+      if (leases.get(address) !== mac) throw new Error(`${name} lacks the lease of ${address} to ${mac}`);
   }
 }

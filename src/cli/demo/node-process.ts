@@ -3,19 +3,15 @@ import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 import type { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { request } from 'undici';
-import { LOCALHOST, type Place } from './stage.js';
+import { postJson } from '../../control/operations/post.js';
+import { LOCALHOST, type Member } from './stage.js';
 
 const POLL_MS = 20;
+const POST_LIMITS = { timeoutMs: 120_000, maxAnswerBytes: 1024 * 1024 };
 const LOG_LINES_KEPT = 15;
 /** Ends the node when the demo ends, however that happens. */
 const END_WITH_PARENT =
   "data:text/javascript,process.on('disconnect',()=>process.kill(process.pid,'SIGKILL'));process.channel?.unref()";
-
-interface ListedLease {
-  'ip-address': string;
-  'hw-address': string;
-}
 
 /** A real `tandem run`, watched through its log. */
 export class NodeProcess {
@@ -25,7 +21,7 @@ export class NodeProcess {
   #child: ChildProcess | undefined;
 
   constructor(
-    readonly place: Place,
+    readonly member: Member,
     private readonly settingsFile: string,
     private readonly failed: (error: Error) => void,
   ) {}
@@ -40,7 +36,7 @@ export class NodeProcess {
     for (const input of [child.stdout, child.stderr])
       createInterface({ input: input as Readable }).on('line', (line) => this.#read(line));
     child.on('error', this.failed).on('close', () => {
-      if (!child.killed) this.failed(new Error(`${this.place.name} ended by itself`));
+      if (!child.killed) this.failed(new Error(`${this.member.name} ended by itself`));
     });
   }
 
@@ -52,7 +48,7 @@ export class NodeProcess {
     while (this.states.at(-1) !== state) await sleep(POLL_MS, undefined, { signal });
   }
 
-  async holds(holdings: readonly { address: string }[], signal: AbortSignal): Promise<void> {
+  async hasStored(holdings: readonly { address: string }[], signal: AbortSignal): Promise<void> {
     for (;;) {
       const leases = await this.leases(signal);
       if (holdings.every(({ address }) => leases.has(address))) return;
@@ -62,14 +58,11 @@ export class NodeProcess {
 
   /** The hardware address that holds each address. */
   async leases(signal: AbortSignal): Promise<Map<string, string>> {
-    const { body } = await request(`http://${LOCALHOST}:${this.place.controlPort}/`, {
-      method: 'POST',
-      headers: { 'content-type': 'application/json' },
-      body: JSON.stringify({ command: 'lease4-get-all' }),
-      reset: true,
-      signal,
-    });
-    const [answer] = [await body.json()].flat() as { arguments?: { leases?: ListedLease[] } }[];
+    const url = new URL(`http://${LOCALHOST}:${this.member.controlPort}/`);
+    const { body } = await postJson(url, JSON.stringify({ command: 'lease4-get-all' }), { ...POST_LIMITS, signal });
+    const [answer] = JSON.parse(body.toString()) as {
+      arguments?: { leases?: Record<'ip-address' | 'hw-address', string>[] };
+    }[];
     return new Map(answer?.arguments?.leases?.map((lease) => [lease['ip-address'], lease['hw-address']]));
   }
 

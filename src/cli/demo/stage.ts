@@ -11,8 +11,8 @@ const ADDRESSES = ['127.0.0.11', '127.0.0.12'] as const;
 const PORT_RANGE = [20_000, 32_000] as const;
 const MAX_PORT_TRIES = 100;
 
-/** Where one node lives. */
-export interface Place {
+/** The name and addresses of one node of the pair. */
+export interface Member {
   name: string;
   role: 'primary' | 'secondary';
   /** Its server id. Both nodes share one DHCP port, so each needs an address of its own. */
@@ -22,7 +22,7 @@ export interface Place {
 }
 
 export interface Stage {
-  places: [Place, Place];
+  members: [Member, Member];
   dhcpPort: number;
 }
 
@@ -47,7 +47,7 @@ export async function findStage(): Promise<Stage> {
       `The demo cannot listen on ${ADDRESSES.join(' and ')}. Bring the loopback interface up, and outside Linux add both addresses to it.`,
     );
   }
-  const place = async (name: string, role: Place['role'], address: string): Promise<Place> => ({
+  const member = async (name: string, role: Member['role'], address: string): Promise<Member> => ({
     name,
     role,
     address,
@@ -55,14 +55,14 @@ export async function findStage(): Promise<Stage> {
     controlPort: await freePort(),
   });
   return {
-    places: [await place('server1', 'primary', ADDRESSES[0]), await place('server2', 'secondary', ADDRESSES[1])],
+    members: [await member('server1', 'primary', ADDRESSES[0]), await member('server2', 'secondary', ADDRESSES[1])],
     dhcpPort: await freePort(),
   };
 }
 
 /** An ordinary settings file, with the default timers. Only the ports are unusual. */
-export function settingsFor(place: Place, { places, dhcpPort }: Stage, folder: string, relayPort: number): object {
-  const peers = places.map(({ name, role, peerPort }) => ({ name, role, url: `http://${LOCALHOST}:${peerPort}/` }));
+export function settingsFor(member: Member, { members, dhcpPort }: Stage, folder: string, relayPort: number): object {
+  const peers = members.map(({ name, role, peerPort }) => ({ name, role, url: `http://${LOCALHOST}:${peerPort}/` }));
   const subnet = {
     id: 1,
     subnet: '192.0.2.0/24',
@@ -71,11 +71,11 @@ export function settingsFor(place: Place, { places, dhcpPort }: Stage, folder: s
   };
   return {
     Tandem: {
-      'data-directory': join(folder, place.name),
-      interfaces: [`lo/${place.address}`],
+      'data-directory': join(folder, member.name),
+      interfaces: [`lo/${member.address}`],
       ports: { server: dhcpPort, relay: relayPort },
-      control: { host: LOCALHOST, port: place.controlPort },
-      'high-availability': [{ 'this-server-name': place.name, mode: 'load-balancing', peers }],
+      control: { host: LOCALHOST, port: member.controlPort },
+      'high-availability': [{ 'this-server-name': member.name, mode: 'load-balancing', peers }],
       server: { type: 'embedded', subnet4: [subnet] },
     },
   };

@@ -2,23 +2,22 @@ import { setMaxListeners } from 'node:events';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import type { Command } from 'commander';
 import { messageOf, UserError } from '../../runtime/errors.js';
-import { Clients, type Holding } from './clients.js';
+import { Clients, checkNothingLost, type Holding } from './clients.js';
 import { NodeProcess } from './node-process.js';
-import { findStage, type Place, settingsFor } from './stage.js';
-import { checkNothingLost } from './verdict.js';
+import { findStage, type Member, settingsFor } from './stage.js';
 
 const CLIENTS_PER_STEP = 30;
 /** The demo takes a few seconds. This only keeps a broken one from hanging, even on a very busy machine. */
 const TIME_LIMIT_MS = 120_000;
 const NORMAL = 'load-balancing';
 
-type Say = (line: string) => void;
 type Pair = [NodeProcess, NodeProcess];
 
-async function tell(pair: Pair, clients: Clients, signal: AbortSignal, say: Say): Promise<void> {
+async function tell(pair: Pair, clients: Clients, signal: AbortSignal, say: (line: string) => void): Promise<void> {
   const [first, second] = pair;
-  const [victim, survivor] = pair.map((node) => node.place.name);
+  const [victim, survivor] = pair.map((node) => node.member.name);
   const bothNormal = (): Promise<unknown> => Promise.all(pair.map((node) => node.reaches(NORMAL, signal)));
   const newClients = (): Promise<Holding[]> =>
     Promise.all(Array.from({ length: CLIENTS_PER_STEP }, () => clients.join()));
@@ -26,7 +25,9 @@ async function tell(pair: Pair, clients: Clients, signal: AbortSignal, say: Say)
     Promise.all(holdings.map((each) => clients.renew(each)));
   const shares = (holdings: Holding[]): string =>
     pair
-      .map(({ place }) => `${holdings.filter(({ serverId }) => serverId === place.address).length} from ${place.name}`)
+      .map(
+        ({ member }) => `${holdings.filter(({ serverId }) => serverId === member.address).length} from ${member.name}`,
+      )
       .join(', ');
 
   for (const node of pair) node.start();
@@ -36,7 +37,7 @@ async function tell(pair: Pair, clients: Clients, signal: AbortSignal, say: Say)
   say(`${early.length} clients leased addresses over UDP: ${shares(early)}.`);
 
   // On a stalled machine an ACK may leave before the partner has the lease, which only its server could then renew.
-  await second.holds(early, signal);
+  await second.hasStored(early, signal);
   await first.kill();
   say(`Killed ${victim} (kill -9).`);
   const late = await newClients();
@@ -51,14 +52,14 @@ async function tell(pair: Pair, clients: Clients, signal: AbortSignal, say: Say)
   say(`Restarted ${victim}: ${first.states.join(' -> ')}.`);
   // Looked at before the renewals, which would bring a lost lease back.
   const everyone = [...early, ...late];
-  const records = await Promise.all(pair.map(async (node) => [node.place.name, await node.leases(signal)] as const));
+  const records = await Promise.all(pair.map(async (node) => [node.member.name, await node.leases(signal)] as const));
   checkNothingLost(everyone, Object.fromEntries(records));
   say(`All ${everyone.length} clients renewed and kept their addresses: ${shares(await renewAll(everyone))}.`);
   say(`Nothing was lost: both nodes hold all ${everyone.length} leases, and no address was given twice.`);
 }
 
 /** Rejects with a `UserError` unless every check passes. Leaves no process or file behind. */
-export async function runDemo(say: Say): Promise<void> {
+async function runDemo(): Promise<void> {
   const stage = await findStage();
   const folder = mkdtempSync(join(tmpdir(), 'tandem-demo-'));
   const ending = new AbortController();
@@ -69,19 +70,19 @@ export async function runDemo(say: Say): Promise<void> {
   for (const name of ['SIGINT', 'SIGTERM']) process.once(name, () => fail(new Error('it was interrupted')));
 
   const clients = await Clients.open(stage, signal);
-  const nodeAt = (place: Place): NodeProcess => {
-    const file = join(folder, `${place.name}.json`);
-    writeFileSync(file, JSON.stringify(settingsFor(place, stage, folder, clients.port)));
-    return new NodeProcess(place, file, fail);
+  const nodeAt = (member: Member): NodeProcess => {
+    const file = join(folder, `${member.name}.json`);
+    writeFileSync(file, JSON.stringify(settingsFor(member, stage, folder, clients.port)));
+    return new NodeProcess(member, file, fail);
   };
-  const pair: Pair = [nodeAt(stage.places[0]), nodeAt(stage.places[1])];
+  const pair: Pair = [nodeAt(stage.members[0]), nodeAt(stage.members[1])];
   const startMs = performance.now();
   try {
     await tell(pair, clients, signal, (line) =>
-      say(`${((performance.now() - startMs) / 1000).toFixed(1).padStart(5)} s  ${line}`),
+      console.log(`${((performance.now() - startMs) / 1000).toFixed(1).padStart(5)} s  ${line}`),
     );
   } catch (error) {
-    const logs = pair.flatMap(({ place, lastLines }) => [`The last words of ${place.name}:`, ...lastLines]);
+    const logs = pair.flatMap(({ member, lastLines }) => [`The last words of ${member.name}:`, ...lastLines]);
     throw new UserError([...logs, `The demo failed: ${messageOf(signal.reason ?? error)}.`].join('\n'));
   } finally {
     ending.abort();
@@ -90,4 +91,11 @@ export async function runDemo(say: Say): Promise<void> {
     await Promise.all(pair.map((node) => node.kill()));
     rmSync(folder, { recursive: true, force: true });
   }
+}
+
+export function addDemoCommand(program: Command): void {
+  program
+    .command('demo')
+    .description('show a failover between two nodes on loopback; needs no root, Kea or Docker')
+    .action(runDemo);
 }

@@ -3,22 +3,21 @@ import { styleText } from 'node:util';
 import { type Command, Option } from 'commander';
 import type { ChangesAnswer, DiffAnswer } from '../../control/commands/config.js';
 import type { Reloaded } from '../../control/commands/config-reload.js';
-import type { RelationshipOverview } from '../../control/operations/health.js';
 import { printable, serviceTitle } from '../../control/operations/words.js';
 import { Result } from '../../runtime/answer.js';
 import { UserError } from '../../runtime/errors.js';
 import { asBytes } from '../../runtime/wire-json.js';
 import { withFailureCode } from '../output.js';
-import { Connection, type ConnectionOptions, withConnectionOptions, withTargetOptions } from './connection.js';
-import { confirm, print, printJson, wrapped } from './terminal.js';
+import { type ConnectionOptions, withConnectionOptions } from './connection.js';
+import { findTargets, type Target, type TargetOptions, withTargetOptions } from './targets.js';
+import { confirm, print, printJson, refusal, wrapped } from './terminal.js';
 
 /** As with diff(1). */
 const EXIT = { same: 0, different: 1, trouble: 2 };
 /** Both servers check and apply a change before the answer comes. */
 const CHANGE_TIMEOUT_SECONDS = 120;
 
-interface ChangesOptions extends ConnectionOptions {
-  json?: boolean;
+interface ChangesOptions extends TargetOptions {
   forget?: string[];
   forgetAll?: boolean;
   keepMine?: boolean;
@@ -26,8 +25,8 @@ interface ChangesOptions extends ConnectionOptions {
   yes?: boolean;
 }
 
-const headingOf = (target: RelationshipOverview, all: RelationshipOverview[]): string[] =>
-  all.length > 1 ? [styleText('bold', printable(`${serviceTitle(target.service)}, ${target.local.name}`))] : [];
+const headingOf = ({ label, service, local }: Target): string[] =>
+  label ? [styleText('bold', printable(`${serviceTitle(service)}, ${local.name}`))] : [];
 
 function diffLines(diff: DiffAnswer): string[] {
   const names = [diff['server-name'], diff.partner ?? ''].map((name) => `${name}:`);
@@ -41,58 +40,53 @@ function diffLines(diff: DiffAnswer): string[] {
   return [...[...lines, ...refusals.flat()].map(printable), ...wrapped(summary)];
 }
 
-async function diff(options: ConnectionOptions & { json?: boolean }): Promise<void> {
-  const connection = new Connection(options);
-  const targets = await connection.targets();
+async function diff(options: TargetOptions): Promise<void> {
   const diffs = [];
-  for (const target of targets) {
-    const found = (await connection.runIn<DiffAnswer>(target, 'tandem-config-diff')).arguments;
+  for (const target of await findTargets(options)) {
+    const found = (await target.run<DiffAnswer>('tandem-config-diff')).arguments;
     diffs.push({ service: target.service, ...found });
-    if (!options.json) print(...headingOf(target, targets), ...diffLines(found));
+    if (!options.json) print(...headingOf(target), ...diffLines(found));
   }
   if (options.json) printJson(diffs);
   if (diffs.some(({ state }) => state === 'drift' || state === 'conflict')) process.exitCode = EXIT.different;
   else process.exitCode = diffs.some(({ state }) => state === 'unknown') ? EXIT.trouble : EXIT.same;
 }
 
-async function listChanges(connection: Connection, json: boolean): Promise<void> {
-  const targets = await connection.targets();
+async function listChanges(options: TargetOptions): Promise<void> {
   const all = [];
-  for (const target of targets) {
-    const { changes } = (await connection.runIn<ChangesAnswer>(target, 'tandem-config-changes')).arguments;
+  for (const target of await findTargets(options)) {
+    const { changes } = (await target.run<ChangesAnswer>('tandem-config-changes')).arguments;
     all.push({ service: target.service, 'server-name': target.local.name, changes });
     const lines = changes.map(({ key, value }) => printable(`${key}  ${value ? JSON.stringify(value) : 'deleted'}`));
-    if (!json) print(...headingOf(target, targets), ...(lines.length > 0 ? lines : ['No pair-wide changes.']));
+    if (!options.json) print(...headingOf(target), ...(lines.length > 0 ? lines : ['No pair-wide changes.']));
   }
-  if (json) printJson(all);
+  if (options.json) printJson(all);
 }
 
-/** Gives the command in each relationship; those that it does not concern stay silent. */
-async function changeAll(connection: Connection, command: string, args: object): Promise<void> {
-  const targets = await connection.targets();
+/** Sends the command in each relationship, and prints the answers of those in which it changed something. */
+async function changeAll(options: TargetOptions, command: string, args: object): Promise<void> {
   const answers = [];
-  for (const target of targets) {
-    const answer = await connection.runIn(target, command, args, CHANGE_TIMEOUT_SECONDS);
-    if (answer.result === Result.ok) print(...headingOf(target, targets), ...wrapped(answer.text ?? ''));
+  for (const target of await findTargets(options)) {
+    const answer = await target.run(command, args, CHANGE_TIMEOUT_SECONDS);
+    if (answer.result === Result.ok) print(...headingOf(target), ...wrapped(answer.text ?? ''));
     answers.push(answer);
   }
-  if (answers.every(({ result }) => result !== Result.ok)) throw new UserError(printable(answers[0]?.text ?? ''));
+  if (answers.every(({ result }) => result !== Result.ok)) throw refusal(answers[0]?.text ?? '');
 }
 
 async function changes(options: ChangesOptions): Promise<void> {
-  const { forget, forgetAll, keepMine, discardTheirs = false, yes, json = false } = options;
-  const connection = new Connection(options);
+  const { forget, forgetAll, keepMine, discardTheirs = false, yes } = options;
   const ask = (risk: string) => (yes ? undefined : confirm(`${risk} Type yes to go on: `, 'yes'));
   if (keepMine) {
     await ask(
       `The partner loses ${discardTheirs ? 'all that it changed' : 'its version of what both changed'} while apart.`,
     );
-    return changeAll(connection, 'tandem-config-settle', { 'discard-partner-changes': discardTheirs });
+    return changeAll(options, 'tandem-config-settle', { 'discard-partner-changes': discardTheirs });
   }
   if (discardTheirs) throw new UserError('--discard-theirs goes with --keep-mine.');
-  if (!forget && !forgetAll) return listChanges(connection, json);
+  if (!forget && !forgetAll) return listChanges(options);
   await ask("Whatever the servers' own files do not hold is lost at their next reload or restart.");
-  return changeAll(connection, 'tandem-config-forget', forget ? { keys: forget.map(asBytes) } : { all: true });
+  return changeAll(options, 'tandem-config-forget', forget ? { keys: forget.map(asBytes) } : { all: true });
 }
 
 export function addConfigCommands(program: Command): void {
@@ -124,8 +118,9 @@ export function addConfigCommands(program: Command): void {
       .description('have a running node read its settings again, and say what needs a restart')
       .option('--local-server', 'then have Kea read its own file too'),
   ).action(async (options: ConnectionOptions & { localServer?: boolean }) => {
-    const connection = new Connection(options);
-    const services = new Set((await connection.targets()).map(({ service }) => service));
+    const targets = await findTargets(options);
+    const [{ connection }] = targets;
+    const services = new Set(targets.map(({ service }) => service));
     for (const service of options.localServer ? services : [undefined]) {
       const answer = await connection.send('config-reload', { 'local-server': options.localServer }, { service });
       const lines = (answer.text ?? '').replace('"local-server": true', '--local-server').split('\n').map(printable);

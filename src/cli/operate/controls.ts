@@ -1,111 +1,89 @@
 /** The commands that change who serves. */
 import { type Command, Option } from 'commander';
-import type { RelationshipOverview } from '../../control/operations/health.js';
 import { listed, printable } from '../../control/operations/words.js';
-import { UserError } from '../../runtime/errors.js';
-import { Connection, type ConnectionOptions, withTargetOptions } from './connection.js';
-import { actOnEach, labelOf, requireOnePair } from './targets.js';
-import { confirm, print, table, wrapped } from './terminal.js';
+import { actOnEach, findTargets, type Target, type TargetOptions, withTargetOptions } from './targets.js';
+import { confirm, print, refusal, table, wrapped } from './terminal.js';
 
-/** An action that sends one command to each relationship. */
-const sending =
-  (name: string, tell?: (target: RelationshipOverview, text: string | undefined) => string) =>
-  async (options: ConnectionOptions): Promise<void> => {
-    const connection = new Connection(options);
-    await actOnEach(connection, await connection.targets(), async (target) => {
-      const { text } = await connection.runIn(target, name);
-      return tell ? tell(target, text) : text;
-    });
-  };
+const send = (command: string) => async (target: Target) => (await target.run(command)).text;
 
-function showScopes(targets: RelationshipOverview[]): void {
-  const rows = targets.flatMap((target) =>
-    target.scopes.map((scope, index) => [
-      labelOf(target, targets).slice(0, -2),
+const inEachRelationship = (act: Parameters<typeof actOnEach>[1]) => async (options: TargetOptions) =>
+  actOnEach(await findTargets(options), act);
+
+/** For what must not happen in all relationships of a hub at once. */
+async function findOnePair(options: TargetOptions) {
+  const targets = await findTargets(options);
+  const names = [...new Set(targets.map(({ local, partner }) => (partner ?? local).name))];
+  if (names.length === 1) return targets;
+  throw refusal(`This node has several relationships. Give --server-name one of: ${names.join(', ')}.`);
+}
+
+function showScopes(targets: Target[]): void {
+  const rows = targets.flatMap(({ scopes, label }) =>
+    scopes.map((scope, index) => [
+      label.slice(0, -2),
       scope.name,
-      target.scopes.length === 1 ? 'all' : `${index === 0 ? 'even' : 'odd'} buckets`,
+      scopes.length === 1 ? 'all' : `${index === 0 ? 'even' : 'odd'} buckets`,
       listed(scope['served-by']) || ({ text: 'nobody in reach', colour: 'red' } as const),
     ]),
   );
   print(...table(['RELATIONSHIP', 'SCOPE', 'CLIENTS', 'SERVED BY'], rows));
-  for (const target of targets.filter((each) => each['operator-scopes'])) {
-    print(
-      ...wrapped(
-        `${labelOf(target, targets)}An operator has set the scopes of ${target.local.name}; --reset undoes that.`,
-      ),
-    );
+  for (const { label, local } of targets.filter((each) => each['operator-scopes'])) {
+    print(...wrapped(`${label}An operator has set the scopes of ${local.name}; --reset undoes that.`));
   }
 }
 
-async function scopes(
-  names: string[],
-  options: ConnectionOptions & { none?: boolean; reset?: boolean },
-): Promise<void> {
-  if (names.length > 0 && (options.none || options.reset))
-    throw new UserError('Give scopes, --none or --reset, and only one of them.');
-  if (options.reset) return sending('tandem-scopes-reset')(options);
-  const connection = new Connection(options);
-  const targets = await connection.targets();
-  if (names.length === 0 && !options.none) return showScopes(targets);
-  requireOnePair(targets);
+async function scopes(names: string[], options: TargetOptions & { none?: boolean; reset?: boolean }): Promise<void> {
+  const { none, reset } = options;
+  if (names.length > 0 && (none || reset)) throw refusal('Give scopes, --none or --reset, and only one of them.');
+  if (reset) return actOnEach(await findTargets(options), send('tandem-scopes-reset'));
+  if (names.length === 0 && !none) return showScopes(await findTargets(options));
   const wanted = names.flatMap((name) => name.split(',')).filter(Boolean);
-  await actOnEach(connection, targets, async (target) => {
-    await connection.runIn(target, 'ha-scopes', { scopes: wanted });
-    return `The scopes of ${target.local.name} are now ${listed(wanted) || 'none'}, until its state changes or you run "tandem scopes --reset".`;
+  await actOnEach(await findOnePair(options), async ({ run, local }) => {
+    await run('ha-scopes', { scopes: wanted });
+    return `The scopes of ${local.name} are now ${listed(wanted) || 'none'}, until its state changes or you run "tandem scopes --reset".`;
   });
 }
 
-async function partnerDown(options: ConnectionOptions & { yes?: boolean }): Promise<void> {
-  const connection = new Connection(options);
-  const targets = await connection.targets();
-  requireOnePair(targets);
-  const [{ partner, local }] = targets as [RelationshipOverview];
-  if (!partner) throw new UserError('This server has no partner.');
+/** Warns that an address can be given twice if one of `others` still serves, and has the operator type `name`. */
+async function confirmOff(effect: string, others: { name: string }[], question: string, name: string): Promise<void> {
+  const risk = `If ${others.map((other) => other.name).join(' or ')} is only cut off and still serves clients, two of them can get the same address.`;
+  console.error(wrapped(`${effect} ${risk}`).join('\n'));
+  await confirm(printable(`${question} (${name}): `), name);
+}
+
+async function partnerDown(options: TargetOptions & { yes?: boolean }): Promise<void> {
+  const targets = await findOnePair(options);
+  const [{ partner, local }] = targets;
+  if (!partner) throw refusal('This server has no partner.');
   if (targets.every((each) => each.partner?.reachable && each.partner.state !== 'waiting')) {
-    throw new UserError(
-      printable(`${partner.name} answers, so it is not down. Stop it first, or run "tandem maintenance start".`),
-    );
+    throw refusal(`${partner.name} answers, so it is not down. Stop it first, or run "tandem maintenance start".`);
   }
-  if (!options.yes) {
-    const risk = `This lets ${local.name} give out the addresses of ${partner.name}. If ${partner.name} is only cut off and still serves clients, two of them can get the same address.`;
-    console.error(wrapped(risk).join('\n'));
-    await confirm(printable(`If you know that it is off, type its name (${partner.name}): `), partner.name);
-  }
-  await actOnEach(connection, targets, async (target) => (await connection.runIn(target, 'ha-partner-down')).text);
+  const effect = `This lets ${local.name} give out the addresses of ${partner.name}.`;
+  if (!options.yes) await confirmOff(effect, [partner], 'If you know that it is off, type its name', partner.name);
+  await actOnEach(targets, send('ha-partner-down'));
 }
 
-async function promote(options: ConnectionOptions & { yes?: boolean }): Promise<void> {
-  const connection = new Connection(options);
-  const targets = await connection.targets();
-  requireOnePair(targets);
-  const [{ local, backups }] = targets as [RelationshipOverview];
-  if (local.role !== 'backup') throw new UserError(printable(`${local.name} is no backup. Run this on a backup.`));
+async function promote(options: TargetOptions & { yes?: boolean }): Promise<void> {
+  const targets = await findOnePair(options);
+  const [{ local, backups }] = targets;
+  if (local.role !== 'backup') throw refusal(`${local.name} is no backup. Run this on a backup.`);
   const alive = targets.flatMap((each) => each.backups).find(({ reachable }) => reachable);
-  if (alive)
-    throw new UserError(
-      printable(`${alive.name} still answers. Promote a backup only when every active server is off.`),
-    );
-  if (!options.yes) {
-    const risk = `This lets ${local.name} give out every address. If ${backups.map(({ name }) => name).join(' or ')} is only cut off and still serves clients, two of them can get the same address.`;
-    console.error(wrapped(risk).join('\n'));
-    await confirm(printable(`If you know that all are off, type this server's name (${local.name}): `), local.name);
-  }
-  await actOnEach(connection, targets, async (target) => (await connection.runIn(target, 'ha-promote')).text);
+  if (alive) throw refusal(`${alive.name} still answers. Promote a backup only when every active server is off.`);
+  const question = "If you know that all are off, type this server's name";
+  if (!options.yes) await confirmOff(`This lets ${local.name} give out every address.`, backups, question, local.name);
+  await actOnEach(targets, send('ha-promote'));
 }
 
-async function cancelMaintenance(options: ConnectionOptions): Promise<void> {
-  const connection = new Connection(options);
-  await actOnEach(connection, await connection.targets(), async (target) => {
-    const { local, partner } = target;
-    if (local.state === 'in-maintenance') {
-      throw new UserError(
-        printable(
-          `${local.name} is the server in maintenance. Run this on ${partner?.name}, or if that is gone, "tandem call ha-reset" here.`,
-        ),
-      );
-    }
-    return (await connection.runIn(target, 'ha-maintenance-cancel')).text;
-  });
+async function startMaintenance({ run, local, partner }: Target): Promise<string> {
+  await run('ha-maintenance-start');
+  return `${local.name} has taken over and must stay up. ${partner?.name} can be shut down.`;
+}
+
+async function cancelMaintenance({ run, local, partner }: Target): Promise<string | undefined> {
+  if (local.state !== 'in-maintenance') return (await run('ha-maintenance-cancel')).text;
+  throw refusal(
+    `${local.name} is the server in maintenance. Run this on ${partner?.name}, or if that is gone, "tandem call ha-reset" here.`,
+  );
 }
 
 function addMaintenance(program: Command): void {
@@ -119,16 +97,11 @@ function addMaintenance(program: Command): void {
     .description(
       "Takes over the partner's clients, so that the partner can be shut down. Run it on the server that stays up. The maintenance ends when the partner has restarted.",
     )
-    .action(
-      sending(
-        'ha-maintenance-start',
-        ({ local, partner }) => `${local.name} has taken over and must stay up. ${partner?.name} can be shut down.`,
-      ),
-    );
+    .action(inEachRelationship(startMaintenance));
   withTargetOptions(maintenance.command('cancel'))
     .summary('give the partner its clients back')
     .description('Gives the partner its clients back, if it was not shut down after all. Run it where you ran "start".')
-    .action(cancelMaintenance);
+    .action(inEachRelationship(cancelMaintenance));
 }
 
 export function addControlCommands(program: Command): void {
@@ -148,11 +121,11 @@ export function addControlCommands(program: Command): void {
     .description(
       'Holds the state machine, and any sync, where it is. Clients are served as before, but a paused server does not enter partner-down.',
     )
-    .action(sending('ha-pause'));
+    .action(inEachRelationship(send('ha-pause')));
   withTargetOptions(program.command('continue'))
     .summary('let a paused state machine go on')
     .description('Lets a paused state machine, or a paused sync, go on.')
-    .action(sending('ha-continue'));
+    .action(inEachRelationship(send('ha-continue')));
   addMaintenance(program);
   withTargetOptions(
     program

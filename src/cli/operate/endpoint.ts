@@ -28,7 +28,7 @@ export interface Endpoint {
 
 function readUrl(text: string): URL {
   const whole = text.includes('://') ? text : `http://${isIP(text) === 6 ? `[${text}]` : text}`;
-  const url = URL.canParse(whole) ? new URL(whole) : undefined;
+  const url = URL.parse(whole);
   if (!url || !/^https?:$/.test(url.protocol)) {
     throw new UserError('That is not the address of a control port. Give --url as in http://192.0.2.1:8000/.');
   }

@@ -7,14 +7,11 @@ import { MAX_SEARCH_RESULTS } from '../../control/operations/limits.js';
 import type { FoundLease, SearchAnswer } from '../../control/operations/search.js';
 import type { Explanation, WhyAnswer } from '../../control/operations/why.js';
 import { duration, printable, serviceTitle, utcTime } from '../../control/operations/words.js';
-import { UserError } from '../../runtime/errors.js';
 import { asBytes } from '../../runtime/wire-json.js';
 import { Connection, type ConnectionOptions, serviceOption, withConnectionOptions } from './connection.js';
-import { print, printJson, table, wholeNumber, wrapped } from './terminal.js';
+import { print, printJson, refusal, table, wholeNumber, wrapped } from './terminal.js';
 
 const IDENTIFIER_NAMES = { 'hw-address': 'MAC', 'client-id': 'client id', duid: 'DUID' };
-
-type Options = ConnectionOptions & { json?: boolean };
 
 const addressOf = (lease: FoundLease): string =>
   lease['ip-address'] + (lease['prefix-len'] ? `/${lease['prefix-len']}` : '');
@@ -25,7 +22,7 @@ function standingOf({ status, expires }: FoundLease): string {
   return status === 'declined' ? `declined, ${left}` : left;
 }
 
-async function find(text: string | undefined, options: Options & { limit: number }): Promise<void> {
+async function find(text: string | undefined, options: ConnectionOptions & { limit: number }): Promise<void> {
   const family = options.service === undefined ? undefined : Number(options.service.slice(-1));
   const args = { text: asBytes(text ?? ''), limit: options.limit, family };
   const answer = (await new Connection(options).run<SearchAnswer>('tandem-lease-search', args)).arguments;
@@ -37,7 +34,7 @@ async function find(text: string | undefined, options: Options & { limit: number
   ]);
   if (options.json) printJson(answer);
   else if (rows.length > 0) print(...table(['ADDRESS', 'CLIENT', 'LEASE', 'NAME'], rows));
-  if (rows.length === 0) throw new UserError(text ? 'No lease matches.' : 'There are no leases.');
+  if (rows.length === 0) throw refusal(text ? 'No lease matches.' : 'There are no leases.');
   if (answer.truncated)
     console.error(
       `There are more than ${rows.length === 1 ? 'this one' : `these ${rows.length}`}. Narrow the search, or raise --limit.`,
@@ -55,7 +52,7 @@ function moment(text: string): string {
   throw new InvalidArgumentError('Write it as "2026-01-31 09:30" in UTC, or with a zone as "2026-01-31 10:30+01:00".');
 }
 
-async function who(address: string, options: Options & { at?: string }): Promise<void> {
+async function who(address: string, options: ConnectionOptions & { at?: string }): Promise<void> {
   const args = { 'ip-address': address.replace(/\/\d+$/, ''), at: options.at };
   const answer = (
     await new Connection(options).run<HoldersAnswer>('tandem-lease-holders', args, { timeoutSeconds: 600 })
@@ -71,7 +68,7 @@ async function who(address: string, options: Options & { at?: string }): Promise
   else if (rows.length > 0) print(...table(['FROM (UTC)', 'UNTIL', 'LEASE', 'CLIENT', 'NAME'], rows));
   for (const gap of answer.gaps) console.error(wrapped(gap).join('\n'));
   const when = options.at ? ` at ${utcTime(options.at)} UTC` : '';
-  if (rows.length === 0) throw new UserError(printable(`The audit log shows no holder of ${address}${when}.`));
+  if (rows.length === 0) throw refusal(`The audit log shows no holder of ${address}${when}.`);
 }
 
 export function addLeaseQuestions(leases: Command): void {
@@ -98,15 +95,12 @@ export function addLeaseQuestions(leases: Command): void {
 
 function explanationLines(client: Explanation): string[] {
   const { service, identifier, assuming, bucket, scope, reason, leases } = client;
+  const held = leases.map((lease) => [addressOf(lease), standingOf(lease), lease.hostname].filter(Boolean).join(', '));
   const details = [
     ['Bucket', `${bucket} of 0 to 255, the hash of its ${IDENTIFIER_NAMES[client['identifier-type']]} ${identifier}`],
     ['Scope', scope],
     ['Now', reason],
-    ...leases.map((lease) => [
-      'Lease',
-      [addressOf(lease), standingOf(lease), lease.hostname].filter(Boolean).join(', '),
-    ]),
-    ...(leases.length === 0 ? [['Lease', 'none on record']] : []),
+    ...(held.length > 0 ? held : ['none on record']).map((text) => ['Lease', text]),
   ];
   return [
     styleText('bold', printable(`${serviceTitle(service)}${assuming ? `, if ${assuming}` : ''}`)),
@@ -122,11 +116,11 @@ export function addWhyCommand(program: Command): void {
       .description("Shows a client's hash bucket, its scope, which server would answer it now, and its leases.")
       .argument('<client>', 'its MAC, client id or DUID, or the address or host name of its lease')
       .option('--json', 'print JSON'),
-  ).action(async (client: string, options: Options) => {
+  ).action(async (client: string, options: ConnectionOptions) => {
     const answer = await new Connection(options).run<WhyAnswer>('tandem-why', { client: asBytes(client) });
     const { clients } = answer.arguments;
     if (options.json) printJson({ clients });
-    if (clients.length === 0) throw new UserError(printable(answer.text ?? ''));
+    if (clients.length === 0) throw refusal(answer.text ?? '');
     if (!options.json) print(clients.map((each) => explanationLines(each).join('\n')).join('\n\n'));
   });
 }

@@ -1,26 +1,25 @@
 import { styleText } from 'node:util';
 import type { Finding, Judgement, RelationshipOverview } from '../../control/operations/health.js';
-import { distinctFindings } from '../../control/operations/health.js';
-import type { ServerView } from '../../control/operations/relationship-view.js';
-import { capitalised, counted, printable, serviceTitle } from '../../control/operations/words.js';
+import { distinctFindings, isSettled, wholeOf } from '../../control/operations/health.js';
+import type { PoolView, ServerView } from '../../control/operations/relationship-view.js';
+import { capitalised, counted, figure, printable, serviceTitle } from '../../control/operations/words.js';
 import { type Cell, HEALTH_COLOURS, table, verdictLines, wrapped } from './terminal.js';
 
 /** The fullest pools, so that the status fits a screen. */
 const MAX_POOLS_SHOWN = 5;
 const BAR_WIDTH = 24;
-const GOOD_STATES = ['load-balancing', 'hot-standby', 'passive-backup', 'backup'];
 const SERVER_TITLES = { embedded: 'embedded server', kea: 'beside Kea', dnsmasq: 'beside dnsmasq' };
 
 export function progressOf({ leases, left }: NonNullable<RelationshipOverview['sync']>): string {
   if (left === null) return `${counted(leases, 'lease')} so far`;
   const share = left === 0 ? 1 : leases / (leases + left);
   const bar = '#'.repeat(Math.floor(share * BAR_WIDTH)).padEnd(BAR_WIDTH, '-');
-  return `[${bar}] ${Math.floor(share * 100)}%, ${leases.toLocaleString('en-US')} of ${counted(leases + left, 'lease')}`;
+  return `[${bar}] ${Math.floor(share * 100)}%, ${figure(leases)} of ${counted(leases + left, 'lease')}`;
 }
 
 function serverRow(server: ServerView, note: string): Cell[] {
   const { name, role, state, paused, serves, reachable, problem, leases } = server;
-  const colour = !reachable || problem ? 'red' : GOOD_STATES.includes(state) && !paused ? 'green' : 'yellow';
+  const colour = !reachable || problem ? 'red' : isSettled(server) ? 'green' : 'yellow';
   const scopes = reachable ? serves.join(', ') || 'nobody' : '?';
   return [
     name + note,
@@ -33,13 +32,7 @@ function serverRow(server: ServerView, note: string): Cell[] {
 
 function backupRow({ name, role, kind, state, behind, failure }: RelationshipOverview['backups'][number]): Cell[] {
   const shown = { text: state ?? (failure ? 'unavailable' : 'unknown'), colour: state ? 'green' : 'red' } as const;
-  return [
-    kind === 'kea' ? `${name} (Kea)` : name,
-    role,
-    shown,
-    '',
-    behind === null ? '' : `${behind.toLocaleString('en-US')} behind`,
-  ];
+  return [kind === 'kea' ? `${name} (Kea)` : name, role, shown, '', behind === null ? '' : `${figure(behind)} behind`];
 }
 
 function replicationOf(each: RelationshipOverview): string | undefined {
@@ -58,23 +51,17 @@ function replicationOf(each: RelationshipOverview): string | undefined {
 }
 
 function poolLines({ pools, local, partner }: RelationshipOverview): string[] {
-  const freeShare = ({ own, partner }: (typeof pools)[number]): number =>
-    (own.free + partner.free) / (own.size + partner.size);
+  const freeShare = (pool: PoolView): number => wholeOf(pool).free / wholeOf(pool).size;
   const shown =
     pools.length > MAX_POOLS_SHOWN
       ? pools.toSorted((a, b) => freeShare(a) - freeShare(b)).slice(0, MAX_POOLS_SHOWN)
       : pools;
-  const freeOf = (...halves: { free: number; size: number }[]): string =>
-    (['free', 'size'] as const)
-      .map((key) => halves.reduce((sum, half) => sum + half[key], 0).toLocaleString('en-US'))
-      .join(' of ');
+  const freeOf = ({ free, size }: { free: number; size: number }): string => `${figure(free)} of ${figure(size)}`;
   const isSplit = partner?.kind === 'tandem';
+  const rows = shown.map((each) => [each.pool, ...(isSplit ? [each.own, each.partner] : [wholeOf(each)]).map(freeOf)]);
   const lines = table(
     ['POOL', ...(isSplit ? [`FREE (${local.name})`, `FREE (${partner.name})`] : ['FREE'])],
-    shown.map((each) => [
-      each.pool,
-      ...(isSplit ? [freeOf(each.own), freeOf(each.partner)] : [freeOf(each.own, each.partner)]),
-    ]),
+    rows,
     '  ',
   );
   const hidden = pools.length - shown.length;
@@ -87,8 +74,8 @@ function relationshipLines(each: RelationshipOverview): string[] {
   const rows = [
     serverRow(local, ' (this)'),
     ...(partner ? [serverRow(partner, partner.kind === 'kea' ? ' (Kea)' : '')] : []),
+    ...each.backups.map(backupRow),
   ];
-  rows.push(...each.backups.map(backupRow));
   const details: [string, string | false | undefined | null][] = [
     ['Why', local.reason],
     ['Sync', sync && progressOf(sync)],

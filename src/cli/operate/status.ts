@@ -6,8 +6,9 @@ import type { Overview } from '../../control/operations/overview.js';
 import { printable, utcTime } from '../../control/operations/words.js';
 import { UserError } from '../../runtime/errors.js';
 import { exitOnceOutputFails, withFailureCode } from '../output.js';
-import { Connection, type ConnectionOptions, withTargetOptions } from './connection.js';
+import { Connection } from './connection.js';
 import { statusLines } from './status-view.js';
+import { choose, type TargetOptions, withTargetOptions } from './targets.js';
 import { print, printJson, wrapped } from './terminal.js';
 
 /** After the codes of the three health levels, as monitoring plugins have them. */
@@ -16,18 +17,12 @@ const WATCH_PERIOD_MS = 1000;
 /** A watcher must not show an old state for long while the node hangs. */
 const WATCH_TIMEOUT_SECONDS = 3;
 
-interface StatusOptions extends ConnectionOptions {
-  json?: boolean;
-  watch?: boolean;
-}
-
 type Report = Overview | { health: 'unknown'; verdict: string };
 
-async function fetchReport(options: StatusOptions): Promise<Report> {
+async function fetchReport(options: TargetOptions): Promise<Report> {
   try {
-    const connection = new Connection(options);
-    const overview = await connection.overview();
-    const relationships = connection.choose(overview);
+    const overview = await new Connection(options).overview();
+    const relationships = choose(overview, options);
     const isWhole = relationships.length === overview.relationships.length;
     return isWhole ? overview : { ...overview, ...judgeTogether(relationships), relationships };
   } catch (error) {
@@ -49,11 +44,11 @@ function redraw(lines: string[]): void {
 }
 
 /** Off a terminal it prints a line whenever the health or the findings change. */
-async function watch(options: StatusOptions): Promise<never> {
+async function watch(options: TargetOptions): Promise<never> {
   exitOnceOutputFails();
   for (let told = ''; ; await sleep(WATCH_PERIOD_MS)) {
     const report = await fetchReport({ timeout: WATCH_TIMEOUT_SECONDS, ...options });
-    // Numbers that stand alone, such as seconds of silence, are no news.
+    // A change in a number alone, such as the seconds of silence, is not worth a line.
     const news = `${report.health} ${report.verdict.replace(/ [\d,]+ \w+/g, '')}`;
     if (options.json) print(printable(JSON.stringify(report)));
     else if (process.stdout.isTTY) redraw(linesOf(report));
@@ -73,7 +68,7 @@ export function addStatusCommand(program: Command): void {
       )
       .option('-w, --watch', 'ask again every second')
       .option('--json', 'print JSON; with --watch, one line a second'),
-  ).action(async (options: StatusOptions) => {
+  ).action(async (options: TargetOptions & { watch?: boolean }) => {
     if (options.watch) await watch(options);
     const report = await fetchReport(options);
     if (options.json) printJson(report);

@@ -1,20 +1,19 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Command } from 'commander';
-import type { RelationshipOverview } from '../../control/operations/health.js';
 import { counted } from '../../control/operations/words.js';
 import { UserError } from '../../runtime/errors.js';
-import { Connection, type ConnectionOptions, LONG_TIMEOUT_SECONDS, withTargetOptions } from './connection.js';
+import { LONG_TIMEOUT_SECONDS } from './connection.js';
 import { progressOf } from './status-view.js';
-import { actOnEach } from './targets.js';
+import { actOnEach, findTargets, type Target, withTargetOptions } from './targets.js';
 
 const BAR_PERIOD_MS = 200;
-/** Off a terminal each look is a line of its own. */
+/** Off a terminal, progress is printed line by line, and so less often. */
 const LINE_PERIOD_MS = 5000;
 
-async function showProgress(connection: Connection, target: RelationshipOverview, signal: AbortSignal): Promise<void> {
+async function showProgress(target: Target, signal: AbortSignal): Promise<void> {
   const { isTTY, columns } = process.stderr;
   while (await sleep(isTTY ? BAR_PERIOD_MS : LINE_PERIOD_MS, true, { signal }).catch(() => false)) {
-    const overview = await connection.overview().catch(() => undefined);
+    const overview = await target.connection.overview().catch(() => undefined);
     const now = overview?.relationships.find(
       ({ service, local }) => service === target.service && local.name === target.local.name,
     );
@@ -25,18 +24,13 @@ async function showProgress(connection: Connection, target: RelationshipOverview
   if (isTTY) process.stderr.write('\r\x1b[K');
 }
 
-async function syncOne(connection: Connection, target: RelationshipOverview): Promise<string> {
+async function syncOne(target: Target): Promise<string> {
   const source = target.partner?.name;
   if (source === undefined) throw new UserError('This server has no partner to fetch from.');
   const ended = new AbortController();
-  const shown = showProgress(connection, target, ended.signal);
+  const shown = showProgress(target, ended.signal);
   try {
-    const answer = await connection.runIn<{ leases: number }>(
-      target,
-      'ha-sync',
-      { 'server-name': source },
-      LONG_TIMEOUT_SECONDS,
-    );
+    const answer = await target.run<{ leases: number }>('ha-sync', { 'server-name': source }, LONG_TIMEOUT_SECONDS);
     return `Fetched ${counted(answer.arguments.leases, 'lease')} from ${source}.`;
   } finally {
     ended.abort();
@@ -50,8 +44,5 @@ export function addSyncCommand(program: Command): void {
     .description(
       'Fetches every lease from the partner, with a progress bar. Two Tandems go on serving; a Kea partner stops meanwhile. Ctrl-C leaves the sync running.',
     )
-    .action(async (options: ConnectionOptions) => {
-      const connection = new Connection(options);
-      await actOnEach(connection, await connection.targets(), (target) => syncOne(connection, target));
-    });
+    .action(async (options) => actOnEach(await findTargets(options), syncOne));
 }

@@ -2,13 +2,13 @@
 import { styleText } from 'node:util';
 import { InvalidArgumentError } from 'commander';
 import type { Judgement } from '../../control/operations/health.js';
-import { printable } from '../../control/operations/words.js';
+import { figure, printable } from '../../control/operations/words.js';
 import { UserError } from '../../runtime/errors.js';
 
 export type Cell = string | number | { text: string; colour: Parameters<typeof styleText>[0] };
 
 const textOf = (cell: Cell): string =>
-  typeof cell === 'number' ? cell.toLocaleString('en-US') : printable(typeof cell === 'string' ? cell : cell.text);
+  typeof cell === 'number' ? figure(cell) : printable(typeof cell === 'string' ? cell : cell.text);
 
 /** A column whose cells are all empty is left out. */
 export function table(headings: string[], rows: Cell[][], indent = ''): string[] {
@@ -48,6 +48,8 @@ export function verdictLines({ health, verdict }: Judgement): string[] {
   // Given a list of styles, Node 20 ignores NO_COLOR and colours a pipe too.
   return [styleText(HEALTH_COLOURS[health], styleText('bold', label)) + first.slice(label.length), ...rest];
 }
+
+export const refusal = (text: string): UserError => new UserError(printable(text));
 
 export const print = (...lines: string[]): void => console.log(lines.join('\n'));
 

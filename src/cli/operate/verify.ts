@@ -1,17 +1,12 @@
 import type { Command } from 'commander';
 import type { VerifyAnswer } from '../../control/operations/verify/command.js';
 import type { Comparison } from '../../control/operations/verify/report.js';
-import { counted, printable } from '../../control/operations/words.js';
-import { Connection, type ConnectionOptions, LONG_TIMEOUT_SECONDS, withTargetOptions } from './connection.js';
-import { labelOf } from './targets.js';
+import { counted, figure, printable } from '../../control/operations/words.js';
+import { LONG_TIMEOUT_SECONDS } from './connection.js';
+import { findTargets, type TargetOptions, withTargetOptions } from './targets.js';
 import { print, printJson, table, wrapped } from './terminal.js';
 
 const SERVER_NAMES = { kea: 'the local Kea', dnsmasq: 'the local dnsmasq' };
-
-interface VerifyOptions extends ConnectionOptions {
-  repair?: boolean;
-  json?: boolean;
-}
 
 function comparisonLines(label: string, own: string, other: string, comparison: Comparison, repair: boolean): string[] {
   const { skipped, leases, differing, repaired, differences, truncated } = comparison;
@@ -32,23 +27,19 @@ function comparisonLines(label: string, own: string, other: string, comparison: 
       `${label}${own} and ${other} differ on ${truncated ? 'more than ' : ''}${counted(differing, 'lease')}.${inFlight}`,
     ),
     ...table(['ADDRESS', `${own} (UTC)`, other], rows, '  '),
-    ...(differing > rows.length ? [`  and ${(differing - rows.length).toLocaleString('en-US')} more`] : []),
+    ...(differing > rows.length ? [`  and ${figure(differing - rows.length)} more`] : []),
     printable(repair && truncated ? `${outcome} Run it again for the others.` : outcome),
   ];
 }
 
-async function verify(options: VerifyOptions): Promise<void> {
+async function verify(options: TargetOptions & { repair?: boolean }): Promise<void> {
   const { repair = false } = options;
-  const connection = new Connection(options);
-  const targets = await connection.targets();
   const reports: VerifyAnswer[] = [];
-  for (const target of targets) {
-    const { local, partner, service } = target;
-    const report = (await connection.runIn<VerifyAnswer>(target, 'tandem-verify', { repair }, LONG_TIMEOUT_SECONDS))
-      .arguments;
+  for (const target of await findTargets(options)) {
+    const { local, partner, service, label } = target;
+    const report = (await target.run<VerifyAnswer>('tandem-verify', { repair }, LONG_TIMEOUT_SECONDS)).arguments;
     reports.push({ service, 'server-name': local.name, ...report } as VerifyAnswer);
     if (options.json) continue;
-    const label = labelOf(target, targets);
     print(...comparisonLines(label, local.name, partner?.name ?? 'a partner', report.partner, repair));
     if (target['local-server'] === 'embedded') continue;
     print(...comparisonLines(label, local.name, SERVER_NAMES[target['local-server']], report['local-server'], repair));

@@ -1,7 +1,6 @@
 import type { Command } from '../command.js';
 import { backupCommands } from './backup.js';
 import { haCommands } from './ha.js';
-import { leaseQueries } from './lease-queries.js';
 import { leaseReadCommands } from './lease-reads.js';
 import { bulkApplyCommand, leaseWriteCommands } from './lease-writes.js';
 import { peerCommands } from './peer.js';
@@ -15,7 +14,7 @@ export const coreCommands: readonly Command[] = [
   ...backupCommands,
   ...serverCommands,
   ...([4, 6] as const)
-    .flatMap((family) => [...leaseReadCommands(family), ...leaseQueries(family), ...leaseWriteCommands(family)])
+    .flatMap((family) => [...leaseReadCommands(family), ...leaseWriteCommands(family)])
     .map(orInSharedDatabase),
   orInSharedDatabase(bulkApplyCommand),
 ];

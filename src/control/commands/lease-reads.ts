@@ -9,6 +9,7 @@ import { type Answer, Result } from '../../runtime/answer.js';
 import { UserError } from '../../runtime/errors.js';
 import { type Call, type Command, command, done, relationshipsOf } from '../command.js';
 import { BINDINGS_PER_TURN, nextTurn, walkStore } from '../operations/walk.js';
+import { passThrough } from './config-pass-through.js';
 
 /** An answer is never cut short, because Kea takes a short page for the last. A larger one is refused. */
 export const MAX_LEASES_PER_ANSWER = 250_000;
@@ -120,7 +121,7 @@ export async function readLeases(
   return relationships.length > 1 ? found.sort(byAddress).slice(0, limit) : found;
 }
 
-export async function listing(call: Call, bindings: Binding[]): Promise<Answer> {
+async function listing(call: Call, bindings: Binding[]): Promise<Answer> {
   const { family } = call.service;
   if (bindings.length > MAX_LEASES_PER_ANSWER) {
     throw new UserError(
@@ -134,6 +135,30 @@ export async function listing(call: Call, bindings: Binding[]): Promise<Answer> 
     text: `${bindings.length} IPv${family} lease(s) found.`,
     arguments: { leases, count: bindings.length },
   };
+}
+
+const listAll = async (call: Call, isWanted: (binding: Binding) => boolean): Promise<Answer> =>
+  listing(call, await readLeases(call, undefined, MAX_LEASES_PER_ANSWER + 1, isWanted));
+
+const FIELDS = { 'hw-address': 'hwAddress', 'client-id': 'clientId', duid: 'duid', hostname: 'hostname' } as const;
+const KEYS = { 4: ['hw-address', 'client-id', 'hostname'], 6: ['duid', 'hostname'] } as const;
+
+function getByCommand(family: Family, key: keyof typeof FIELDS): Command {
+  const name = `lease${family}-get-by-${key}`;
+  return command({
+    name,
+    summary: `Every lease with this ${key}. Beside Kea, Kea answers.`,
+    family,
+    shape: z.object({ [key]: z.string() }),
+    async run(args, call) {
+      const passed = await passThrough(name, args, call);
+      if (passed) return passed;
+      const written = args[key] ?? '';
+      const wanted = key === 'hostname' ? written.toLowerCase() : parseIdentifier(written);
+      if (!wanted) throw new UserError(`Give '${key}' ${key === 'hostname' ? 'a name' : 'bytes in hex'}.`);
+      return listAll(call, ({ lease }) => lease[FIELDS[key]]?.toLowerCase() === wanted);
+    },
+  });
 }
 
 export const leaseReadCommands = (family: Family): Command[] => [
@@ -154,10 +179,7 @@ export const leaseReadCommands = (family: Family): Command[] => [
     forPeers: true,
     family,
     shape: z.object({ subnets: z.array(z.int()).optional() }),
-    async run({ subnets }, call) {
-      const isWanted = ({ lease }: Binding): boolean => subnets?.includes(localSubnetId(call, lease)) ?? true;
-      return listing(call, await readLeases(call, undefined, MAX_LEASES_PER_ANSWER + 1, isWanted));
-    },
+    run: ({ subnets }, call) => listAll(call, ({ lease }) => subnets?.includes(localSubnetId(call, lease)) ?? true),
   }),
   command({
     name: `lease${family}-get-page`,
@@ -170,4 +192,5 @@ export const leaseReadCommands = (family: Family): Command[] => [
       return listing(call, await readLeases(call, after, Math.min(limit, MAX_LEASES_PER_ANSWER + 1)));
     },
   }),
+  ...KEYS[family].map((key) => getByCommand(family, key)),
 ];

@@ -22,7 +22,7 @@ function withComment({ comment, ...json }: KeaLeaseJson): KeaLeaseJson {
   return comment !== undefined && isJsonMap(context) ? { ...json, 'user-context': { ...context, comment } } : json;
 }
 
-function placeLease(call: Call, json: KeaLeaseJson): { lease: Lease; relationship: Relationship } {
+function readLease(call: Call, json: KeaLeaseJson): { lease: Lease; relationship: Relationship } {
   const { service, node } = call;
   const { subnets } = service.server;
   // A local server that has not answered yet has no subnets, and ten conflicts would make a Kea partner terminate.
@@ -41,14 +41,14 @@ function placeLease(call: Call, json: KeaLeaseJson): { lease: Lease; relationshi
 }
 
 async function writeLease(call: Call, json: KeaLeaseJson, must: 'be-new' | 'exist' | undefined): Promise<Answer> {
-  let placed: ReturnType<typeof placeLease>;
+  let target: ReturnType<typeof readLease>;
   try {
-    placed = placeLease(call, json);
+    target = readLease(call, json);
   } catch (error) {
     if (error instanceof SubnetMismatch) return conflict(error.message);
     throw error;
   }
-  const { lease, relationship } = placed;
+  const { lease, relationship } = target;
   const { ledger, recorder, allocator } = relationship;
   const { family } = call.service;
   const before = ledger.store.get(lease.address);
@@ -129,7 +129,7 @@ export const bulkApplyCommand = command({
   family: 6,
   shape: bulkShape,
   async run({ leases = [], 'deleted-leases': deletions = [] }, call) {
-    for (const json of leases) placeLease(call, json);
+    for (const json of leases) readLease(call, json);
     for (const json of deletions) findLease(call, json);
     const failures = (entries: Record<string, unknown>[], answers: Answer[]) =>
       answers.flatMap(({ result, text }, index) => {

@@ -1,9 +1,16 @@
 import { USER_HOLD } from '../../ha/holds.js';
 import { statusOf } from '../../ha/status.js';
+import type { Subnet } from '../../leases/subnets.js';
 import { Result } from '../../runtime/answer.js';
 import { type Call, command, configStatusOf, done, noArguments, relationshipsOf } from '../command.js';
-import { summaryOf } from '../operations/subnet-summary.js';
 import { passedCommands } from './config-pass-through.js';
+
+/** A subnet as `status-get` tells it and `tandem check` compares it. */
+export const summaryOf = ({ id, prefix, pools }: Subnet) => ({
+  id,
+  subnet: prefix,
+  pools: pools.map(({ first, last }) => `${first} - ${last}`),
+});
 
 function serviceStatus(call: Call) {
   const { node, service } = call;

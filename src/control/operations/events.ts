@@ -1,8 +1,13 @@
-/** Tells the story of each relationship: its transitions, and what operators and the process did between them. */
+/** Passes each transition, start, stop and act of an operator to the history and the webhook. */
+
+import { join } from 'node:path';
+import type { Settings } from '../../config/settings.js';
 import type { Relationship } from '../../ha/relationship.js';
 import type { Service } from '../../ha/service.js';
 import type { Node } from '../command.js';
-import type { HistoryEntry } from './history.js';
+import { History, type HistoryEntry } from './history.js';
+import { overviewOf } from './overview.js';
+import { noticeOf, Webhook } from './webhook.js';
 import { listed } from './words.js';
 
 const STOPPED = 'stopped';
@@ -27,18 +32,18 @@ function switchesOf({ chart, local }: Relationship): string[] {
 type Listener = (entry: HistoryEntry) => void;
 
 function follow(node: Node, service: Service, relationship: Relationship, past: HistoryEntry[], tell: Listener) {
-  const place = { service: `dhcp${service.family}`, 'server-name': relationship.name };
+  const about = { service: `dhcp${service.family}`, 'server-name': relationship.name };
   const say = (kind: string, from: string, to: string, reason: string): void =>
-    tell({ time: new Date(node.runtime.clock.wallMs()).toISOString(), ...place, kind, from, to, reason });
+    tell({ time: new Date(node.runtime.clock.wallMs()).toISOString(), ...about, kind, from, to, reason });
 
-  const last = past.findLast((entry) => entry.service === place.service && entry['server-name'] === relationship.name);
+  const last = past.findLast((entry) => entry.service === about.service && entry['server-name'] === relationship.name);
   const afterCrash = last && last.kind !== 'stop' ? ' Its last run did not stop cleanly.' : '';
   say('start', STOPPED, 'waiting', `Tandem ${node.version} has started.${afterCrash}`);
 
   let state = 'waiting';
   let switches = switchesOf(relationship);
   const noteSwitches = (): void => {
-    // A transition is published before it is announced, and what it changed is told after it.
+    // The state changes before its transition is announced. Wait for that, so that the notes follow the transition.
     if (state !== relationship.chart.state) return;
     const before = switches;
     switches = switchesOf(relationship);
@@ -58,12 +63,40 @@ function follow(node: Node, service: Service, relationship: Relationship, past: 
   };
 }
 
-/** Call it before the services start. The function that it returns tells of the stop. */
-export function followEvents(node: Node, past: HistoryEntry[], tell: Listener): () => void {
-  const ends = node.services.flatMap((service) =>
-    service.relationships.map((relationship) => follow(node, service, relationship, past, tell)),
-  );
-  return () => {
-    for (const end of ends) end();
-  };
+/** Start it before the services, and close it after they have stopped, so that no change is missed. */
+export class EventLog {
+  readonly history: History;
+  readonly #ends: (() => void)[];
+  #webhook: { url: string; sender: Webhook } | undefined;
+
+  constructor(
+    private readonly node: Node,
+    { dataDirectory, webhook }: Settings,
+  ) {
+    this.useWebhook(webhook);
+    this.history = new History(join(dataDirectory, 'history.json'), node.runtime.log);
+    const past = this.history.entries;
+    this.#ends = node.services.flatMap((service) =>
+      service.relationships.map((each) => follow(node, service, each, past, (entry) => this.#add(entry))),
+    );
+  }
+
+  useWebhook(url: string | undefined): void {
+    if (url === this.#webhook?.url) return;
+    void this.#webhook?.sender.close();
+    this.#webhook = url === undefined ? undefined : { url, sender: new Webhook(new URL(url), this.node.runtime) };
+  }
+
+  async close(): Promise<void> {
+    for (const end of this.#ends) end();
+    await Promise.all([this.history.flush(), this.#webhook?.sender.close()]);
+  }
+
+  #add(entry: HistoryEntry): void {
+    const { counters, log } = this.node.runtime;
+    this.history.add(entry);
+    if (entry.kind === 'transition') counters.add('ha-transitions');
+    if (entry.kind === 'note') log.info({ server: entry['server-name'], service: entry.service }, entry.reason);
+    this.#webhook?.sender.send(noticeOf(entry, () => overviewOf(this.node)));
+  }
 }

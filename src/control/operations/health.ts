@@ -1,5 +1,5 @@
 /** Health levels and findings. The command line and the browser load this too, so it must load nothing of the node. */
-import type { RelationshipView } from './relationship-view.js';
+import type { PoolView, RelationshipView } from './relationship-view.js';
 import { counted, serviceTitle } from './words.js';
 
 export interface Finding {
@@ -66,3 +66,14 @@ export function distinctFindings(findings: Finding[], relationships: Relationshi
     return finding === twins[0] ? own.slice(0, 1) : [];
   });
 }
+
+/** The server is in a state that it stays in while all is well. */
+export const isSettled = ({ state, paused }: { state: string; paused: boolean }): boolean =>
+  ['load-balancing', 'hot-standby', 'backup', 'passive-backup'].includes(state) && !paused;
+
+/** Both halves of a pool together. */
+export const wholeOf = ({ own, partner }: PoolView): PoolView['own'] => ({
+  size: own.size + partner.size,
+  free: own.free + partner.free,
+  bound: own.bound + partner.bound,
+});

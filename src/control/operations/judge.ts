@@ -2,8 +2,8 @@
 import { SKEW_WARNING_SECONDS } from '../../../statecharts/states.js';
 import { SLOW_DISK } from '../../ha/relationship.js';
 import { LOW_POOL_SHARE } from '../../ha/absence.js';
-import { type Finding, type Judgement, worstFirst } from './health.js';
-import type { RelationshipView, ServerView } from './relationship-view.js';
+import { type Finding, type Judgement, wholeOf, worstFirst } from './health.js';
+import type { PoolView, RelationshipView, ServerView } from './relationship-view.js';
 import { counted, duration, isSignOfStop, listed, withFullStop } from './words.js';
 
 /** More changes than this, waiting for the partner or the local server, are a lag and not just traffic. */
@@ -18,7 +18,7 @@ const warning = (code: string, summary: string, advice: string): Finding => ({
   advice,
 });
 const cause: typeof warning = (...parts) => ({ ...warning(...parts), explains: true });
-const critical = (finding: Finding): Finding => ({ ...finding, health: 'critical' });
+const critical: typeof warning = (...parts) => ({ ...warning(...parts), health: 'critical' });
 
 const unserved = ({ scopes }: RelationshipView): string[] =>
   scopes.filter((scope) => scope['served-by'].length === 0).map(({ name }) => name);
@@ -90,11 +90,8 @@ function authorityFinding(view: RelationshipView): Finding | undefined {
   if (local.serves.length === 0) return undefined;
   const remedy = `Start ${partner?.name} or, if it is off for good, run "tandem partner-down".`;
   if (waitSeconds > 0)
-    return critical(
-      warning('starting-alone', `new clients must wait another ${waitSeconds} s`, `${promises} ${remedy}`),
-    );
-  if (authority === 'none')
-    return critical(warning('store-is-new', 'new clients get no address', `${promises} ${remedy}`));
+    return critical('starting-alone', `new clients must wait another ${waitSeconds} s`, `${promises} ${remedy}`);
+  if (authority === 'none') return critical('store-is-new', 'new clients get no address', `${promises} ${remedy}`);
   if (longest === null) return undefined;
   const advice = `${local.name} started alone, and ${partner?.name} may take it to be off. ${remedy}`;
   return warning('short-leases', `leases last ${duration(longest)} at most`, advice);
@@ -184,47 +181,39 @@ function* pairFindings(view: RelationshipView): Iterable<Finding | undefined> {
 /** A subnet is worth a warning once no more than this share of its pools is free. */
 const NEARLY_FULL_SHARE = 0.05;
 
-type Pool = RelationshipView['pools'][number];
-
 /** `code-low`, `code-empty` or nothing. Halves that are only full of reservations are as they were meant to be. */
 function shortage(
-  halves: Pool['own'][],
+  halves: PoolView['own'][],
   lowShare: number,
   code: string,
   subject: string,
-  pool: Pool,
+  pool: PoolView,
   advice: string,
 ): Finding | undefined {
-  const sum = (key: keyof Pool['own']): number => halves.reduce((total, half) => total + half[key], 0);
+  const sum = (key: keyof PoolView['own']): number => halves.reduce((total, half) => total + half[key], 0);
   if (sum('bound') === 0 || sum('free') > sum('size') * lowShare) return undefined;
   const [one, many] = pool['delegated-len'] === null ? ['address', 'addresses'] : ['prefix', 'prefixes'];
-  if (sum('free') === 0) return critical(warning(`${code}-empty`, `${subject} has no ${one} left`, advice));
+  if (sum('free') === 0) return critical(`${code}-empty`, `${subject} has no ${one} left`, advice);
   return warning(`${code}-low`, `${subject} has only ${counted(sum('free'), one, many)} left`, advice);
 }
 
 function* poolFindings({ pools, local, replication }: RelationshipView): Iterable<Finding | undefined> {
   const isAlone = local.serves.length > 0 && !replication['in-contact'];
   // A client turns to the next pool of its subnet, so pools of one kind count together.
-  const groups = new Map<string, [Pool, ...Pool[]]>();
+  const groups = new Map<string, [PoolView, ...PoolView[]]>();
   for (const pool of pools) {
     const key = `${pool.subnet} ${pool['delegated-len'] === null}`;
     if (!groups.get(key)?.push(pool)) groups.set(key, [pool]);
   }
   for (const group of groups.values()) {
     const [pool] = group;
-    const both = group.flatMap(({ own, partner }) => [own, partner]);
+    const both = group.map(wholeOf);
     const whole = shortage(both, NEARLY_FULL_SHARE, 'pool', pool.subnet, pool, 'Enlarge its pools, or shorten leases.');
     yield whole;
     if (!isAlone || group.some(({ authority }) => authority !== 'own-half') || whole?.health === 'critical') continue;
     const advice = 'If the partner is really off, "tandem partner-down" frees its half.';
-    yield shortage(
-      group.map(({ own }) => own),
-      LOW_POOL_SHARE,
-      'half',
-      `this server's half of ${pool.subnet}`,
-      pool,
-      advice,
-    );
+    const halves = group.map(({ own }) => own);
+    yield shortage(halves, LOW_POOL_SHARE, 'half', `this server's half of ${pool.subnet}`, pool, advice);
   }
 }
 
@@ -244,12 +233,12 @@ function* backupFindings(view: RelationshipView): Iterable<Finding> {
     yield cause('promoted', 'an operator has promoted it', 'It is a backup again once an active server returns.');
   } else if (local.role === 'backup' && backups.every(({ failure }) => failure !== null)) {
     const advice = 'If they are all off, "tandem promote" makes this server serve their clients.';
-    yield critical(warning('active-servers-unreachable', 'no active server answers', advice));
+    yield critical('active-servers-unreachable', 'no active server answers', advice);
   }
   for (const { name, role, failure, behind } of backups) {
     if (failure !== null && role === 'backup' && view['waits-for-backups']) {
       const advice = `${withFullStop(failure)} Start it, or set wait-backup-ack to false.`;
-      yield critical(warning('backup-awaited', `no lease is given while the backup ${name} is unavailable`, advice));
+      yield critical('backup-awaited', `no lease is given while the backup ${name} is unavailable`, advice);
     } else if (failure !== null) {
       const code = role === 'backup' ? 'backup-unreachable' : 'source-unreachable';
       yield warning(code, `the ${role} ${name} is unavailable`, withFullStop(failure));
@@ -269,10 +258,11 @@ function findingsOf(view: RelationshipView): Finding[] {
     ...backupFindings(view),
   ].filter((finding) => finding !== undefined);
   if ((view.local.role === 'backup' && !view.promoted) || unserved(view).length === 0) return findings;
-  const explanation = findings.find(({ explains }) => explains);
-  if (explanation) return findings.map((finding) => (finding === explanation ? critical(finding) : finding));
   const advice = `Run "tandem status" on ${view.partner?.name ?? view.local.name}; "tandem scopes" sets scopes by hand.`;
-  return [critical(cause('scope-unserved', 'neither server has taken that scope', advice)), ...findings];
+  const explanation =
+    findings.find(({ explains }) => explains) ?? cause('scope-unserved', 'neither server has taken that scope', advice);
+  explanation.health = 'critical';
+  return findings.includes(explanation) ? findings : [explanation, ...findings];
 }
 
 function allIsWell(view: RelationshipView): string {

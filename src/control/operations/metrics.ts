@@ -98,8 +98,8 @@ function addGauges(registry: Registry, { relationships, version }: Overview): vo
     const samples = relationships.flatMap((each) => {
       const reading = read(each) ?? [];
       const list: [Labels, number | boolean][] = Array.isArray(reading) ? reading : [[{}, reading]];
-      const place = { service: each.service, server: each.local.name };
-      return list.map(([labels, value]): [Labels, number | boolean] => [{ ...place, ...labels }, value]);
+      const common = { service: each.service, server: each.local.name };
+      return list.map(([labels, value]): [Labels, number | boolean] => [{ ...common, ...labels }, value]);
     });
     gauge(name, help, samples);
   }

@@ -156,3 +156,4 @@ export function viewOf(node: Node, service: Service, { relationship, mirror }: L
 
 /** What is known of one relationship in one family. */
 export type RelationshipView = ReturnType<typeof viewOf>;
+export type PoolView = RelationshipView['pools'][number];

@@ -8,7 +8,6 @@ import { Result } from '../../runtime/answer.js';
 import { UserError } from '../../runtime/errors.js';
 import { type Call, type Command, command } from '../command.js';
 import { readLeases } from '../commands/lease-reads.js';
-import { searchSharedDatabase } from '../commands/shared-database.js';
 import { MAX_SEARCH_RESULTS } from './limits.js';
 import { counted, isoTime } from './words.js';
 
@@ -84,8 +83,15 @@ export async function searchLeases(
   }
   searches++;
   try {
-    if (service.sharesDatabase) return await searchSharedDatabase(service, text, limit, matches);
-    return (await readLeases(call, undefined, limit, ({ lease }) => matches(lease))).map(leaseOf);
+    if (!service.sharesDatabase)
+      return (await readLeases(call, undefined, limit, ({ lease }) => matches(lease))).map(leaseOf);
+    const isWanted = (lease: Lease): boolean =>
+      address ? lease.address === address || lease.duid === text : matches(lease);
+    const found: Lease[] = [];
+    for await (const page of service.server.copy?.list() ?? []) {
+      if (found.push(...page.filter(isWanted)) >= limit) break;
+    }
+    return found.slice(0, limit);
   } finally {
     searches--;
   }

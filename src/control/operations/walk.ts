@@ -6,6 +6,9 @@ export const BINDINGS_PER_TURN = 1000;
 
 export const nextTurn = (): Promise<void> => new Promise((resolve) => setImmediate(resolve));
 
+export const inGroups = <Item>(items: readonly Item[], size: number): Item[][] =>
+  Array.from({ length: Math.ceil(items.length / size) }, (_, index) => items.slice(index * size, (index + 1) * size));
+
 /** Committed bindings in address order. Fewer than `size` means that the store ends there. */
 export function sliceAfter(store: LeaseStore, after: string | undefined, size = BINDINGS_PER_TURN): Binding[] {
   const slice: Binding[] = [];

@@ -45,7 +45,8 @@ const eitherWay = (hwAddress: string): Guess[] => [
   [{ hwAddress, clientId: `01:${hwAddress}` }, 'it sends the usual client id, 01 and its MAC'],
 ];
 
-function strangers(family: number, hex: string): Guess[] {
+/** For a client that the store does not know. */
+function guessesFor(family: number, hex: string): Guess[] {
   if (hex.length === MAC_LENGTH) return family === 4 ? eitherWay(hex) : [];
   if (family === 4) return [[{ hwAddress: '', clientId: hex }, 'this is its client id']];
   return [[{ hwAddress: '', duid: hex }, 'this is its DUID']];
@@ -123,7 +124,7 @@ export const whyCommand = command({
     if (clients.length === 0 && hex && hex.length >= MAC_LENGTH) {
       for (const each of calls) {
         for (const lane of each.service.lanes) {
-          clients.push(...strangers(each.service.family, hex).map((guess) => explain(each, lane, guess, [])));
+          clients.push(...guessesFor(each.service.family, hex).map((guess) => explain(each, lane, guess, [])));
         }
       }
     }

@@ -1,7 +1,9 @@
-/** Small pieces of English that the node and the command line share. */
+/** Small pieces of English that the node, the command line and the browser share. */
+
+export const figure = (count: number): string => count.toLocaleString('en-US');
 
 export const counted = (count: number, noun: string, plural = `${noun}s`): string =>
-  `${count.toLocaleString('en-US')} ${count === 1 ? noun : plural}`;
+  `${figure(count)} ${count === 1 ? noun : plural}`;
 
 export const listed = (names: readonly string[]): string =>
   names.length < 2 ? names.join('') : `${names.slice(0, -1).join(', ')} and ${names.at(-1)}`;

@@ -89,15 +89,15 @@ export async function openPair() {
   const relays = {
     4: await openRelay(
       4,
-      stage.places.map(({ address }) => ({ address, port: stage.dhcpPort })),
+      stage.members.map(({ address }) => ({ address, port: stage.dhcpPort })),
     ),
     6: await openRelay(
       6,
-      stage.places.map(({ peerPort }) => ({ address: '::1', port: peerPort })),
+      stage.members.map(({ peerPort }) => ({ address: '::1', port: peerPort })),
     ),
   };
-  const lines = await Promise.all(stage.places.map(({ peerPort }) => openLine(peerPort)));
-  const nodes = stage.places.map((place) => new LoopbackNode(place, folder, settingsFor(place, stage, relays, lines)));
+  const lines = await Promise.all(stage.members.map(({ peerPort }) => openLine(peerPort)));
+  const nodes = stage.members.map((place) => new LoopbackNode(place, folder, settingsFor(place, stage, relays, lines)));
 
   return {
     nodes,

@@ -102,7 +102,7 @@ test('docs/monitoring.md has every metric and finding', () => {
   const names = [
     ...GAUGES.map(([name]) => `tandem_${name}`),
     ...Object.keys(COUNTERS).map((name) => `tandem_${name.replaceAll('-', '_')}_total`),
-    ...[...text.matchAll(/\b(?:warning|cause)\(\s*'([\w-]+)'/g)].map(([, name]) => name),
+    ...[...text.matchAll(/\b(?:warning|cause|critical)\(\s*'([\w-]+)'/g)].map(([, name]) => name),
   ];
   expect(names).toContain('partner-unreachable');
   expect(names.filter((name) => !page.includes(code(name)))).toEqual([]);

@@ -90,7 +90,7 @@ export async function createPair(edit = (_settings, _index) => {}) {
   const stage = await findStage();
   const ending = new AbortController();
   const clients = await Clients.open(stage, ending.signal);
-  const nodes = stage.places.map((place, index) => {
+  const nodes = stage.members.map((place, index) => {
     const { Tandem } = settingsFor(place, stage, folder, clients.port);
     Object.assign(Tandem.control, { user: 'admin', password: PASSWORD });
     Object.assign(Tandem['high-availability'][0], PATIENT_TIMERS);

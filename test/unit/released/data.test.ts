@@ -42,8 +42,8 @@ describe.each(releases())('the data directory of release %s', (release) => {
   /** Runs today's node on a copy, without its partner, on ports that are free. */
   async function startCopy(laterMs) {
     const file = unpack(laterMs);
-    const { places, dhcpPort } = await findStage();
-    const [{ address, controlPort }] = places;
+    const { members, dhcpPort } = await findStage();
+    const [{ address, controlPort }] = members;
     const relay = await openRelay(4, [{ address, port: dhcpPort }]);
     onTestFinished(() => relay.close());
     const { Tandem } = jsonOf('tandem.json');
@@ -51,7 +51,7 @@ describe.each(releases())('the data directory of release %s', (release) => {
     Tandem.ports = { server: dhcpPort, relay: relay.port };
     Tandem.ports6 = { server: dhcpPort };
     for (const [index, peer] of Tandem['high-availability'][0].peers.entries()) {
-      peer.url = `http://127.0.0.1:${places[index].peerPort}/`;
+      peer.url = `http://127.0.0.1:${members[index].peerPort}/`;
     }
     writeFileSync(file, JSON.stringify({ Tandem }));
     const node = await startNode(loadSettings(file), silentLog);

@@ -12,7 +12,7 @@ function filled<Made extends Element>(element: Made, attributes: Attributes | st
   return element;
 }
 
-/** In place of the attributes, a string gives the classes. */
+/** In element of the attributes, a string gives the classes. */
 export const html = <Tag extends keyof HTMLElementTagNameMap>(
   tag: Tag,
   attributes: Attributes | string = {},
@@ -30,13 +30,13 @@ export function button(label: Child, attributes: Attributes, onClick: () => void
 
 export const byId = (id: string): HTMLElement => document.getElementById(id) as HTMLElement;
 
-/** Fills an element, unless it holds just that already: a new copy would lose a selection or a click under way. */
+/** Fills an element, unless it has just that content already: a new copy would lose a selection or a click under way. */
 export function show(id: string, ...children: Child[]): void {
-  const place = byId(id);
-  const next = filled(place.cloneNode() as HTMLElement, {}, children);
-  if (next.isEqualNode(place)) return;
-  const focused = place.contains(document.activeElement) && document.activeElement?.id;
-  place.replaceChildren(...next.childNodes);
+  const element = byId(id);
+  const next = filled(element.cloneNode() as HTMLElement, {}, children);
+  if (next.isEqualNode(element)) return;
+  const focused = element.contains(document.activeElement) && document.activeElement?.id;
+  element.replaceChildren(...next.childNodes);
   if (focused) document.getElementById(focused)?.focus({ preventScroll: true });
 }
 
@@ -47,8 +47,6 @@ export const toned = (tone: string, text: string): HTMLElement => html('span', `
 /** A list of terms, without those that have nothing to say. */
 export const terms = (rows: [term: string, value: Child][]): HTMLElement =>
   html('dl', {}, ...rows.flatMap(([term, value]) => (value ? [html('dt', {}, term), html('dd', {}, value)] : [])));
-
-export const figure = (count: number): string => count.toLocaleString('en-US');
 
 /** In the browser's time zone, with the date unless it is today. */
 export function moment(iso: string): HTMLElement {

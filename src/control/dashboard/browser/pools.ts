@@ -1,21 +1,22 @@
 import type { RelationshipOverview } from '../../operations/health.js';
-import { type Child, figure, html, quiet, show } from './dom.js';
-
-type Pool = RelationshipOverview['pools'][number];
+import { wholeOf } from '../../operations/health.js';
+import type { PoolView } from '../../operations/relationship-view.js';
+import { figure } from '../../operations/words.js';
+import { type Child, html, quiet, show } from './dom.js';
 
 const MAX_POOLS_SHOWN = 50;
 const LOW_SHARE = 0.1;
 
-const freeShare = ({ free, size }: Pool['own']): number => (size === 0 ? 1 : free / size);
-const scarcest = ({ own, partner }: Pool): number => Math.min(freeShare(own), freeShare(partner));
+const freeShare = ({ free, size }: PoolView['own']): number => (size === 0 ? 1 : free / size);
+const scarcest = ({ own, partner }: PoolView): number => Math.min(freeShare(own), freeShare(partner));
 
 /** An IPv6 pool can have more addresses than there is room for digits. */
 const amount = (count: number): string => (count < 1e10 ? figure(count) : count.toExponential(1).replace('e+', 'e'));
 
-const kindOf = ({ subnet, 'delegated-len': length }: Pool): string =>
+const kindOf = ({ subnet, 'delegated-len': length }: PoolView): string =>
   length === null ? subnet : `/${length} prefixes for ${subnet}`;
 
-function half(side: string, owner: string, addresses: Pool['own']): HTMLElement | false {
+function half(side: string, owner: string, addresses: PoolView['own']): HTMLElement | false {
   const share = freeShare(addresses);
   const fill = html('div');
   fill.style.width = `${(share * 100).toFixed(1)}%`;
@@ -25,11 +26,10 @@ function half(side: string, owner: string, addresses: Pool['own']): HTMLElement 
   return addresses.size > 0 && html('div', tone, html('div', 'bar', fill), label);
 }
 
-function halvesOf({ own, partner: other }: Pool, { local, partner }: RelationshipOverview): Child[] {
-  if (partner) return [half('local', local.name, own), half('partner', partner.name, other)];
-  const whole = { size: own.size + other.size, free: own.free + other.free, bound: own.bound + other.bound };
-  return [half('local', 'whole pool', whole)];
-}
+const halvesOf = (pool: PoolView, { local, partner }: RelationshipOverview): Child[] =>
+  partner
+    ? [half('local', local.name, pool.own), half('partner', partner.name, pool.partner)]
+    : [half('local', 'whole pool', wholeOf(pool))];
 
 export function showPools(relationship: RelationshipOverview): void {
   const { pools, 'shared-database': isShared } = relationship;

@@ -1,6 +1,6 @@
 import type { RelationshipOverview } from '../../operations/health.js';
-import { counted, listed } from '../../operations/words.js';
-import { type Child, figure, html, show, terms, toned } from './dom.js';
+import { counted, figure, listed } from '../../operations/words.js';
+import { type Child, html, show, terms, toned } from './dom.js';
 
 const SERVER_TITLES: Record<string, string> = { kea: 'Kea', embedded: "Tandem's own" };
 

@@ -1,16 +1,13 @@
 import type { RelationshipOverview } from '../../operations/health.js';
+import { isSettled } from '../../operations/health.js';
 import type { ServerView } from '../../operations/relationship-view.js';
-import { counted, duration, isSignOfStop, listed } from '../../operations/words.js';
-import { type Child, figure, html, show, terms, toned } from './dom.js';
-
-const RESTING_STATES = ['load-balancing', 'hot-standby', 'backup', 'passive-backup'];
+import { counted, duration, figure, isSignOfStop, listed } from '../../operations/words.js';
+import { type Child, html, show, terms, toned } from './dom.js';
 
 type Shown = Pick<ServerView, 'name' | 'role' | 'state' | 'problem' | 'paused'>;
 
-function toneOf({ state, problem, paused }: Shown): string {
-  if (problem || state === 'unavailable') return 'critical';
-  return RESTING_STATES.includes(state) && !paused ? 'ok' : 'warning';
-}
+const toneOf = (server: Shown): string =>
+  server.problem || server.state === 'unavailable' ? 'critical' : isSettled(server) ? 'ok' : 'warning';
 
 function clientsOf({ serves, reachable }: ServerView, { scopes }: RelationshipOverview): string {
   if (!reachable) return 'unknown';

@@ -1,5 +1,7 @@
 /** Records who held which address when, and answers that question from the logs of both servers. */
+import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
+import type { Settings } from '../../../config/settings.js';
 import { type Family, familyOf, parseAddress } from '../../../dhcp/address.js';
 import type { Service } from '../../../ha/service.js';
 import { argumentsOf } from '../../../peer/transport.js';
@@ -33,6 +35,7 @@ type Events = z.infer<typeof eventsShape>;
 
 export class AuditLog {
   #files = new Map<Family, AuditFiles>();
+  #settings: Settings['auditLog'];
   #searches = 0;
 
   constructor(private readonly node: Node) {
@@ -42,7 +45,7 @@ export class AuditLog {
           const files = this.#files.get(family);
           if (files) for (const entry of entriesFor(change)) files.add(entry);
         });
-        // Such a lease is the owner's to record, so the store has it from the partner.
+        // The partner owns such an address, so the store's change would show the grant as the partner's.
         recorder.grantedElsewhere.listen((lease, cause) =>
           this.#files.get(family)?.add(grantEntry(lease, cause, false)),
         );
@@ -50,14 +53,23 @@ export class AuditLog {
     }
   }
 
-  /** Undefined switches it off. Resolves once the entries so far are written. */
-  use(settings: { directory: string; keepDays: number } | undefined): Promise<unknown> {
+  /** Undefined switches it off. Throws `UserError`, and changes nothing, if the directory cannot be made. */
+  use(settings: Settings['auditLog']): void {
+    if (isDeepStrictEqual(settings, this.#settings)) return;
     const { services, runtime } = this.node;
-    const before = [...this.#files.values()];
-    this.#files = new Map(
+    const files = new Map(
       settings && services.map(({ family }) => [family, new AuditFiles(settings, family, runtime)]),
     );
-    return Promise.all(before.map((files) => files.close()));
+    void this.close();
+    this.#files = files;
+    this.#settings = settings;
+  }
+
+  /** Resolves once the entries so far are written. */
+  async close(): Promise<void> {
+    const before = [...this.#files.values()];
+    this.#files = new Map();
+    await Promise.all(before.map((files) => files.close()));
   }
 
   get commands(): Command[] {

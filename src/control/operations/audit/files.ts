@@ -20,8 +20,6 @@ const dayOf = (wallMs: number): string => new Date(wallMs).toISOString().slice(0
 
 /** One family's audit log: `tandem4.20260131.txt`, a file for each day in UTC. */
 export class AuditFiles {
-  /** Why the last write failed, until one succeeds. */
-  failure: string | undefined;
   readonly #waiting = new Map<string, string[]>();
   #waitingBytes = 0;
   #lost = 0;
@@ -75,7 +73,7 @@ export class AuditFiles {
     for (const lines of this.#waiting.values()) this.runtime.counters.add('audit-entries-lost', lines.length);
   }
 
-  /** The lines that hold `text`, oldest first. */
+  /** The lines that contain `text`, oldest first. */
   async *linesWith(text: string): AsyncIterable<string> {
     await this.flush();
     for (const day of await this.#days()) {
@@ -122,10 +120,8 @@ export class AuditFiles {
         this.#waitingBytes -= text.length;
         if (lines.length === 0) this.#waiting.delete(day);
       }
-      this.failure = undefined;
     } catch (error) {
-      this.failure = messageOf(error);
-      this.#warn(this.failure);
+      this.#warn(messageOf(error));
       this.#flushIn(RETRY_DELAY_MS);
     }
   }
@@ -149,7 +145,7 @@ export class AuditFiles {
     if (keepDays === 0 || this.#prunedOn === dayOf(now)) return;
     this.#prunedOn = dayOf(now);
     const oldest = dayOf(Math.max(0, now - keepDays * DAY_MS));
-    // Counting files as well keeps a clock that jumps ahead from wiping the log.
+    // The newest `keepDays` files always stay, so that a clock that jumps ahead cannot wipe the log.
     const surplus = (await this.#days()).slice(0, -keepDays).filter((day) => day < oldest);
     for (const day of surplus) await unlink(this.#fileFor(day));
   }

@@ -6,22 +6,22 @@ import { sleep } from '../../../runtime/clock.js';
 import { SHORTEST_LIFETIME } from '../../../servers/dnsmasq/ranges.js';
 import type { LeaseCopy } from '../../../servers/local-server.js';
 import { LAG_WARNING_CHANGES } from '../judge.js';
-import { BINDINGS_PER_TURN, nextTurn, walkStore } from '../walk.js';
+import { BINDINGS_PER_TURN, inGroups, nextTurn, walkStore } from '../walk.js';
 import { counted } from '../words.js';
 import { fingerprintOf } from './digests.js';
-import { type Comparison, inGroups, MAX_SUSPECTS, newComparison, noteDifference, skipped } from './report.js';
+import { Comparison, MAX_SUSPECTS, skipped } from './report.js';
 
-/** The server has a lease a moment before the store, or after it. A difference must outlast this. */
+/** The server and the store do not get a lease at the same moment, so a difference counts only if it lasts this long. */
 const SETTLE_MS = 2000;
-/** The two never stamp a lease in the same instant. */
+/** Each reads its clock at a slightly different moment. */
 const EXPIRY_SLACK_SECONDS = 10;
 
-/** For each address at which the two differ: what the server and the store held. */
+/** For each address at which the two differ: the server's lease and the store's change number. */
 type Sightings = Map<string, { there: Lease | undefined; change: number | undefined }>;
 
 /** Neither Kea nor dnsmasq gives digests, so the server's table is read in pages. */
 class TableComparison {
-  readonly result = newComparison();
+  readonly result = new Comparison();
 
   constructor(
     private readonly service: Service,
@@ -46,7 +46,7 @@ class TableComparison {
       if (!isSame) result['in-flight']++;
       else {
         lasting.set(address, now);
-        noteDifference(result, address, this.#inForce(ledger.store.get(address)), now.there);
+        result.noteDifference(address, this.#inForce(ledger.store.get(address)), now.there);
       }
     }
     if (!repair || lasting.size === 0) return result;
@@ -78,7 +78,7 @@ class TableComparison {
       : this.lane.relationship.ledger.remainingMs(lease) / 1000;
   }
 
-  /** dnsmasq cannot hold a declined address, and holds only one of a client's leases. */
+  /** dnsmasq cannot store a declined address, and keeps only one of a client's leases. */
   #belongsThere(lease: Lease): boolean {
     if (this.#secondsLeft(lease) <= EXPIRY_SLACK_SECONDS) return false;
     if (this.service.server.type !== 'dnsmasq') return true;
@@ -96,7 +96,7 @@ class TableComparison {
     }
     const isSameHolder = here.state === 'declined' ? there.state === 'declined' : sameClient(here, there);
     const surplus = this.#secondsLeft(there) - this.#secondsLeft(here);
-    // The store does not count time spent off, and the server is told to hold the lease for as long.
+    // The store does not count time spent off, and the server is told to keep the lease for as long.
     const heldSeconds = ((binding as Binding).heldUntil - this.lane.relationship.ledger.store.now()) / 1000;
     const longest = Math.max(this.#secondsLeft(here), heldSeconds) + EXPIRY_SLACK_SECONDS;
     return isSameHolder && surplus >= -EXPIRY_SLACK_SECONDS && (this.#secondsLeft(there) <= longest || isRoundedUp);

@@ -7,7 +7,7 @@ import { fromReportRow, type ReportRow } from '../../../peer/messages.js';
 import { argumentsOf, COMMAND_TIMEOUT_MS } from '../../../peer/transport.js';
 import { sleep } from '../../../runtime/clock.js';
 import { readShape } from '../../../runtime/shape.js';
-import { walkStore } from '../walk.js';
+import { inGroups, walkStore } from '../walk.js';
 import {
   COMPARE_COMMAND,
   compareAnswerShape,
@@ -19,7 +19,7 @@ import {
   isInFlight,
   MAX_COMPARED_AT_ONCE,
 } from './digests.js';
-import { type Comparison, inGroups, MAX_SUSPECTS, newComparison, noteDifference, skipped } from './report.js';
+import { Comparison, MAX_SUSPECTS, skipped } from './report.js';
 
 /** A record in flight is looked at again after each of these. */
 const SETTLE_DELAYS_MS = [50, 200, 750];
@@ -32,7 +32,7 @@ interface Mismatch {
 
 /** Digests find the addresses that may differ. Their records, and whether those are acknowledged, show which do. */
 class StoreComparison {
-  readonly result = newComparison();
+  readonly result = new Comparison();
 
   constructor(
     private readonly relationship: Relationship,
@@ -43,7 +43,7 @@ class StoreComparison {
     const { result } = this;
     const { mismatches, inFlight } = await this.#settle(await this.#findSuspects());
     result['in-flight'] = inFlight.length;
-    for (const { address, here, there } of mismatches) noteDifference(result, address, here, there);
+    for (const { address, here, there } of mismatches) result.noteDifference(address, here, there);
     if (!repair) return result;
     const addresses = mismatches.map(({ address }) => address);
     for (const group of inGroups(addresses, MAX_COMPARED_AT_ONCE)) await this.#exchange(group);
@@ -58,7 +58,7 @@ class StoreComparison {
     return readShape(shape, argumentsOf(name, answer), "the partner's answer");
   }
 
-  /** Cut short where there are more than one run could look into. */
+  /** Of the addresses in this range. Stops early once there are more than one run could examine. */
   async #ownFingerprints(after: string | null, through: string | null): Promise<string[]> {
     const last = through === null ? undefined : addressToBigInt(through);
     const isInside = (address: string): boolean => last === undefined || addressToBigInt(address) <= last;
@@ -104,7 +104,7 @@ class StoreComparison {
     for (const delayMs of [0, ...SETTLE_DELAYS_MS]) {
       if (inFlight.length === 0) break;
       await sleep(this.relationship.runtime.clock, delayMs);
-      const groups = [...inGroups(inFlight, MAX_COMPARED_AT_ONCE)];
+      const groups = inGroups(inFlight, MAX_COMPARED_AT_ONCE);
       inFlight = [];
       for (const group of groups) await this.#examine(group, mismatches, inFlight);
     }
@@ -128,7 +128,7 @@ class StoreComparison {
       const here = own && ledger.isHeld(own) ? own.lease : undefined;
       const there = report && !report.ended && report.remainingMs > 0 ? report.lease : undefined;
       if ((here && fingerprintOf(here)) === (there && fingerprintOf(there))) continue;
-      // Each clock lets a lease run out in its own time.
+      // The same lease may have expired on one side only, since the clocks differ.
       const isRunningOut =
         own &&
         report &&
@@ -140,7 +140,7 @@ class StoreComparison {
     }
   }
 
-  /** Each side merges the other's records by the usual rules, which take late and repeated news in their stride. */
+  /** Each side merges the other's records by the usual rules, which are safe for late and repeated records. */
   async #exchange(addresses: string[]): Promise<void> {
     const { feed, ledger } = this.relationship;
     const bindings: ReportRow[] = addresses
