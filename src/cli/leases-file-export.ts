@@ -2,7 +2,6 @@ import { createWriteStream, existsSync, renameSync, rmSync, statSync } from 'nod
 import { pipeline } from 'node:stream/promises';
 import type { Settings } from '../config/settings.js';
 import { counted } from '../control/operations/words.js';
-import type { Family } from '../dhcp/address.js';
 import { fitsDnsmasq } from '../leases/formats/dnsmasq.js';
 import { type LeaseFormat, leaseFileLines } from '../leases/formats/lease-file.js';
 import type { Lease } from '../leases/lease.js';
@@ -23,18 +22,6 @@ export interface ExportOptions {
 function formatFor(file = ''): LeaseFormat {
   if (/\.json$/i.test(file)) return 'json';
   return /\.leases$/i.test(file) ? 'dnsmasq' : 'csv';
-}
-
-function chosenFamilies(
-  settings: Settings,
-  format: LeaseFormat,
-  wanted: ExportOptions['family'],
-): [Family, ...Family[]] {
-  const [first, ...rest] = familiesOf(settings).filter((family) => wanted === undefined || wanted === String(family));
-  if (first === undefined) throw new UserError(`This node does not serve DHCPv${wanted}. Leave out --family.`);
-  if (format === 'csv' && rest.length > 0)
-    throw new UserError("Kea's CSV holds one family. Give --family 4 or --family 6.");
-  return [first, ...rest];
 }
 
 function* chunksOf(lines: Iterable<string>): Generator<string> {
@@ -69,7 +56,10 @@ export async function exportLeases(
 ): Promise<string[]> {
   const file = target === '-' ? undefined : target;
   const format = options.format ?? formatFor(file);
-  const families = chosenFamilies(settings, format, options.family);
+  const families = familiesOf(settings).filter((family) => String(family) === (options.family ?? String(family)));
+  if (!families[0]) throw new UserError(`This node does not serve DHCPv${options.family}. Leave out --family.`);
+  if (format === 'csv' && families.length > 1)
+    throw new UserError("Kea's CSV holds one family. Give --family 4 or --family 6.");
   if (file && existsSync(file) && !options.force)
     throw new UserError(`${file} exists. Choose another name, or give --force.`);
   if (!existsSync(settings.dataDirectory)) {

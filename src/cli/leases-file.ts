@@ -1,6 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import type { SettingsOptions } from '../config/command-line.js';
-import { settingsFrom, withSettingsOptions } from '../config/command-line.js';
+import { type SettingsOptions, settingsFrom, withSettingsOptions } from '../config/command-line.js';
 import { LEASE_FORMATS } from '../leases/formats/lease-file.js';
 import { type ExportOptions, exportLeases } from './leases-file-export.js';
 import { type ImportOptions, importLeases } from './leases-file-import.js';

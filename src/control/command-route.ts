@@ -85,7 +85,7 @@ export function commandApp(
   app.setErrorHandler((error: FastifyError, _, reply) => {
     const result = statusOf(error);
     node.runtime.counters.add('commands-refused');
-    // Or else any host could use up the connections, which are never closed for being idle.
+    // Idle connections are never closed, so a refused host could otherwise use them all up.
     if (error instanceof Refusal) reply.header('connection', 'close');
     if (result === 401) reply.header('www-authenticate', 'Basic realm="Tandem"');
     return sendJson(reply.code(result), { result, text: explain(error) });

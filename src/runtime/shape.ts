@@ -6,10 +6,10 @@ export function readShape<Shape extends z.ZodType>(shape: Shape, json: unknown, 
   const checked = shape.safeParse(json);
   if (checked.success) return checked.data;
   const { path = [], message = '' } = checked.error.issues[0] ?? {};
-  const place = path.length === 0 ? what : `'${path.join('.')}' in ${what}`;
+  const subject = path.length === 0 ? what : `'${path.join('.')}' in ${what}`;
   const missing = /expected (\w+), received undefined/.exec(message);
   const fault = missing
     ? `is missing (expected ${missing[1]})`
     : `is wrong (${message.replace(/^Invalid input: /, '')})`;
-  throw new UserError(`${place.replace(/^t/, 'T')} ${fault}.`);
+  throw new UserError(`${subject.replace(/^t/, 'T')} ${fault}.`);
 }

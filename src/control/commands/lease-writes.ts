@@ -25,7 +25,8 @@ function withComment({ comment, ...json }: KeaLeaseJson): KeaLeaseJson {
 function readLease(call: Call, json: KeaLeaseJson): { lease: Lease; relationship: Relationship } {
   const { service, node } = call;
   const { subnets } = service.server;
-  // A local server that has not answered yet has no subnets, and ten conflicts would make a Kea partner terminate.
+  // Until the local server has answered, its subnets are unknown. A peer's lease is then taken unchecked, because a
+  // Kea partner terminates after ten refusals.
   const isUnchecked = subnets.all.length === 0 && call.caller.listener === 'peer';
   const nowSeconds = Math.floor(node.runtime.clock.wallMs() / 1000);
   const lease = readKeaLease(withComment(json), {

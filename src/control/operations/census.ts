@@ -26,7 +26,7 @@ function add(counts: Counts, subnets: SubnetTable, lease: Lease, amount: number)
   if (lease.state === 'declined') count.declined += amount;
 }
 
-/** Leases by subnet. The store is read at the first question and after a change of subnets; from then on it keeps count. */
+/** Counts leases by subnet. It reads the store on first use and when the subnets change, and follows its changes in between. */
 export class Census {
   /** Leases that this server has given to new clients since it started. */
   readonly granted: Counts = new Map();
@@ -56,7 +56,7 @@ export class Census {
     const count = (binding: Binding | undefined, amount: number): void => {
       if (binding && !isEnded(binding)) add(counts, subnets, binding.lease, amount);
     };
-    // An address that changes ahead of the walk is counted by its changes alone.
+    // An address that changes before the walk reaches it is counted here, and the walk skips it.
     const changedAhead = new Set<string>();
     let reached: bigint | 'end' = -1n;
     this.#follow = ({ address, previous, next }) => {

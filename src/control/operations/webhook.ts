@@ -14,7 +14,7 @@ const POST_LIMITS = { timeoutMs: 5000, maxAnswerBytes: 1024 * 1024 };
 const CLOSE_WAIT_MS = 2000;
 const WARNING_PERIOD_MS = 60_000;
 
-/** Chat services show `text` as it is. */
+/** Chat services display the field `text` and ignore the rest. */
 export function noticeOf(entry: HistoryEntry, judge: () => Judgement): object {
   const change = entry.from === entry.to ? '' : ` ${entry.from} -> ${entry.to}`;
   const story = `${entry['server-name']} (${entry.service})${change}: ${entry.reason}`;
@@ -30,7 +30,7 @@ export class Webhook {
   readonly #closing = new AbortController();
   readonly #warn: (cause: string) => void;
   #sending: Promise<void> | undefined;
-  #endRest = (): void => {};
+  #endDelay = (): void => {};
 
   constructor(
     private readonly url: URL,
@@ -50,10 +50,10 @@ export class Webhook {
   }
 
   async close(): Promise<void> {
-    this.#endRest();
+    this.#endDelay();
     if (this.#sending) await within(this.runtime.clock, CLOSE_WAIT_MS, this.#sending);
     this.#closing.abort();
-    this.#endRest();
+    this.#endDelay();
   }
 
   async #drain(): Promise<void> {
@@ -61,7 +61,7 @@ export class Webhook {
       let outcome = await this.#post(body);
       for (const delayMs of RETRY_DELAYS_MS) {
         if (outcome !== 'failed') break;
-        await this.#rest(delayMs);
+        await this.#delay(delayMs);
         outcome = await this.#post(body);
       }
       this.runtime.counters.add(outcome === 'taken' ? 'webhook-notices-sent' : 'webhook-notices-lost');
@@ -70,11 +70,11 @@ export class Webhook {
   }
 
   /** Unlike a plain sleep, it leaves no timer that keeps a stopped node's process alive. */
-  #rest(delayMs: number): Promise<void> {
+  #delay(delayMs: number): Promise<void> {
     const { clock } = this.runtime;
     return new Promise((resolve) => {
       const timer = clock.setTimeout(resolve, delayMs);
-      this.#endRest = () => resolve(clock.clearTimeout(timer));
+      this.#endDelay = () => resolve(clock.clearTimeout(timer));
     });
   }
 

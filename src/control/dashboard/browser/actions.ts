@@ -8,7 +8,7 @@ export interface Action {
   consequence: string;
   isPossible: boolean;
   /** It can give an address twice, so the operator must tick this sentence first. */
-  oath?: string;
+  acknowledgement?: string;
   /** The scopes to choose among. */
   scopes?: { name: string; isServed: boolean }[];
   /** The `server-name` to send, if not this server's. */
@@ -88,7 +88,7 @@ function partnerActions({ local, partner, sync, 'partner-vouched-down': vouched 
       command: 'ha-partner-down',
       question: `Declare ${partner.name} down?`,
       consequence: `${local.name} will give out addresses from both halves of every pool. If ${partner.name} is only cut off and still serves, two clients can get the same address.`,
-      oath: `I have made sure that ${partner.name} is switched off.`,
+      acknowledgement: `I have made sure that ${partner.name} is switched off.`,
       isPossible: partner.serves.length === 0 && !vouched,
     },
   ];
@@ -100,7 +100,7 @@ const promotion = ({ local, backups, promoted }: RelationshipOverview): Action =
   question: `Promote ${local.name}?`,
   consequence:
     'It serves every client from the whole pool until an active server returns. If one is only cut off and still serves, two clients can get the same address.',
-  oath: 'I have made sure that every active server is switched off.',
+  acknowledgement: 'I have made sure that every active server is switched off.',
   isPossible: !promoted && !backups.some(({ role, reachable }) => role !== 'backup' && reachable),
 });
 

@@ -7,7 +7,7 @@ export const BOX = { width: 116, height: 56 };
 const GAP = { x: 34, y: 38 };
 const MARGIN = 3;
 /** Arrows in opposite directions each keep this far to their own side. */
-const LANE = 5;
+const OFFSET = 5;
 
 /** Column and row. States that never show together may share a place. */
 const CELLS: Record<HaState, Point> = {
@@ -58,7 +58,7 @@ export function routeOf(from: HaState, to: HaState, states: HaState[]): Point[] 
   const [halfWidth, halfHeight] = [BOX.width / 2, BOX.height / 2];
   if (areNeighbours(from, to, states)) {
     const [dx, dy] = [right * (down === 0 ? halfWidth : halfWidth - 6), down * halfHeight];
-    const [asideX, asideY] = [-down * LANE, down === 0 ? right * LANE : 0];
+    const [asideX, asideY] = [-down * OFFSET, down === 0 ? right * OFFSET : 0];
     return [
       [x1 + dx + asideX, y1 + dy + asideY],
       [x2 - dx + asideX, y2 - dy + asideY],
@@ -66,7 +66,7 @@ export function routeOf(from: HaState, to: HaState, states: HaState[]): Point[] 
   }
   const leaves = down || (y1 < STEP.y ? 1 : -1);
   const arrives = down || -leaves;
-  const [start, end] = [x1 + (right || 1) * 4 * LANE, x2 - (right || -1) * 4 * LANE];
+  const [start, end] = [x1 + (right || 1) * 4 * OFFSET, x2 - (right || -1) * 4 * OFFSET];
   const [firstGap, lastGap] = [y1 + (leaves * STEP.y) / 2, y2 - (arrives * STEP.y) / 2];
   const across = firstGap === lastGap ? start : x1 + ((right || (x1 < STEP.x ? 1 : -1)) * STEP.x) / 2;
   return [

@@ -1,4 +1,4 @@
-/** The statechart. All its moves at once would be a thicket, so the far ones show when their state is chosen. */
+/** The statechart. To keep it readable, an arrow between distant states shows only when its state is selected. */
 import type { HaState } from '../../../../statecharts/states.js';
 import type { RelationshipOverview } from '../../operations/health.js';
 import type { HistoryEntry } from '../../operations/history.js';

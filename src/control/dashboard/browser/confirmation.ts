@@ -26,7 +26,7 @@ async function carryOut(action: Action, args: object, services: string[]): Promi
 
 function ask(action: Action, serverName: string, services: string[]): void {
   const dialog = byId('confirmation') as HTMLDialogElement;
-  const { scopes, oath } = action;
+  const { scopes, acknowledgement } = action;
   const form = html(
     'form',
     { method: 'dialog' },
@@ -36,12 +36,12 @@ function ask(action: Action, serverName: string, services: string[]): void {
     ...(scopes ?? []).map(({ name, isServed }) =>
       checkbox(name, { name: 'scope', value: name, checked: isServed && '' }),
     ),
-    oath && checkbox(oath, { required: '' }),
+    acknowledgement && checkbox(acknowledgement, { required: '' }),
     html(
       'div',
       'buttons',
       button('Back', { autofocus: '' }, () => dialog.close()),
-      html('button', `filled ${oath ? 'critical' : 'local'}`, action.label),
+      html('button', `filled ${acknowledgement ? 'critical' : 'local'}`, action.label),
     ),
   );
   form.addEventListener('submit', () => {
@@ -54,8 +54,8 @@ function ask(action: Action, serverName: string, services: string[]): void {
 
 /** Both families live in one process, so an action is for both. `current` gives the relationship at the click. */
 export function showActions(current: () => RelationshipOverview, all: RelationshipOverview[], isLive: boolean): void {
-  const buttons = actionsOf(current()).map(({ label, command, isPossible, oath }) => {
-    const attributes = { id: command, class: oath && 'critical', disabled: !(isLive && isPossible) && '' };
+  const buttons = actionsOf(current()).map(({ label, command, isPossible, acknowledgement }) => {
+    const attributes = { id: command, class: acknowledgement && 'critical', disabled: !(isLive && isPossible) && '' };
     return button(label, attributes, () => {
       const { name } = current().local;
       const action = actionsOf(current()).find((each) => each.command === command);

@@ -1,4 +1,4 @@
-/** The lines of the audit log, in the words of Kea's forensic log, and the way back from them. */
+/** Writes and parses the lines of the audit log, which are worded as in Kea's forensic log. */
 import { z } from 'zod';
 import { isReleased } from '../../../leases/binding.js';
 import { expiresAt, INFINITE_LIFETIME, type Lease } from '../../../leases/lease.js';
@@ -20,7 +20,7 @@ function lasting(seconds: number): string {
 const subject = ({ address, prefixLength }: Lease): string =>
   prefixLength === undefined ? `address: ${address}` : `prefix: ${address}/${prefixLength}`;
 
-/** Kea words a client one way when it has asked itself, and another in a command. */
+/** Kea describes a client differently for a DHCP exchange than for a lease command. */
 function device({ hwAddress, clientId, duid }: Lease, cause: Cause): string {
   const type = cause === 'client' ? `hwtype=${hwAddress.length === ETHERNET_LENGTH ? 1 : 0} ` : '';
   const hardware = `hardware address: ${type}${hwAddress}`;

@@ -15,7 +15,7 @@ const identityOf = (holder: AuditEvent['holder']): string | undefined =>
 const lastsUntil = ({ until }: Holding, time: string): boolean =>
   until === null || Date.parse(until) >= Date.parse(time);
 
-/** A release ends the grant before it in the same log, however late that server heard of it. */
+/** One server's grants, each ended by the release that follows it in that server's log, if any. */
 function grantsIn(log: AuditEvent[]): Map<string, Holding> {
   const grants = new Map<string, Holding>();
   let last: Holding | undefined;
