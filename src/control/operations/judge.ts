@@ -1,7 +1,7 @@
 /** Finds what is wrong with a relationship, each with its remedy, and sums that up in one sentence. */
 import { SKEW_WARNING_SECONDS } from '../../../statecharts/states.js';
-import { SLOW_DISK } from '../../ha/relationship.js';
 import { LOW_POOL_SHARE } from '../../ha/absence.js';
+import { SLOW_DISK } from '../../ha/relationship.js';
 import { type Finding, type Judgement, wholeOf, worstFirst } from './health.js';
 import type { PoolView, RelationshipView, ServerView } from './relationship-view.js';
 import { counted, duration, isSignOfStop, listed, withFullStop } from './words.js';
