@@ -6,7 +6,7 @@ const MAX_NESTING = 64;
 export type Path = readonly PropertyKey[];
 
 /** Where a value stands, and its key as a message shows it: `subnet4[0].pools[1].pool`. */
-export interface Place extends Position {
+export interface KeyPosition extends Position {
   key: string;
 }
 
@@ -17,10 +17,10 @@ const isContainer = (value: unknown): value is Container => typeof value === 'ob
 /** A file in Kea's JSON dialect, which remembers where each value came from. */
 export class Document {
   readonly value: unknown;
-  readonly duplicates: { place: Place; first: Place }[] = [];
-  readonly #places = new WeakMap<object, Map<PropertyKey, Place>>();
+  readonly duplicates: { place: KeyPosition; first: KeyPosition }[] = [];
+  readonly #places = new WeakMap<object, Map<PropertyKey, KeyPosition>>();
   readonly #tokens: Generator<Token>;
-  readonly #start: Place;
+  readonly #start: KeyPosition;
   #token: Token;
   #previous: Token;
 
@@ -44,7 +44,7 @@ export class Document {
   }
 
   /** For a key that is absent: the line of the nearest thing around it. */
-  placeOf(path: Path): Place {
+  placeOf(path: Path): KeyPosition {
     let place = this.#start;
     let value = this.value;
     for (const key of path) {
@@ -55,7 +55,7 @@ export class Document {
     return place;
   }
 
-  /** What is left keeps the places that it had. */
+  /** The other values keep their lines, even where their index in a list changes. */
   remove(container: unknown, key: PropertyKey): void {
     const places = isContainer(container) && this.#places.get(container);
     if (!places) return;
@@ -64,7 +64,8 @@ export class Document {
       return;
     }
     container.splice(Number(key), 1);
-    for (let index = Number(key); index < container.length; index++) places.set(index, places.get(index + 1) as Place);
+    for (let index = Number(key); index < container.length; index++)
+      places.set(index, places.get(index + 1) as KeyPosition);
   }
 
   #at(kind: Token['kind']): boolean {
@@ -77,7 +78,7 @@ export class Document {
     return this.#previous;
   }
 
-  #placeHere(key: string): Place {
+  #placeHere(key: string): KeyPosition {
     return { file: this.#token.file, line: this.#token.line, key };
   }
 
@@ -93,7 +94,7 @@ export class Document {
     const opening = this.#advance();
     const closing = opening.kind === '{' ? '}' : ']';
     const container = closing === '}' ? {} : [];
-    const places = new Map<PropertyKey, Place>();
+    const places = new Map<PropertyKey, KeyPosition>();
     this.#places.set(container, places);
     while (!this.#at(closing)) {
       if (this.#at('end') || this.#at('}') || this.#at(']') || this.#at(':')) {
@@ -112,7 +113,7 @@ export class Document {
       const first = places.get(name);
       if (first) this.duplicates.push({ place, first });
       places.set(name, place);
-      // Assignment would treat the key __proto__ as an order.
+      // Assigning to the key __proto__ would set the prototype.
       const value = this.#readValue(place.key, depth + 1);
       Object.defineProperty(container, name, { value, enumerable: true, writable: true, configurable: true });
       while (this.#at(',')) this.#advance();

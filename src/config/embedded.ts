@@ -1,22 +1,22 @@
 import { isIP } from 'node:net';
 import { addressFromBigInt, addressToBigInt, type Family, familyOf, prefixBounds } from '../dhcp/address.js';
+import { Option4 } from '../dhcp/v4/codes.js';
+import { DEFAULT_DECLINE_PROBATION } from '../kea/defaults.js';
 import { hostOf } from '../peer/url.js';
 import type { EmbeddedSettings, EmbeddedSubnet } from '../servers/settings.js';
 import type { Path } from './document.js';
-import type { Findings } from './findings.js';
+import type { SettingsCheck } from './findings.js';
 import { idsOf, type Lineage, lifetimesOf, lineagesOf, linkOf, SERVER, serves } from './lineage.js';
 import { mergeOptions, OptionReader } from './options.js';
 import { type Claim, classesOf, contains, poolsOf, reportOverlaps } from './pools.js';
 import { peerNamesOf } from './relationships.js';
-import { addressesOf, clientOf, type PlacedHost, placedHostOf, reservationsOf } from './reservations.js';
+import { addressesOf, clientOf, type HostAtPath, readHost, reservationsOf } from './reservations.js';
 import type { TandemEntry } from './schema.js';
 import type { EmbeddedEntry, LevelEntry, ReservationEntry } from './schema-embedded.js';
 
-const ROUTERS_OPTION = 3;
-
-function warnOfHostsInPools(subnet: EmbeddedSubnet, path: Path, tandem: TandemEntry, findings: Findings): void {
+function warnOfHostsInPools(subnet: EmbeddedSubnet, path: Path, tandem: TandemEntry, check: SettingsCheck): void {
   const peers = tandem['high-availability'].flatMap((entry) => entry.peers.map(({ url }) => hostOf(url)));
-  const routerBytes = subnet.options.find(({ code }) => code === ROUTERS_OPTION)?.data ?? [];
+  const routerBytes = subnet.options.find(({ code }) => code === Option4.routers)?.data ?? [];
   const router = familyOf(subnet.prefix) === 4 ? [...routerBytes].slice(0, 4).join('.') : '';
   for (const address of [...peers, router].filter((each) => isIP(each) === familyOf(subnet.prefix))) {
     const value = addressToBigInt(address);
@@ -25,7 +25,7 @@ function warnOfHostsInPools(subnet: EmbeddedSubnet, path: Path, tandem: TandemEn
     );
     if (!inPool || subnet.reservations.some((reservation) => reservation.address === address)) continue;
     const owner = address === router ? 'the router' : 'a peer';
-    findings.warn(
+    check.warn(
       [...path, 'pools'],
       `${address} belongs to ${owner} and could be given to a client. Keep it out of the pool.`,
     );
@@ -33,38 +33,38 @@ function warnOfHostsInPools(subnet: EmbeddedSubnet, path: Path, tandem: TandemEn
 }
 
 /** Reservations at the server's level go to the subnet of their address, or to every subnet if they have none. */
-function globalHosts(server: EmbeddedEntry, lineages: Lineage[], reader: OptionReader): PlacedHost[] {
+function globalHosts(server: EmbeddedEntry, lineages: Lineage[], reader: OptionReader): HostAtPath[] {
   const bothFamilies = serves(server, 4) && serves(server, 6);
   return server.reservations.flatMap((entry, index) => {
     const is6 = entry['ip-addresses']?.length || entry.prefixes?.length;
     const is4 = entry['ip-address'] || entry['client-id'];
     if (bothFamilies && (reader.family === 4 ? is6 && !is4 : is4 && !is6)) return [];
-    const placed = placedHostOf(entry, [...SERVER, 'reservations', index], reader, bothFamilies);
+    const found = readHost(entry, [...SERVER, 'reservations', index], reader, bothFamilies);
     const addresses = bothFamilies
-      ? addressesOf(placed.host)
+      ? addressesOf(found.host)
       : [entry['ip-address'] ?? [], entry['ip-addresses'] ?? []].flat();
-    const homeless = addresses.find(
+    const orphaned = addresses.find(
       (each) => each !== '0.0.0.0' && !lineages.some((one) => contains(one.entry.subnet, each)),
     );
-    if (homeless && reader.findings.isWhole(SERVER)) {
-      reader.findings.mistake(placed.path, `${homeless} is in no subnet. Correct it, or add the subnet.`);
+    if (orphaned && reader.check.isWhole(SERVER)) {
+      reader.check.mistake(found.path, `${orphaned} is in no subnet. Correct it, or add the subnet.`);
     }
-    if (addresses.length === 0 && placed.host.prefixes?.length && lineages.length > 1) {
-      reader.findings.mistake(placed.path, 'a prefix belongs to one subnet. Move the reservation into it.');
+    if (addresses.length === 0 && found.host.prefixes?.length && lineages.length > 1) {
+      reader.check.mistake(found.path, 'a prefix belongs to one subnet. Move the reservation into it.');
       return [];
     }
-    return placed;
+    return found;
   });
 }
 
-function serverOf(family: Family, server: EmbeddedEntry, tandem: TandemEntry, findings: Findings): EmbeddedSettings {
-  const reader = new OptionReader(family, server, findings);
+function serverOf(family: Family, server: EmbeddedEntry, tandem: TandemEntry, check: SettingsCheck): EmbeddedSettings {
+  const reader = new OptionReader(family, server, check);
   const lineages = lineagesOf(server, reader);
-  const ids = idsOf(lineages, findings);
+  const ids = idsOf(lineages, check);
   const shared = globalHosts(server, lineages, reader);
   const poolClaims: Claim[] = [];
   const reserved = new Map<string, Path>();
-  const classesAt = (entry: LevelEntry, path: Path): string[] => classesOf(entry, path, peerNamesOf(tandem), findings);
+  const classesAt = (entry: LevelEntry, path: Path): string[] => classesOf(entry, path, peerNamesOf(tandem), check);
   const subnets = lineages.map((lineage, index): EmbeddedSubnet => {
     const { entry, path, levels } = lineage;
     const prefix = entry.subnet.replace(/^[^/]+/, addressFromBigInt(prefixBounds(entry.subnet).first, family));
@@ -72,10 +72,10 @@ function serverOf(family: Family, server: EmbeddedEntry, tandem: TandemEntry, fi
     const poolClasses = (pool: LevelEntry, poolPath: Path): string[] =>
       [...classLevels, classesAt(pool, poolPath)].findLast((classes) => classes.length > 0) ?? [];
     const own = entry.reservations.map((each: ReservationEntry, at) =>
-      placedHostOf(each, [...path, 'reservations', at], reader),
+      readHost(each, [...path, 'reservations', at], reader),
     );
     const ownClients = new Set(own.map(({ host }) => clientOf(host)));
-    const inherits = ({ host }: PlacedHost): boolean =>
+    const inherits = ({ host }: HostAtPath): boolean =>
       !ownClients.has(clientOf(host)) &&
       addressesOf(host)
         .slice(0, 1)
@@ -84,16 +84,16 @@ function serverOf(family: Family, server: EmbeddedEntry, tandem: TandemEntry, fi
     const subnet = {
       id: ids[index] as number,
       prefix,
-      pools: poolsOf(entry, path, poolClasses, poolClaims, findings),
-      reservations: reservationsOf(hosts, prefix, reserved, findings),
+      pools: poolsOf(entry, path, poolClasses, poolClaims, check),
+      reservations: reservationsOf(hosts, prefix, reserved, check),
       hosts: hosts.map(({ host }) => host),
       sharedNetwork: lineage.sharedNetwork,
       matchClientId: lineage.get('match-client-id') ?? true,
-      declineProbationPeriod: lineage.get('decline-probation-period') ?? 86_400,
+      declineProbationPeriod: lineage.get('decline-probation-period') ?? DEFAULT_DECLINE_PROBATION,
       authoritative: lineage.get('authoritative') ?? false,
       options: mergeOptions(levels.map((level) => level.options)),
-      ...lifetimesOf(lineage, family, findings),
-      ...linkOf(lineage, tandem, findings),
+      ...lifetimesOf(lineage, family, check),
+      ...linkOf(lineage, tandem, check),
       ...(family === 6
         ? { rapidCommit: lineage.get('rapid-commit') ?? false }
         : {
@@ -102,32 +102,32 @@ function serverOf(family: Family, server: EmbeddedEntry, tandem: TandemEntry, fi
             bootFileName: lineage.get('boot-file-name'),
           }),
     };
-    warnOfHostsInPools(subnet, path, tandem, findings);
+    warnOfHostsInPools(subnet, path, tandem, check);
     return subnet;
   });
   const subnetClaims = lineages.map(({ entry, path }) => ({
     ...prefixBounds(entry.subnet),
     path: [...path, 'subnet'],
   }));
-  reportOverlaps(subnetClaims, 'subnet', findings);
-  reportOverlaps(poolClaims, 'pool', findings);
+  reportOverlaps(subnetClaims, 'subnet', check);
+  reportOverlaps(poolClaims, 'pool', check);
   return { type: 'embedded', subnets };
 }
 
-export function embeddedServers(server: EmbeddedEntry, tandem: TandemEntry, findings: Findings) {
+export function embeddedServers(server: EmbeddedEntry, tandem: TandemEntry, check: SettingsCheck) {
   const names = server['shared-networks'].map(({ name }) => name);
   for (const [index, name] of names.entries()) {
     if (names.indexOf(name) === index) continue;
-    findings.mistake(
+    check.mistake(
       [...SERVER, 'shared-networks', index, 'name'],
       'is that of an earlier shared network. Choose another.',
     );
   }
   const [server4, server6] = ([4, 6] as const).map((family) =>
-    serves(server, family) ? serverOf(family, server, tandem, findings) : undefined,
+    serves(server, family) ? serverOf(family, server, tandem, check) : undefined,
   );
   if (!server4 && !server6) {
-    findings.lack(
+    check.lack(
       SERVER,
       'the embedded server has no subnet. Add "subnet4" or "subnet6", or a "type" of "kea" or "dnsmasq".',
     );

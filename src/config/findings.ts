@@ -3,7 +3,7 @@ import { homedir } from 'node:os';
 import { dirname, resolve } from 'node:path';
 import { readTextFile } from '../leases/formats/text.js';
 import { messageOf, UserError } from '../runtime/errors.js';
-import type { Document, Path, Place } from './document.js';
+import type { Document, KeyPosition, Path } from './document.js';
 import { located } from './tokens.js';
 
 const MAX_MISTAKES_SHOWN = 50;
@@ -13,12 +13,13 @@ interface Credentials {
   password: string;
 }
 
-const sentence = (place: Place, text: string): string => located(place, `${place.key && `${place.key}: `}${text}`);
+const sentence = (place: KeyPosition, text: string): string =>
+  located(place, `${place.key && `${place.key}: `}${text}`);
 
 /** Collects what is wrong with a file, so that one run reports all of it. */
-export class Findings {
+export class SettingsCheck {
   readonly warnings = new Set<string>();
-  readonly #mistakes: { place: Place; text: string }[] = [];
+  readonly #mistakes: { place: KeyPosition; text: string }[] = [];
   readonly #discarded: string[] = [];
 
   constructor(readonly document: Document) {
@@ -45,6 +46,7 @@ export class Findings {
     this.#discarded.push(this.document.placeOf(path).key);
   }
 
+  /** Nothing at or under `path` was discarded as faulty. */
   isWhole(path: Path): boolean {
     const { key } = this.document.placeOf(path);
     return !this.#discarded.some((discarded) => discarded.startsWith(key));
@@ -98,7 +100,7 @@ export class Findings {
 
   throwIfAny(): void {
     this.#mistakes.sort((a, b) => a.place.file.localeCompare(b.place.file) || a.place.line - b.place.line);
-    // A mistake in an inherited value is met once for each heir.
+    // A mistake in an inherited value is met once for each subnet that inherits it.
     const lines = [...new Set(this.#mistakes.map(({ place, text }) => sentence(place, text)))];
     const count = lines.length;
     if (count === 0) return;

@@ -1,7 +1,8 @@
 import { type Family, familyOf } from '../dhcp/address.js';
+import { subnetDefaults } from '../kea/defaults.js';
 import { INFINITE_LIFETIME } from '../leases/lease.js';
 import type { Path } from './document.js';
-import type { Findings } from './findings.js';
+import type { SettingsCheck } from './findings.js';
 import { quotedList, suggestion } from './nearest.js';
 import type { OptionReader, Options } from './options.js';
 import { peerNamesOf } from './relationships.js';
@@ -61,12 +62,11 @@ export function lineagesOf(server: EmbeddedEntry, reader: OptionReader): Lineage
 }
 
 /** A subnet without an id gets the lowest that is free, as in Kea. */
-export function idsOf(lineages: Lineage[], findings: Findings): number[] {
+export function idsOf(lineages: Lineage[], check: SettingsCheck): number[] {
   const taken = new Map<number, Path>();
   for (const { entry, path } of lineages) {
     const first = entry.id ? taken.get(entry.id) : undefined;
-    if (first)
-      findings.mistake([...path, 'id'], `${entry.id} is also the id at ${findings.where(first)}. Choose another.`);
+    if (first) check.mistake([...path, 'id'], `${entry.id} is also the id at ${check.where(first)}. Choose another.`);
     else if (entry.id) taken.set(entry.id, [...path, 'id']);
   }
   let next = 1;
@@ -76,25 +76,26 @@ export function idsOf(lineages: Lineage[], findings: Findings): number[] {
   });
 }
 
-export function lifetimesOf(lineage: Lineage, family: Family, findings: Findings) {
-  const validLifetime = lineage.get('valid-lifetime') ?? 7200;
+export function lifetimesOf(lineage: Lineage, family: Family, check: SettingsCheck) {
+  const usual = subnetDefaults(family);
+  const validLifetime = lineage.get('valid-lifetime') ?? usual['valid-lifetime'];
   const usualPreferred = validLifetime === INFINITE_LIFETIME ? validLifetime : Math.ceil(validLifetime * 0.625);
   const preferredLifetime = family === 6 ? (lineage.get('preferred-lifetime') ?? usualPreferred) : undefined;
   if (preferredLifetime !== undefined && preferredLifetime > validLifetime) {
-    findings.mistake(lineage.pathOf('preferred-lifetime'), `is above "valid-lifetime", ${validLifetime}. Lower it.`);
+    check.mistake(lineage.pathOf('preferred-lifetime'), `is above "valid-lifetime", ${validLifetime}. Lower it.`);
   }
   const base = preferredLifetime ?? validLifetime;
-  const calculated = (lineage.get('calculate-tee-times') ?? family === 6) && base !== INFINITE_LIFETIME;
+  const calculated = (lineage.get('calculate-tee-times') ?? usual['calculate-tee-times']) && base !== INFINITE_LIFETIME;
   const share = (fraction: number): number | undefined => (calculated ? Math.round(base * fraction) : undefined);
-  const renewTimer = lineage.get('renew-timer') ?? share(lineage.get('t1-percent') ?? 0.5);
-  const rebindTimer = lineage.get('rebind-timer') ?? share(lineage.get('t2-percent') ?? (family === 6 ? 0.8 : 0.875));
+  const renewTimer = lineage.get('renew-timer') ?? share(lineage.get('t1-percent') ?? usual['t1-percent']);
+  const rebindTimer = lineage.get('rebind-timer') ?? share(lineage.get('t2-percent') ?? usual['t2-percent']);
   if (rebindTimer !== undefined && rebindTimer >= validLifetime && validLifetime > 4) {
-    findings.warn(
+    check.warn(
       lineage.pathOf('rebind-timer'),
       `is not below "valid-lifetime", ${validLifetime}, so it has no effect. Lower it.`,
     );
   } else if (renewTimer !== undefined && renewTimer > (rebindTimer ?? validLifetime)) {
-    findings.warn(
+    check.warn(
       lineage.pathOf('renew-timer'),
       'comes after the time to rebind or expire, so it has no effect. Lower it.',
     );
@@ -102,27 +103,27 @@ export function lifetimesOf(lineage: Lineage, family: Family, findings: Findings
   return { validLifetime, preferredLifetime, renewTimer, rebindTimer };
 }
 
-function haServerNameOf(lineage: Lineage, tandem: TandemEntry, findings: Findings): string | undefined {
+function haServerNameOf(lineage: Lineage, tandem: TandemEntry, check: SettingsCheck): string | undefined {
   // Kea keeps the name in `user-context`.
   const nameAt = ({ entry }: Level): unknown => entry['ha-server-name'] ?? entry['user-context']?.['ha-server-name'];
   const level = lineage.levels.findLast((each) => nameAt(each) !== undefined);
   const names = peerNamesOf(tandem);
   if (level === undefined) {
     if (tandem['high-availability'].length < 2) return undefined;
-    return findings.lack(
+    return check.lack(
       [...lineage.path, 'ha-server-name'],
       `is needed with several relationships. Add one of ${quotedList(names)}.`,
     );
   }
   const name = String(nameAt(level));
-  if (!names.includes(name) && names.length > 0 && findings.isWhole(['Tandem', 'high-availability'])) {
+  if (!names.includes(name) && names.length > 0 && check.isWhole(['Tandem', 'high-availability'])) {
     const keys = level.entry['ha-server-name'] ? ['ha-server-name'] : ['user-context', 'ha-server-name'];
-    findings.mistake([...level.path, ...keys], `names no peer. ${suggestion(name, names)}`);
+    check.mistake([...level.path, ...keys], `names no peer. ${suggestion(name, names)}`);
   }
   return name;
 }
 
-export function linkOf(lineage: Lineage, tandem: TandemEntry, findings: Findings) {
+export function linkOf(lineage: Lineage, tandem: TandemEntry, check: SettingsCheck) {
   const name = lineage.get('interface');
   const names = [...new Set(tandem.interfaces.map((entry) => entry.replace(/\/.*/, '')))];
   if (
@@ -130,9 +131,9 @@ export function linkOf(lineage: Lineage, tandem: TandemEntry, findings: Findings
     !names.includes(name) &&
     !names.includes('*') &&
     names.length > 0 &&
-    findings.isWhole(['Tandem', 'interfaces'])
+    check.isWhole(['Tandem', 'interfaces'])
   ) {
-    findings.mistake(
+    check.mistake(
       lineage.pathOf('interface'),
       `"${name}" is not in "interfaces". Add it there. ${suggestion(name, names)}`,
     );
@@ -141,7 +142,7 @@ export function linkOf(lineage: Lineage, tandem: TandemEntry, findings: Findings
   const relays = [relay?.['ip-address'] ?? [], relay?.['ip-addresses'] ?? []].flat();
   const ours = relays.filter((address) => familyOf(address) === familyOf(lineage.entry.subnet));
   if (ours.length < relays.length && lineage.entry.relay) {
-    findings.mistake(lineage.pathOf('relay'), 'holds an address of the other IP family. Remove it.');
+    check.mistake(lineage.pathOf('relay'), 'holds an address of the other IP family. Remove it.');
   }
-  return { interface: name, relays: ours, haServerName: haServerNameOf(lineage, tandem, findings) };
+  return { interface: name, relays: ours, haServerName: haServerNameOf(lineage, tandem, check) };
 }

@@ -4,7 +4,7 @@ import { encodeOption, OptionError } from '../dhcp/options/encode.js';
 import { quoted } from '../leases/formats/text.js';
 import type { OptionValue } from '../servers/settings.js';
 import type { Path } from './document.js';
-import type { Findings } from './findings.js';
+import type { SettingsCheck } from './findings.js';
 import { nearest, suggestion } from './nearest.js';
 import type { EmbeddedEntry, OptionEntry } from './schema-embedded.js';
 
@@ -20,13 +20,13 @@ export class OptionReader {
   constructor(
     readonly family: Family,
     server: EmbeddedEntry,
-    readonly findings: Findings,
+    readonly check: SettingsCheck,
   ) {
     for (const [index, entry] of server['option-def'].entries()) {
       if (entry.space !== undefined && entry.space !== `dhcp${family}`) continue;
       const path = ['Tandem', 'server', 'option-def', index];
       if (this.#custom.some(({ name, code }) => name === entry.name || code === entry.code)) {
-        findings.mistake(path, 'repeats the name or code of an earlier definition. Keep one.');
+        check.mistake(path, 'repeats the name or code of an earlier definition. Keep one.');
       }
       const fields = entry.type === 'record' ? this.#recordTypes(entry['record-types'], path) : [entry.type];
       this.#custom.push({ name: entry.name, code: entry.code, fields, array: entry.array });
@@ -44,8 +44,7 @@ export class OptionReader {
       if (!this.#isOurs(entry, path, shared)) continue;
       const value = this.#encode(entry, path);
       if (!value) continue;
-      if (options.has(value.code))
-        this.findings.mistake(path, `sets option ${value.code} a second time. Keep one entry.`);
+      if (options.has(value.code)) this.check.mistake(path, `sets option ${value.code} a second time. Keep one entry.`);
       options.set(value.code, entry['never-send'] ? undefined : value);
     }
     return options;
@@ -54,12 +53,12 @@ export class OptionReader {
   #isOurs({ space, name }: OptionEntry, path: Path, shared: boolean): boolean {
     if (space !== undefined) {
       if (space === `dhcp${this.family}`) return true;
-      if (!shared) this.findings.mistake([...path, 'space'], `must be "dhcp${this.family}" here. Remove it.`);
+      if (!shared) this.check.mistake([...path, 'space'], `must be "dhcp${this.family}" here. Remove it.`);
       return false;
     }
     if (!shared) return true;
     if (name === undefined) {
-      this.findings.mistake(path, 'could be for either family. Add a "space" of "dhcp4" or "dhcp6".');
+      this.check.mistake(path, 'could be for either family. Add a "space" of "dhcp4" or "dhcp6".');
       return false;
     }
     return this.#names.includes(name) || !this.#otherFamilyNames.includes(name);
@@ -76,7 +75,7 @@ export class OptionReader {
       if (!(error instanceof OptionError)) throw error;
       const meant = error.key === 'name' && name !== undefined && nearest(name, this.#names);
       const text = meant ? `${quoted(name)} is unknown. Did you mean "${meant}"?` : `${error.message}.`;
-      return this.findings.mistake([...path, error.key], text);
+      return this.check.mistake([...path, error.key], text);
     }
   }
 
@@ -84,7 +83,7 @@ export class OptionReader {
     return list.split(',').map((word) => {
       const type = FIELD_TYPES.find((each) => each === word.trim());
       if (type) return type;
-      this.findings.mistake(
+      this.check.mistake(
         [...path, 'record-types'],
         `${quoted(word.trim())} is no type. ${suggestion(word, FIELD_TYPES)}`,
       );

@@ -1,8 +1,9 @@
 import { addressFromBigInt, addressToBigInt, familyOf, inPrefix, prefixBounds } from '../dhcp/address.js';
+import { scopeClass } from '../kea/config.js';
 import { quoted } from '../leases/formats/text.js';
 import type { Pool } from '../leases/subnets.js';
 import type { Path } from './document.js';
-import type { Findings } from './findings.js';
+import type { SettingsCheck } from './findings.js';
 import { suggestion } from './nearest.js';
 import type { LevelEntry, SubnetEntry } from './schema-embedded.js';
 
@@ -13,13 +14,13 @@ export interface Claim {
   path: Path;
 }
 
-export function reportOverlaps(claims: Claim[], what: string, findings: Findings): void {
+export function reportOverlaps(claims: Claim[], what: string, check: SettingsCheck): void {
   let furthest: Claim | undefined;
   for (const claim of claims.toSorted((a, b) => Number(a.first - b.first))) {
     if (furthest && claim.first <= furthest.last) {
-      findings.mistake(
+      check.mistake(
         claim.path,
-        `overlaps the ${what} at ${findings.where(furthest.path)}. Shrink or remove one of the two.`,
+        `overlaps the ${what} at ${check.where(furthest.path)}. Shrink or remove one of the two.`,
       );
     }
     if (!furthest || claim.last > furthest.last) furthest = claim;
@@ -29,16 +30,16 @@ export function reportOverlaps(claims: Claim[], what: string, findings: Findings
 export const contains = (prefix: string, address: string): boolean =>
   familyOf(prefix) === familyOf(address) && inPrefix(address, prefix);
 
-export function classesOf(entry: LevelEntry, path: Path, peerNames: string[], findings: Findings): string[] {
+export function classesOf(entry: LevelEntry, path: Path, peerNames: string[], check: SettingsCheck): string[] {
   const single = entry['client-class'];
   if (single && entry['client-classes']?.length) {
-    findings.mistake([...path, 'client-class'], 'cannot stand beside "client-classes". Move it into that list.');
+    check.mistake([...path, 'client-class'], 'cannot stand beside "client-classes". Move it into that list.');
   }
   const classes = single ? [single] : (entry['client-classes'] ?? []);
-  const known = peerNames.map((name) => `HA_${name}`);
+  const known = peerNames.map(scopeClass);
   for (const name of classes) {
-    if (known.includes(name) || known.length === 0 || !findings.isWhole(['Tandem', 'high-availability'])) continue;
-    findings.mistake(
+    if (known.includes(name) || known.length === 0 || !check.isWhole(['Tandem', 'high-availability'])) continue;
+    check.mistake(
       [...path, single ? 'client-class' : 'client-classes'],
       `no client is in ${quoted(name)}: the embedded server has only the classes of the peers. ${suggestion(name, known)}`,
     );
@@ -60,7 +61,7 @@ export function poolsOf(
   subnetPath: Path,
   classes: (entry: LevelEntry, path: Path) => string[],
   claims: Claim[],
-  findings: Findings,
+  check: SettingsCheck,
 ): Pool[] {
   const family = familyOf(entry.subnet);
   const addressPools = entry.pools.flatMap((item, index) => {
@@ -73,8 +74,8 @@ export function poolsOf(
     const { first, last } = usable(claim, entry.subnet);
     const outside = [item.pool.first, item.pool.last].find((end) => !contains(entry.subnet, end));
     if (outside)
-      findings.mistake(claim.path, `${outside} is outside the subnet ${entry.subnet}. Correct the pool or the subnet.`);
-    else if (first > last) findings.mistake(claim.path, 'holds no address that a client can use. Widen it.');
+      check.mistake(claim.path, `${outside} is outside the subnet ${entry.subnet}. Correct the pool or the subnet.`);
+    else if (first > last) check.mistake(claim.path, 'holds no address that a client can use. Widen it.');
     else claims.push(claim);
     return {
       first: addressFromBigInt(first, family),
@@ -88,9 +89,9 @@ export function poolsOf(
     const { first, last } = prefixBounds(`${item.prefix}/${length}`);
     const start = addressFromBigInt(first, 6);
     if (start !== item.prefix)
-      findings.mistake([...path, 'prefix'], `has bits set beyond /${length}. Did you mean "${start}"?`);
+      check.mistake([...path, 'prefix'], `has bits set beyond /${length}. Did you mean "${start}"?`);
     if (delegatedLength < length) {
-      findings.mistake([...path, 'delegated-len'], `must be at least "prefix-len", ${length}. Are the two swapped?`);
+      check.mistake([...path, 'delegated-len'], `must be at least "prefix-len", ${length}. Are the two swapped?`);
       return [];
     }
     claims.push({ first, last, path });

@@ -5,7 +5,7 @@ import { quoted } from '../leases/formats/text.js';
 import type { PeerSettings } from '../peer/settings.js';
 import { isBeyondLatin1 } from '../runtime/wire-json.js';
 import type { Path } from './document.js';
-import type { Findings } from './findings.js';
+import type { SettingsCheck } from './findings.js';
 import { quotedList, suggestion } from './nearest.js';
 import { peersOnThisHost } from './own-name.js';
 import type { TandemEntry } from './schema.js';
@@ -31,28 +31,28 @@ const PARTNER_ROLE: Record<Mode, Role | undefined> = {
   'passive-backup': undefined,
 };
 
-function tlsOf(peer: PeerEntry, entry: RelationshipEntry, path: Path, findings: Findings): PeerSettings['tls'] {
+function tlsOf(peer: PeerEntry, entry: RelationshipEntry, path: Path, check: SettingsCheck): PeerSettings['tls'] {
   // The peer's own value wins, and an empty one switches the relationship's off.
   const files = TLS_KEYS.map((key) => {
     const file = peer[key] ?? entry[key];
-    return file && findings.readableFile([...(peer[key] === undefined ? path.slice(0, -2) : path), key], file);
+    return file && check.readableFile([...(peer[key] === undefined ? path.slice(0, -2) : path), key], file);
   });
   const [trustAnchor, certFile, keyFile] = files;
   if (trustAnchor && certFile && keyFile) return { trustAnchor, certFile, keyFile };
   const absent = quotedList(TLS_KEYS.filter((_, index) => !files[index]));
-  if (files.some(Boolean)) findings.lack(path, `TLS needs all three of its files. Add ${absent}.`);
-  else if (peer.url.startsWith('https:')) findings.lack(path, `an https URL needs ${absent}. Add them, or use http.`);
+  if (files.some(Boolean)) check.lack(path, `TLS needs all three of its files. Add ${absent}.`);
+  else if (peer.url.startsWith('https:')) check.lack(path, `an https URL needs ${absent}. Add them, or use http.`);
   return undefined;
 }
 
-function peersOf(entry: RelationshipEntry, path: Path, findings: Findings): PeerSettings[] {
+function peersOf(entry: RelationshipEntry, path: Path, check: SettingsCheck): PeerSettings[] {
   return entry.peers.map((peer, index) => {
     const peerPath = [...path, 'peers', index];
     const twin = entry.peers.slice(0, index).find((other) => new URL(other.url).host === new URL(peer.url).host);
-    if (twin) findings.mistake([...peerPath, 'url'], `is also that of ${quoted(twin.name)}. Give each peer its own.`);
+    if (twin) check.mistake([...peerPath, 'url'], `is also that of ${quoted(twin.name)}. Give each peer its own.`);
     // Kea's JSON carries bytes, so such a name arrives as another.
     if (isBeyondLatin1(peer.name)) {
-      findings.warn(
+      check.warn(
         [...peerPath, 'name'],
         'has letters that the peer protocol garbles, so the servers cannot pair. Use ASCII.',
       );
@@ -62,13 +62,13 @@ function peersOf(entry: RelationshipEntry, path: Path, findings: Findings): Peer
       url: peer.url,
       role: peer.role,
       autoFailover: peer['auto-failover'],
-      credentials: findings.credentials(peerPath, 'basic-auth-'),
-      tls: tlsOf(peer, entry, peerPath, findings),
+      credentials: check.credentials(peerPath, 'basic-auth-'),
+      tls: tlsOf(peer, entry, peerPath, check),
     };
   });
 }
 
-function checkRoles({ mode, peers }: RelationshipEntry, path: Path, findings: Findings): void {
+function checkRoles({ mode, peers }: RelationshipEntry, path: Path, check: SettingsCheck): void {
   const partnerRole = PARTNER_ROLE[mode];
   const taken = new Set<Role>();
   const misfits = peers.filter(({ role }, index) => {
@@ -78,52 +78,49 @@ function checkRoles({ mode, peers }: RelationshipEntry, path: Path, findings: Fi
     const free = partnerRole && !peers.some((peer) => peer.role === partnerRole) ? partnerRole : 'backup';
     const instead = peers.some((peer) => peer.role === 'primary') ? free : 'primary';
     if (fits) taken.add(role);
-    else findings.mistake([...path, 'peers', index, 'role'], `${problem}. Did you mean "${instead}"?`);
+    else check.mistake([...path, 'peers', index, 'role'], `${problem}. Did you mean "${instead}"?`);
     return !fits;
   });
   for (const role of ['primary' as const, partnerRole]) {
     if (role && !taken.has(role) && misfits.length === 0) {
-      findings.lack([...path, 'peers'], `${mode} needs a peer whose role is "${role}". Add one.`);
+      check.lack([...path, 'peers'], `${mode} needs a peer whose role is "${role}". Add one.`);
     }
   }
 }
 
-function checkModeRules(entry: RelationshipEntry, path: Path, findings: Findings): void {
+function checkModeRules(entry: RelationshipEntry, path: Path, check: SettingsCheck): void {
   if (entry['delayed-updates-limit'] && entry.mode !== 'load-balancing') {
-    findings.mistake([...path, 'delayed-updates-limit'], `must be 0 in ${entry.mode}. Remove it.`);
+    check.mistake([...path, 'delayed-updates-limit'], `must be 0 in ${entry.mode}. Remove it.`);
   }
   if (entry['wait-backup-ack'] && entry.mode !== 'passive-backup') {
-    findings.mistake([...path, 'wait-backup-ack'], 'can be true only in passive-backup. Remove it.');
+    check.mistake([...path, 'wait-backup-ack'], 'can be true only in passive-backup. Remove it.');
   }
   if (entry['send-lease-updates'] !== entry['sync-leases']) {
-    findings.warn(path, '"send-lease-updates" and "sync-leases" differ, so leases can be lost. Set both alike.');
+    check.warn(path, '"send-lease-updates" and "sync-leases" differ, so leases can be lost. Set both alike.');
   }
 }
 
-function timersOf(entry: RelationshipEntry, path: Path, findings: Findings): Partial<Timers> {
+function timersOf(entry: RelationshipEntry, path: Path, check: SettingsCheck): Partial<Timers> {
   const heartbeatDelayMs = entry['heartbeat-delay'];
   const maxResponseDelayMs = entry['max-response-delay'];
   if (heartbeatDelayMs === 0 && entry.mode !== 'passive-backup') {
-    findings.warn(
-      [...path, 'heartbeat-delay'],
-      '0 turns heartbeats off, so a failed partner goes unnoticed. Remove it.',
-    );
+    check.warn([...path, 'heartbeat-delay'], '0 turns heartbeats off, so a failed partner goes unnoticed. Remove it.');
   }
   if (heartbeatDelayMs && maxResponseDelayMs !== undefined && maxResponseDelayMs < 2 * heartbeatDelayMs) {
-    findings.warn(
+    check.warn(
       [...path, 'max-response-delay'],
       `${maxResponseDelayMs} ms leaves no room for two heartbeats of ${heartbeatDelayMs} ms, which invites ` +
         `${FALSE_ALARMS}. Raise it to ${3 * heartbeatDelayMs}, or remove both timers.`,
     );
   } else if (maxResponseDelayMs !== undefined && maxResponseDelayMs < SHORTEST_SAFE_SILENCE_MS) {
-    findings.warn(
+    check.warn(
       [...path, 'max-response-delay'],
       `is in milliseconds, and ${maxResponseDelayMs} ms will raise ${FALSE_ALARMS}. Raise it, or remove it.`,
     );
   }
   const deadAfterMs = entry['assume-partner-dead-after'];
   if (deadAfterMs > 0 && deadAfterMs < 60_000) {
-    findings.warn(
+    check.warn(
       [...path, 'assume-partner-dead-after'],
       `is in milliseconds: after a cut of only ${deadAfterMs / 1000} s, an address could be given twice.`,
     );
@@ -138,45 +135,44 @@ function timersOf(entry: RelationshipEntry, path: Path, findings: Findings): Par
   return Object.fromEntries(Object.entries(timers).filter(([, value]) => value !== undefined));
 }
 
-function pausesOf(entry: RelationshipEntry, path: Path, findings: Findings): RelationshipSettings['pauses'] {
+function pausesOf(entry: RelationshipEntry, path: Path, check: SettingsCheck): RelationshipSettings['pauses'] {
   const pauses: RelationshipSettings['pauses'] = {};
   for (const [index, { state, pause }] of (entry['state-machine']?.states ?? []).entries()) {
     if (pauses[state]) {
-      findings.mistake([...path, 'state-machine', 'states', index, 'state'], `"${state}" is listed twice. Keep one.`);
+      check.mistake([...path, 'state-machine', 'states', index, 'state'], `"${state}" is listed twice. Keep one.`);
     }
     pauses[state] = pause;
   }
   return pauses;
 }
 
-function ownName(entry: RelationshipEntry, path: Path, interfaces: string[], findings: Findings): string | undefined {
+function ownName(entry: RelationshipEntry, path: Path, interfaces: string[], check: SettingsCheck): string | undefined {
   const names = entry.peers.map((peer) => peer.name);
   const namePath = [...path, 'this-server-name'];
   const written = entry['this-server-name'];
   if (written !== undefined && names.includes(written)) return written;
-  if (!findings.isWhole([...path, 'peers'])) return undefined;
+  if (!check.isWhole([...path, 'peers'])) return undefined;
   if (written !== undefined)
-    return findings.mistake(namePath, `${quoted(written)} is no peer. ${suggestion(written, names)}`);
+    return check.mistake(namePath, `${quoted(written)} is no peer. ${suggestion(written, names)}`);
   const local = peersOnThisHost(entry.peers, interfaces);
   if (local.length === 1) return local[0]?.name;
-  return findings.lack(
+  return check.lack(
     namePath,
     `is missing, and ${local.length === 0 ? 'no peer has its URL' : 'several peers have their URLs'} on this host. ` +
       `Choose one of ${quotedList(names)} here, with --this-server-name or in TANDEM_THIS_SERVER_NAME.`,
   );
 }
 
-function checkAcross(entries: RelationshipEntry[], findings: Findings): void {
+function checkAcross(entries: RelationshipEntry[], check: SettingsCheck): void {
   const seen = new Map<string, Path>();
   for (const [index, entry] of entries.entries()) {
     if (entries.length > 1 && entry.mode !== 'hot-standby') {
-      findings.mistake([...LIST, index, 'mode'], 'must be "hot-standby" where there are several relationships.');
+      check.mistake([...LIST, index, 'mode'], 'must be "hot-standby" where there are several relationships.');
     }
     for (const [peerIndex, { name }] of entry.peers.entries()) {
       const path = [...LIST, index, 'peers', peerIndex, 'name'];
       const first = seen.get(name);
-      if (first)
-        findings.mistake(path, `${quoted(name)} is already used at ${findings.where(first)}. Choose another name.`);
+      if (first) check.mistake(path, `${quoted(name)} is already used at ${check.where(first)}. Choose another name.`);
       else seen.set(name, path);
     }
   }
@@ -189,30 +185,30 @@ export const peerNamesOf = (tandem: TandemEntry): string[] =>
 export function relationshipsOf(
   tandem: TandemEntry,
   given: GivenName | undefined,
-  findings: Findings,
+  check: SettingsCheck,
 ): RelationshipSettings[] {
   const entries = tandem['high-availability'];
-  if (entries.length === 0) findings.lack(LIST, 'is missing or empty. Add [{ "mode": ..., "peers": [...] }].');
-  checkAcross(entries, findings);
+  if (entries.length === 0) check.lack(LIST, 'is missing or empty. Add [{ "mode": ..., "peers": [...] }].');
+  checkAcross(entries, check);
   const givenNames = given?.name.split(',').map((name) => name.trim()) ?? [];
   const stranger = givenNames.find((name) => !peerNamesOf(tandem).includes(name));
   if (stranger !== undefined && entries.length > 0) {
-    findings.lack(
+    check.lack(
       LIST,
       `${quoted(stranger)}, from ${given?.source}, is no peer. ${suggestion(stranger, peerNamesOf(tandem))}`,
     );
   }
   return entries.flatMap((entry, index) => {
     const path = [...LIST, index];
-    checkRoles(entry, path, findings);
-    checkModeRules(entry, path, findings);
-    const peers = peersOf(entry, path, findings);
-    const timers = timersOf(entry, path, findings);
-    const pauses = pausesOf(entry, path, findings);
+    checkRoles(entry, path, check);
+    checkModeRules(entry, path, check);
+    const peers = peersOf(entry, path, check);
+    const timers = timersOf(entry, path, check);
+    const pauses = pausesOf(entry, path, check);
     const name =
       peers.find((peer) => givenNames.includes(peer.name))?.name ??
       stranger ??
-      ownName(entry, path, tandem.interfaces, findings);
+      ownName(entry, path, tandem.interfaces, check);
     const self = peers.find((peer) => peer.name === name);
     if (!self) return [];
     return {

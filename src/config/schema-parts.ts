@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import { addressBits, type Family, familyOf, parseAddress } from '../dhcp/address.js';
-import { IDENTIFIER_BYTES, identifierField } from '../leases/formats/fields.js';
+import { IDENTIFIER_BYTES, MAX_UINT32 } from '../kea/json.js';
+import { identifierField } from '../leases/formats/fields.js';
 import { quoted } from '../leases/formats/text.js';
-import { MAX_UINT32 } from '../leases/kea-json.js';
 import { messageOf } from '../runtime/errors.js';
 
 /** The keys of each kind of block, by the name that messages and the reference give it. */

@@ -1,7 +1,7 @@
 import type { z } from 'zod';
 import { quoted } from '../leases/formats/text.js';
 import type { Path } from './document.js';
-import type { Findings } from './findings.js';
+import type { SettingsCheck } from './findings.js';
 import { nearest, suggestion } from './nearest.js';
 import { fileSchema, type TandemEntry } from './schema.js';
 import { BLOCK_KEYS } from './schema-parts.js';
@@ -87,33 +87,32 @@ function unknownKey(key: string, blockName: string): string {
 }
 
 /** Reports unknown keys, and returns the paths that were probably meant. */
-function reportUnknownKeys(issues: Issue[], findings: Findings): Set<string> {
+function reportUnknownKeys(issues: Issue[], check: SettingsCheck): Set<string> {
   const meantPaths = new Set<string>();
   for (const issue of issues) {
     if (issue.code !== 'unrecognized_keys') continue;
     for (const key of issue.keys) {
-      findings.mistake([...issue.path, key], unknownKey(key, issue.message));
+      check.mistake([...issue.path, key], unknownKey(key, issue.message));
       const meant = issue.message === 'the file' ? 'Tandem' : nearest(key, BLOCK_KEYS.get(issue.message) ?? []);
       if (meant === undefined) continue;
       meantPaths.add([...issue.path, meant].join('/'));
-      findings.noteDiscarded([...issue.path, meant]);
+      check.noteDiscarded([...issue.path, meant]);
     }
   }
   return meantPaths;
 }
 
-function report(issues: Issue[], findings: Findings): void {
-  const meantPaths = reportUnknownKeys(issues, findings);
+function report(issues: Issue[], check: SettingsCheck): void {
+  const meantPaths = reportUnknownKeys(issues, check);
   for (const issue of issues) {
     if (issue.code === 'unrecognized_keys') continue;
-    const value = findings.document.valueAt(issue.path);
-    if (value !== undefined || !meantPaths.has(issue.path.join('/')))
-      findings.mistake(issue.path, explain(issue, value));
+    const value = check.document.valueAt(issue.path);
+    if (value !== undefined || !meantPaths.has(issue.path.join('/'))) check.mistake(issue.path, explain(issue, value));
   }
 }
 
-function discard(issues: Issue[], findings: Findings): void {
-  const { document } = findings;
+function discard(issues: Issue[], check: SettingsCheck): void {
+  const { document } = check;
   const doomed = new Map<string, Path>();
   const doom = (path: Path): unknown => doomed.set(path.join('/'), path);
   for (const issue of issues) {
@@ -123,10 +122,10 @@ function discard(issues: Issue[], findings: Findings): void {
     else doom(issue.path);
   }
   const removals = [...doomed.values()].map((path) => {
-    findings.noteDiscarded(path);
+    check.noteDiscarded(path);
     return { container: document.valueAt(path.slice(0, -1)), key: path.at(-1) ?? '' };
   });
-  // From the end of each list, so that the other positions still hold.
+  // From the end of each list, so that the other indexes stay valid.
   const position = (key: PropertyKey): number => (typeof key === 'number' ? key : -1);
   removals.sort((a, b) => position(b.key) - position(a.key));
   for (const { container, key } of removals) document.remove(container, key);
@@ -136,12 +135,12 @@ function discard(issues: Issue[], findings: Findings): void {
  * Reports every key and value that does not fit the schema. It then discards those parts and returns the rest, so that
  * the checks across keys find their mistakes in the same run.
  */
-export function checkShape(findings: Findings): TandemEntry | undefined {
+export function checkShape(check: SettingsCheck): TandemEntry | undefined {
   for (let round = 0; round < MAX_ROUNDS; round++) {
-    const result = fileSchema.safeParse(findings.document.value);
+    const result = fileSchema.safeParse(check.document.value);
     if (result.success) return result.data.Tandem;
-    if (round === 0) report(result.error.issues, findings);
-    discard(result.error.issues, findings);
+    if (round === 0) report(result.error.issues, check);
+    discard(result.error.issues, check);
   }
   return undefined;
 }

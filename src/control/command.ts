@@ -3,8 +3,7 @@ import type { Family } from '../dhcp/address.js';
 import type { Partner } from '../ha/partner.js';
 import type { Relationship } from '../ha/relationship.js';
 import type { Service } from '../ha/service.js';
-import type { PairConfig } from '../pair-config/pair-config.js';
-import { type ConfigStatus, NOT_COMPARED } from '../pair-config/status.js';
+import { type ConfigStatus, NOT_COMPARED, type SharedConfig } from '../pair-config/status.js';
 import { type Answer, Result } from '../runtime/answer.js';
 import { UserError } from '../runtime/errors.js';
 import type { Runtime } from '../runtime/runtime.js';
@@ -18,7 +17,7 @@ export interface Node {
   version: string;
   startedAtMs: number;
   reloadedAtMs?: number;
-  pairConfigs?: ReadonlyMap<Relationship, PairConfig>;
+  pairConfigs?: ReadonlyMap<Relationship, SharedConfig>;
 }
 
 /** Who is calling. */

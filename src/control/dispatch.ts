@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { Service } from '../ha/service.js';
-import { Refused } from '../pair-config/overlay.js';
+import { Refused } from '../kea/refused.js';
 import { type Answer, Result } from '../runtime/answer.js';
 import { messageOf, UserError } from '../runtime/errors.js';
 import { readShape } from '../runtime/shape.js';

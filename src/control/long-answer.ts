@@ -1,6 +1,6 @@
 /** An answer with many leases takes seconds to write, which in one go would delay packets and heartbeats. */
 import { randomUUID } from 'node:crypto';
-import { isJsonMap } from '../leases/kea-json.js';
+import { isJsonMap } from '../kea/json.js';
 import type { Answer } from '../runtime/answer.js';
 import { toWireJson } from '../runtime/wire-json.js';
 import { BINDINGS_PER_TURN, inGroups, nextTurn } from './operations/walk.js';

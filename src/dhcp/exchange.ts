@@ -32,6 +32,8 @@ export interface Query<Message> {
   addresses: string[];
   /** The address that stands for the client's link: the relay's, the client's own, or the interface's. */
   link: string;
+  /** DHCPv4 only: `link` is the address that the client renews or releases, and no relay's, even if a relay has it. */
+  linkIsOwnAddress?: boolean;
   /** The interface and the relay by which it came. Each relay of a link passes on a copy of its own. */
   path: string;
 }

@@ -1,8 +1,46 @@
+import { uint32Bytes } from './bytes.js';
 import type { Reply } from './exchange.js';
+import { Option4 } from './v4/codes.js';
+import type { OptionEntry } from './v4/layout.js';
 import { Message4 } from './v4/message.js';
-import { shorten4 } from './v4/shorten.js';
+import { iaOption, isIaOption, readIa } from './v6/ia.js';
 import type { Message6 } from './v6/message.js';
-import { shorten6 } from './v6/shorten.js';
+import type { OptionEntry6 } from './v6/options.js';
+
+/** The reply with a lease of at most `seconds`, and the renewal times of RFC 2131, section 4.4.5, to match. */
+function shorten4(reply: Reply<Message4>, seconds: number): Reply<Message4> {
+  const { message } = reply;
+  const atMost = (code: number, share: number): OptionEntry => {
+    const [stated, longest] = [message.uint32Option(code), Math.floor(seconds * share)];
+    return [code, stated === undefined || longest === 0 ? undefined : uint32Bytes(Math.min(stated, longest))];
+  };
+  const options: OptionEntry[] = [
+    [Option4.leaseTime, uint32Bytes(seconds)],
+    atMost(Option4.renewalTime, 0.5),
+    atMost(Option4.rebindingTime, 0.875),
+  ];
+  const grants = reply.grants.map((grant) => ({ ...grant, validLifetime: seconds }));
+  return { ...reply, message: message.with({ options }), grants };
+}
+
+/** The reply with leases of at most `seconds`, and the renewal times of RFC 8415, section 21.4, to match. */
+function shorten6(reply: Reply<Message6>, seconds: number): Reply<Message6> {
+  const shortened = <Times extends { validLifetime: number; preferredLifetime?: number | undefined }>(
+    times: Times,
+  ) => ({
+    ...times,
+    validLifetime: Math.min(times.validLifetime, seconds),
+    preferredLifetime: Math.min(times.preferredLifetime ?? seconds, seconds),
+  });
+  const shortenedIa = (option: OptionEntry6): OptionEntry6 => {
+    const ia = readIa(option);
+    if (ia.leases.length === 0) return option;
+    const [t1, t2] = [Math.min(ia.t1, Math.floor(seconds * 0.5)), Math.min(ia.t2, Math.floor(seconds * 0.8))];
+    return iaOption({ ...ia, t1, t2, leases: ia.leases.map(shortened) });
+  };
+  const options = reply.message.options.map((option) => (isIaOption(option) ? shortenedIa(option) : option));
+  return { ...reply, message: reply.message.with({ options }), grants: reply.grants.map(shortened) };
+}
 
 /** The same offer or ACK, with no lease longer than `seconds`. */
 export function shorten<Message>(reply: Reply<Message>, seconds: number): Reply<Message> {

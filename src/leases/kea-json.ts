@@ -1,10 +1,11 @@
 /** A lease in Kea's two JSON forms: a page carries `cltt`, an update carries `expire`. */
-import { addressToBigInt, type Family, familyOf, parseAddress, prefixBounds } from '../dhcp/address.js';
+import { addressToBigInt, type Family, familyOf, inPrefix, parseAddress, prefixBounds } from '../dhcp/address.js';
+import { IDENTIFIER_BYTES, isJsonMap, type Json, MAX_UINT32, parseIdentifier } from '../kea/json.js';
 import { UserError } from '../runtime/errors.js';
 import { EMPTY_DUID, expiresAt, LEASE_STATES, type Lease } from './lease.js';
 import type { Subnet, SubnetTable } from './subnets.js';
 
-export type KeaLeaseJson = Record<string, unknown>;
+export type KeaLeaseJson = Json;
 
 export interface LeaseContext {
   family: Family;
@@ -16,7 +17,6 @@ export interface LeaseContext {
 /** The lease is well formed but fits no configured subnet, which Kea answers with result 4. */
 export class SubnetMismatch extends UserError {}
 
-export const MAX_UINT32 = 0xffffffff;
 /** Far enough for an infinite lease, and short of a time written in milliseconds. */
 export const MAX_UNIX_SECONDS = 3 * MAX_UINT32;
 /** A lease must fit, in size and in depth, in a message to the partner, or no later one could follow it. */
@@ -56,23 +56,6 @@ export const toPageForm = (lease: Lease): KeaLeaseJson => toForm(lease, 'cltt', 
 /** Without `force-create`, which belongs to the command. */
 export const toUpdateForm = (lease: Lease): KeaLeaseJson => toForm(lease, 'expire', expiresAt(lease));
 
-export const isJsonMap = (value: unknown): value is Record<string, unknown> =>
-  typeof value === 'object' && value !== null && !Array.isArray(value);
-
-/** Hex as Kea reads it (`1:A:ff`, `01 0a ff`, `010aff`, `0x010aff`) or with hyphens, in canonical form. */
-export function parseIdentifier(text: string): string | undefined {
-  if (/^(?:[0-9a-f]{2}(?::[0-9a-f]{2})*)?$/.test(text)) return text;
-  const lower = text.toLowerCase();
-  if (/^[0-9a-f]{1,2}(?:[: -][0-9a-f]{1,2})+$/.test(lower)) {
-    return lower
-      .split(/[: -]/)
-      .map((byte) => byte.padStart(2, '0'))
-      .join(':');
-  }
-  const digits = /^(?:0x)?([0-9a-f]+)$/.exec(lower)?.[1];
-  return digits?.padStart(digits.length + (digits.length % 2), '0').replace(/..(?!$)/g, '$&:');
-}
-
 function wrong(json: KeaLeaseJson, key: string, expected: string): never {
   const value = json[key];
   const found = value === undefined ? 'is missing' : `is ${JSON.stringify(value).slice(0, 80)}`;
@@ -91,7 +74,10 @@ function flag(json: KeaLeaseJson, key: string): boolean {
   return typeof value === 'boolean' ? value : wrong(json, key, 'true or false');
 }
 
-function identifier(json: KeaLeaseJson, key: string, leastBytes: number, mostBytes: number): string {
+function identifier(json: KeaLeaseJson, key: keyof typeof IDENTIFIER_BYTES): string {
+  // A client may have no hardware address.
+  const leastBytes = key === 'hw-address' ? 0 : IDENTIFIER_BYTES[key].least;
+  const mostBytes = IDENTIFIER_BYTES[key].most;
   const value = json[key];
   const hex = typeof value === 'string' ? parseIdentifier(value) : undefined;
   const bytes = Math.ceil((hex?.length ?? 0) / 3);
@@ -124,10 +110,8 @@ function findSubnet(subnets: SubnetTable, id: number, address: string, isPrefix:
         : `The lease's 'subnet-id' ${id} names no configured subnet. Correct it, or leave it out.`,
     );
   }
-  if (isPrefix || subnet === containing) return subnet;
   // Subnets may overlap, and then the table finds only one of them.
-  const { first, last } = prefixBounds(subnet.prefix);
-  if (addressToBigInt(address) >= first && addressToBigInt(address) <= last) return subnet;
+  if (isPrefix || subnet === containing || inPrefix(address, subnet.prefix)) return subnet;
   throw new SubnetMismatch(
     `The lease's 'ip-address' ${address} is outside subnet ${id} (${subnet.prefix}). Correct it or 'subnet-id'.`,
   );
@@ -153,7 +137,7 @@ const nestsWithin = (value: unknown, depth: number): boolean =>
   value === null ||
   (depth > 0 && Object.values(value).every((inner) => nestsWithin(inner, depth - 1)));
 
-function readUserContext(json: KeaLeaseJson): Record<string, unknown> {
+function readUserContext(json: KeaLeaseJson): Json {
   const context = json['user-context'];
   if (!nestsWithin(context, MAX_CONTEXT_DEPTH)) {
     throw new UserError(`The lease's 'user-context' nests too deeply. Give at most ${MAX_CONTEXT_DEPTH} levels.`);
@@ -168,16 +152,16 @@ function readState(json: KeaLeaseJson, family: Family): Lease['state'] {
 }
 
 function readClient4(json: KeaLeaseJson, lease: Lease): void {
-  lease.hwAddress = identifier(json, 'hw-address', 0, 20);
-  if (json['client-id'] !== undefined) lease.clientId = identifier(json, 'client-id', 2, 255);
+  lease.hwAddress = identifier(json, 'hw-address');
+  if (json['client-id'] !== undefined) lease.clientId = identifier(json, 'client-id');
   if (lease.state === 'assigned' && lease.hwAddress === '' && lease.clientId === undefined) {
     wrong(json, 'hw-address', "a hardware address or a 'client-id'");
   }
 }
 
 function readClient6(json: KeaLeaseJson, lease: Lease, subnet: Subnet | undefined): void {
-  if (json['hw-address'] !== undefined) lease.hwAddress = identifier(json, 'hw-address', 0, 20);
-  const duid = identifier(json, 'duid', 1, 130);
+  if (json['hw-address'] !== undefined) lease.hwAddress = identifier(json, 'hw-address');
+  const duid = identifier(json, 'duid');
   if (duid !== EMPTY_DUID && duid !== '00') lease.duid = duid;
   else if (lease.state === 'assigned') wrong(json, 'duid', "the client's DUID");
   lease.iaid = integer(json, 'iaid', 0, MAX_UINT32);

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { parseAddress } from '../dhcp/address.js';
-import { MAX_UINT32 } from './kea-json.js';
+import { MAX_UINT32 } from '../kea/json.js';
 import { LEASE_STATES, type Lease } from './lease.js';
 
 /** What few leases have. */

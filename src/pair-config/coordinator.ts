@@ -6,6 +6,7 @@
 
 import { randomBytes } from 'node:crypto';
 import type { Family } from '../dhcp/address.js';
+import { Refused } from '../kea/refused.js';
 import { type Answer, Result } from '../runtime/answer.js';
 import { sleep } from '../runtime/clock.js';
 import { UserError } from '../runtime/errors.js';
@@ -22,13 +23,11 @@ import {
   versionOf,
   withChange,
 } from './journal.js';
-import type { Layout } from './layout.js';
-import type { ConfigLink, PeerState, Verdict } from './link.js';
-import { Refused } from './overlay.js';
+import type { ConfigTree } from './layout.js';
+import type { ConfigLink, OfferResult, PeerState } from './link.js';
 import { MAX_WAITING_CHANGES, Queue } from './queue.js';
 import type { Replica } from './replica.js';
-import { type Conflict, MAX_KEYS_SHOWN } from './status.js';
-import { andMore } from './summary.js';
+import { andMore, type Conflict, MAX_KEYS_SHOWN } from './summary.js';
 
 /** How long a change waits for its turn while the partner is making others. */
 const TURN_LIMIT_MS = 20_000;
@@ -41,10 +40,10 @@ export interface Plan extends Change {
   base?: Journal;
 }
 
-export type Planner = (layout: Layout, journal: Journal, conflict: Conflict | undefined) => Plan;
+export type Planner = (tree: ConfigTree, journal: Journal, conflict: Conflict | undefined) => Plan;
 
 /** `absent`: the partner did not answer. */
-type Outcome = Verdict | 'absent';
+type Outcome = OfferResult | 'absent';
 
 export class Coordinator {
   conflict: Conflict | undefined;
@@ -67,19 +66,15 @@ export class Coordinator {
   change(planner: Planner): Promise<Answer> {
     const { clock } = this.runtime;
     const deadline = clock.monotonicMs() + TURN_LIMIT_MS;
-    return this.#queue.run(async () => {
-      try {
-        // The primary keeps its claim between attempts. The other claims only once it has seen the primary idle.
+    return this.#inTurn(async () => {
+      // The primary stays `isChanging` between attempts, so it wins a tie. The other waits to see it idle.
+      this.replica.isChanging = this.#isPrimary;
+      do {
+        const answer = await this.#attempt(planner);
+        if (answer) return answer;
         this.replica.isChanging = this.#isPrimary;
-        do {
-          const answer = await this.#attempt(planner);
-          if (answer) return answer;
-          this.replica.isChanging = this.#isPrimary;
-          await sleep(clock, RETRY_MS[this.#isPrimary ? 'primary' : 'other']);
-        } while (clock.monotonicMs() < deadline);
-      } finally {
-        this.replica.isChanging = false;
-      }
+        await sleep(clock, RETRY_MS[this.#isPrimary ? 'primary' : 'other']);
+      } while (clock.monotonicMs() < deadline);
       throw new UserError(
         `${this.partner?.name} is busy, or too slow to check the change. Nothing was changed: try again.`,
       );
@@ -87,14 +82,16 @@ export class Coordinator {
   }
 
   /** Takes in what the partner did without us. */
-  catchUp(state: PeerState): Promise<void> {
-    return this.#queue.run(async () => {
-      try {
-        await this.#catchUp(state);
-      } finally {
+  catchUp(state: PeerState): Promise<unknown> {
+    return this.#inTurn(() => this.#catchUp(state));
+  }
+
+  #inTurn<Value>(task: () => Promise<Value>): Promise<Value> {
+    return this.#queue.run(() =>
+      task().finally(() => {
         this.replica.isChanging = false;
-      }
-    });
+      }),
+    );
   }
 
   /** Undefined if it is not our turn. */
@@ -156,7 +153,7 @@ export class Coordinator {
     }
     if (reason !== this.conflict?.reason) this.runtime.log.error({ keys: clashes.slice(0, MAX_KEYS_SHOWN) }, reason);
     const keys = clashes.length > 0 ? clashes : differingKeys(this.family, ours, theirs);
-    this.conflict = { keys, reason, fits: clashes.length > 0, theirs, circumstances };
+    this.conflict = { keys, reason, isRefused: clashes.length === 0, theirs, circumstances };
     return true;
   }
 
@@ -182,9 +179,9 @@ export class Coordinator {
       const takeBack = await here(local.commit(store, next));
       if (!takeBack) return 'busy';
       try {
-        const verdict = checked === 'done' ? await there('apply') : checked;
+        const applied = checked === 'done' ? await there('apply') : checked;
         replica.noteChange(isMerge);
-        return verdict === undefined || verdict === 'busy' ? 'absent' : verdict;
+        return applied === undefined || applied === 'busy' ? 'absent' : applied;
       } catch (error) {
         await takeBack();
         throw error;

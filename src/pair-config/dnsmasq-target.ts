@@ -1,9 +1,10 @@
+import type { Json } from '../kea/json.js';
+import { Refused } from '../kea/refused.js';
 import type { SubnetTable } from '../leases/subnets.js';
 import { Result } from '../runtime/answer.js';
 import type { DnsmasqConf } from '../servers/dnsmasq/conf.js';
 import type { LocalServer } from '../servers/local-server.js';
-import { type Json, Layout } from './layout.js';
-import { Refused } from './overlay.js';
+import { ConfigTree } from './layout.js';
 import type { Target } from './target.js';
 
 const OBJECTION =
@@ -38,7 +39,7 @@ function optionsOf(conf: DnsmasqConf | undefined): Json[] {
 /** Can be compared with its partner, but not changed. */
 export class DnsmasqTarget implements Target {
   readonly type = 'dnsmasq';
-  #last: { table: SubnetTable; conf: Dnsmasq['conf']; layout: Layout } | undefined;
+  #last: { table: SubnetTable; conf: Dnsmasq['conf']; tree: ConfigTree } | undefined;
 
   constructor(private readonly server: Dnsmasq) {}
 
@@ -46,14 +47,18 @@ export class DnsmasqTarget implements Target {
     return OBJECTION;
   }
 
-  async read(): Promise<Layout> {
+  async read(): Promise<ConfigTree> {
     const { health, subnets: table, conf } = this.server;
     // Not "away", or a partner would count on it to take a change later.
     if (!health.healthy) throw new Refused(OBJECTION, Result.unknownCommand);
     if (table !== this.#last?.table || conf !== this.#last.conf) {
-      this.#last = { table, conf, layout: Layout.of(4, { subnet4: subnetsOf(table), 'option-data': optionsOf(conf) }) };
+      this.#last = {
+        table,
+        conf,
+        tree: ConfigTree.of(4, { subnet4: subnetsOf(table), 'option-data': optionsOf(conf) }),
+      };
     }
-    return this.#last.layout;
+    return this.#last.tree;
   }
 
   check(): Promise<void> {

@@ -1,8 +1,8 @@
 import { z } from 'zod';
-import type { Facts } from './facts.js';
+import type { Values } from './facts.js';
 import { digestOf } from './journal.js';
 
-/** A server's facts as they travel: key, digest of the value and, only over a link with credentials, the value. */
+/** A server's values as they travel, under `facts`: key, digest of the value and, only over a link with credentials, the value. */
 export const reportShape = z.object({
   server: z.string(),
   hub: z.boolean(),
@@ -20,10 +20,10 @@ export interface Difference {
 
 const WITHHELD = '(not shown: the peer link has no credentials)';
 
-export const reportOf = (server: string, hub: boolean, facts: Facts): Report => ({
+export const reportOf = (server: string, hub: boolean, values: Values): Report => ({
   server,
   hub,
-  facts: [...facts].sort(([a], [b]) => (a < b ? -1 : 1)).map(([key, value]) => [key, digestOf(value), value]),
+  facts: [...values].sort(([a], [b]) => (a < b ? -1 : 1)).map(([key, value]) => [key, digestOf(value), value]),
 });
 
 export const withoutValues = (report: Report): Report => ({

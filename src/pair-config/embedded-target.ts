@@ -1,12 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { EmbeddedSource } from '../config/load.js';
 import { type Family, prefixBounds } from '../dhcp/address.js';
+import { mapOf } from '../kea/json.js';
+import { Refused } from '../kea/refused.js';
 import { Result } from '../runtime/answer.js';
 import { UserError } from '../runtime/errors.js';
-import { mapOf } from '../servers/kea/config.js';
 import type { EmbeddedSettings } from '../servers/settings.js';
-import { type Item, Layout } from './layout.js';
-import { Refused } from './overlay.js';
+import { ConfigTree, type Item } from './layout.js';
 import type { Target } from './target.js';
 
 /** Commands hold one character for each byte, as Kea does; Tandem's own settings hold text. */
@@ -15,8 +15,8 @@ const recoded = (json: unknown, from: BufferEncoding, to: BufferEncoding): unkno
 
 export class EmbeddedTarget implements Target {
   readonly type = 'embedded';
-  #layout: Layout;
-  #built: { layout: Layout; settings: EmbeddedSettings } | undefined;
+  #tree: ConfigTree;
+  #built: { tree: ConfigTree; settings: EmbeddedSettings } | undefined;
 
   constructor(
     private readonly family: Family,
@@ -24,18 +24,18 @@ export class EmbeddedTarget implements Target {
     private source: EmbeddedSource,
     private running: EmbeddedSettings,
   ) {
-    this.#layout = this.useFile(source, running);
+    this.#tree = this.useFile(source, running);
   }
 
-  /** Gives the layout of a settings file. The server runs on as it is until the next `write`. */
-  useFile(source: EmbeddedSource, { subnets }: EmbeddedSettings): Layout {
+  /** Gives the tree of a settings file. The server runs on as it is until the next `write`. */
+  useFile(source: EmbeddedSource, { subnets }: EmbeddedSettings): ConfigTree {
     this.source = source;
-    const { rest, items } = Layout.of(this.family, mapOf(recoded(source.server, 'utf8', 'latin1')));
+    const { rest, items } = ConfigTree.of(this.family, mapOf(recoded(source.server, 'utf8', 'latin1')));
     const ids = new Map(subnets.map(({ prefix, id }) => [prefixBounds(prefix).first, id]));
     // An id that the file leaves out would move when other subnets come and go.
     const pinned = (item: Item): Item =>
       item.kind === 'subnet' ? { ...item, value: { ...item.value, id: ids.get(prefixBounds(item.name).first) } } : item;
-    return new Layout(this.family, rest, new Map([...items].map(([key, item]) => [key, pinned(item)])));
+    return new ConfigTree(this.family, rest, new Map([...items].map(([key, item]) => [key, pinned(item)])));
   }
 
   objection(command: string): string | undefined {
@@ -44,33 +44,33 @@ export class EmbeddedTarget implements Target {
       : undefined;
   }
 
-  async read(): Promise<Layout> {
-    return this.#layout;
+  async read(): Promise<ConfigTree> {
+    return this.#tree;
   }
 
-  async check(_: Layout, after: Layout): Promise<void> {
+  async check(_: ConfigTree, after: ConfigTree): Promise<void> {
     this.#build(after);
   }
 
-  write(_: Layout, after: Layout): Promise<void> {
+  write(_: ConfigTree, after: ConfigTree): Promise<void> {
     return this.restore(after);
   }
 
-  async restore(layout: Layout): Promise<void> {
-    const settings = this.#build(layout);
+  async restore(tree: ConfigTree): Promise<void> {
+    const settings = this.#build(tree);
     // New subnets have every lease sorted into their pools again, which a large store makes clients wait for.
     if (!isDeepStrictEqual(settings, this.running)) this.server.reconfigure(settings);
     this.running = settings;
-    this.#layout = layout;
+    this.#tree = tree;
   }
 
-  #build(layout: Layout): EmbeddedSettings {
-    if (this.#built?.layout === layout) return this.#built.settings;
-    const objection = layout.all('class').length > 0 && this.objection('class-add');
+  #build(tree: ConfigTree): EmbeddedSettings {
+    if (this.#built?.tree === tree) return this.#built.settings;
+    const objection = tree.all('class').length > 0 && this.objection('class-add');
     if (objection) throw new Refused(objection, Result.unknownCommand);
     try {
-      const built = this.source.build(recoded(layout.toConfig(), 'latin1', 'utf8'))[`server${this.family}`];
-      this.#built = { layout, settings: built?.type === 'embedded' ? built : { type: 'embedded', subnets: [] } };
+      const built = this.source.build(recoded(tree.toConfig(), 'latin1', 'utf8'))[`server${this.family}`];
+      this.#built = { tree, settings: built?.type === 'embedded' ? built : { type: 'embedded', subnets: [] } };
       return this.#built.settings;
     } catch (error) {
       if (!(error instanceof UserError)) throw error;

@@ -1,9 +1,9 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { open, rename, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
+import { mapOf } from '../kea/json.js';
 import { messageOf, UserError } from '../runtime/errors.js';
 import { readShape } from '../runtime/shape.js';
-import { mapOf } from '../servers/kea/config.js';
 import { EMPTY_JOURNAL, JOURNAL_FORMAT, type Journal, journalShape } from './journal.js';
 
 export interface JournalStore {

@@ -6,14 +6,15 @@ import { createHash } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
 import type { Family } from '../dhcp/address.js';
-import { type Json, KINDS, keyOf, type Place } from './layout.js';
+import type { Json } from '../kea/json.js';
+import { type ItemName, KINDS, keyOf } from './layout.js';
 
 export const JOURNAL_FORMAT = 1;
 export const MAX_JOURNAL_ENTRIES = 20_000;
 /** Half of what a listener takes in one request. */
 export const MAX_JOURNAL_BYTES = 8 * 1024 * 1024;
 
-export interface Edit extends Place {
+export interface Edit extends ItemName {
   /** Null deletes the item. */
   value: Json | null;
 }

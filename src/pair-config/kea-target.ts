@@ -1,12 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Family } from '../dhcp/address.js';
-import { isJsonMap } from '../leases/kea-json.js';
+import { isJsonMap, mapOf, mapsOf } from '../kea/json.js';
+import { Refused } from '../kea/refused.js';
 import { type Answer, Result } from '../runtime/answer.js';
-import { mapOf, mapsOf } from '../servers/kea/config.js';
 import { KeaUnreachable } from '../servers/kea/control.js';
 import { hookSteps, type Step } from './hook-steps.js';
-import { Layout, markOf } from './layout.js';
-import { Refused } from './overlay.js';
+import { ConfigTree, markOf } from './layout.js';
 import type { Target } from './target.js';
 
 /** Beyond this, one config-set is quicker than the hooks' commands. */
@@ -19,10 +18,12 @@ export interface KeaCommands {
   refresh(): Promise<void>;
 }
 
+type Writer = Pick<Target, 'check' | 'write' | 'restore'>;
+
 /** What must come out the same, however Kea spells the rest. */
-const outline = (layout: Layout): unknown => ({
-  classes: layout.all('class').map(({ name }) => name),
-  items: new Map([...layout.items].map(([key, { value }]) => [key, [markOf(value), value.id, value.name]])),
+const outline = (tree: ConfigTree): unknown => ({
+  classes: tree.all('class').map(({ name }) => name),
+  items: new Map([...tree.items].map(([key, { value }]) => [key, [markOf(value), value.id, value.name]])),
 });
 
 /** Kea's own words, which may quote its database's access string, made fit for logs and for the partner. */
@@ -36,95 +37,110 @@ const reasonIn = ({ text = 'no reason given' }: Answer): string =>
 /** Changes Kea's memory only, through its hooks where it has them. Its file is never written. */
 export class KeaTarget implements Target {
   readonly type = 'kea';
-  #last: { text: string; layout: Layout } | undefined;
+  #last: { text: string; tree: ConfigTree } | undefined;
 
   constructor(
     private readonly family: Family,
-    private readonly kea: KeaCommands,
+    private readonly server: KeaCommands,
     /** Called after each config-set, which empties a lease table that Kea keeps only in memory. */
     private readonly reconfigured: () => void,
   ) {}
 
-  readonly own = {
+  readonly kea = {
     names: async (): Promise<string[]> => {
-      const names = (await this.kea.command('list-commands')).arguments;
+      const names = (await this.server.command('list-commands')).arguments;
       return Array.isArray(names) ? names.map(String) : [];
     },
-    send: (command: string, args?: unknown): Promise<Answer> => this.kea.command(command, args),
+    send: (command: string, args?: unknown): Promise<Answer> => this.server.command(command, args),
   };
 
   objection(): undefined {}
 
-  async read(): Promise<Layout> {
-    const config = mapOf((await this.kea.command('config-get')).arguments)[`Dhcp${this.family}`];
+  async read(): Promise<ConfigTree> {
+    const config = mapOf((await this.server.command('config-get')).arguments)[`Dhcp${this.family}`];
     if (!isJsonMap(config)) throw new KeaUnreachable(`The local server is not kea-dhcp${this.family}.`);
     const text = JSON.stringify(config);
-    if (text === this.#last?.text) return this.#last.layout;
+    if (text === this.#last?.text) return this.#last.tree;
     const isFirst = this.#last === undefined;
-    this.#last = { text, layout: Layout.of(this.family, config) };
+    this.#last = { text, tree: ConfigTree.of(this.family, config) };
     // A hook's change is no reload, so the gate would not hear of it.
-    if (!isFirst) await this.kea.refresh();
-    return this.#last.layout;
+    if (!isFirst) await this.server.refresh();
+    return this.#last.tree;
   }
 
-  async check(before: Layout, after: Layout): Promise<void> {
-    if (this.#hasBackend(before)) {
+  check(before: ConfigTree, after: ConfigTree): Promise<void> {
+    return this.#writerFor(before).check(before, after);
+  }
+
+  write(before: ConfigTree, after: ConfigTree): Promise<void> {
+    return this.#writerFor(before).write(before, after);
+  }
+
+  restore(before: ConfigTree, after: ConfigTree): Promise<void> {
+    return this.#writerFor(before).restore(before, after);
+  }
+
+  #writerFor({ rest }: ConfigTree): Writer {
+    const hasBackend = mapsOf(mapOf(rest['config-control'])['config-databases']).length > 0;
+    return hasBackend ? this.#hooksOnly : this.#hooksOrConfigSet;
+  }
+
+  readonly #hooksOrConfigSet: Writer = {
+    check: (_, after) => this.#demand('config-test', after),
+    write: async (before, after) => {
       const steps = await this.#hookSteps(before, after);
-      if (!steps?.every(([command]) => command.startsWith('reservation-'))) {
-        throw new Refused(IN_DATABASE, Result.unknownCommand);
+      if (steps && steps.length <= MAX_HOOK_STEPS && !(await this.#firstRefusal(steps))) {
+        if (isDeepStrictEqual(outline(await this.read()), outline(ConfigTree.of(this.family, after.toConfig()))))
+          return;
       }
-    }
-    await this.#demand('config-test', after);
-  }
+      try {
+        await this.#demand('config-set', after);
+      } catch (error) {
+        // A config-set that fails late leaves Kea without its sockets or its lease database.
+        if (error instanceof Refused) await this.restore(before, after);
+        throw error;
+      }
+    },
+    restore: (before) => this.#demand('config-set', before),
+  };
 
-  async write(before: Layout, after: Layout): Promise<void> {
-    const steps = await this.#hookSteps(before, after);
-    const refusal = steps && (await this.#firstRefusal(steps));
-    if (this.#hasBackend(before)) {
+  /** config-get includes what Kea fetched from its configuration database, and config-set would make that Kea's own. */
+  readonly #hooksOnly: Writer = {
+    check: async (before, after) => {
+      const isHostsOnly = (await this.#hookSteps(before, after))?.every(([name]) => name.startsWith('reservation-'));
+      if (!isHostsOnly) throw new Refused(IN_DATABASE, Result.unknownCommand);
+      await this.#demand('config-test', after);
+    },
+    write: async (before, after) => {
+      const steps = await this.#hookSteps(before, after);
       if (!steps) throw new Refused(IN_DATABASE, Result.unknownCommand);
+      const refusal = await this.#firstRefusal(steps);
       if (!refusal) return;
       await this.restore(before, after);
       throw new Refused(reasonIn(refusal));
-    }
-    if (steps && !refusal) {
-      if (isDeepStrictEqual(outline(await this.read()), outline(Layout.of(this.family, after.toConfig())))) return;
-    }
-    try {
-      await this.#demand('config-set', after);
-    } catch (error) {
-      // A config-set that fails late leaves Kea without its sockets or its lease database.
-      if (error instanceof Refused) await this.restore(before, after);
-      throw error;
-    }
-  }
+    },
+    restore: async (before, after) => {
+      // Undoing a step that was never taken fails, and does no harm.
+      for (const step of hookSteps(after, before)) await this.server.command(...step);
+    },
+  };
 
-  async restore(before: Layout, after: Layout): Promise<void> {
-    if (!this.#hasBackend(before)) return this.#demand('config-set', before);
-    // Undoing a step that was never taken fails, and does no harm.
-    for (const step of hookSteps(after, before)) await this.kea.command(...step);
-  }
-
-  /** config-get includes what Kea fetched from there, and config-set would turn that into its own. */
-  #hasBackend({ rest }: Layout): boolean {
-    return mapsOf(mapOf(rest['config-control'])['config-databases']).length > 0;
-  }
-
-  async #hookSteps(before: Layout, after: Layout): Promise<Step[] | undefined> {
-    const [steps, names] = [hookSteps(before, after), await this.own.names()];
-    const isWorthIt = steps.length <= MAX_HOOK_STEPS || this.#hasBackend(before);
-    return isWorthIt && steps.every(([command]) => names.includes(command)) ? steps : undefined;
+  /** Undefined if Kea lacks a hook that the change needs. */
+  async #hookSteps(before: ConfigTree, after: ConfigTree): Promise<Step[] | undefined> {
+    const [steps, names] = [hookSteps(before, after), await this.kea.names()];
+    return steps.every(([command]) => names.includes(command)) ? steps : undefined;
   }
 
   async #firstRefusal(steps: Step[]): Promise<Answer | undefined> {
     for (const step of steps) {
-      const answer = await this.kea.command(...step);
+      const answer = await this.server.command(...step);
       if (answer.result !== Result.ok) return answer;
     }
     return undefined;
   }
 
-  async #demand(command: string, layout: Layout): Promise<void> {
-    const answer = await this.kea.command(command, { [`Dhcp${this.family}`]: layout.toConfig() });
+  async #demand(command: string, tree: ConfigTree): Promise<void> {
+    const answer = await this.server.command(command, { [`Dhcp${this.family}`]: tree.toConfig() });
     if (command === 'config-set') this.reconfigured();
     if (answer.result !== Result.ok) throw new Refused(reasonIn(answer));
   }

@@ -1,16 +1,13 @@
 /** A configuration in Kea's words, taken apart into the items that pair-wide commands add, replace and delete. */
 import { type Family, familyOf, parseAddress } from '../dhcp/address.js';
-import { isJsonMap, parseIdentifier } from '../leases/kea-json.js';
-import { mapOf, mapsOf } from '../servers/kea/config.js';
-
-export type Json = Record<string, unknown>;
+import { isJsonMap, type Json, mapOf, mapsOf, parseIdentifier, without } from '../kea/json.js';
 
 export const KINDS = ['class', 'network', 'subnet', 'member', 'host'] as const;
 export const IDENTIFIER_TYPES = ['hw-address', 'duid', 'circuit-id', 'client-id', 'flex-id'] as const;
 
 /** Subnets go by prefix, because the two servers may number them differently. */
-export interface Place {
-  /** A `member` is a subnet's place in a shared network; its value is `{ name }`. */
+export interface ItemName {
+  /** A `member` is a subnet's membership of a shared network; its value is `{ name }`. */
   kind: (typeof KINDS)[number];
   /** The name of a class or network, the prefix of a subnet or member, or a host's `type=identifier`. */
   name: string;
@@ -18,15 +15,16 @@ export interface Place {
   subnet?: string | undefined;
 }
 
-export interface Item extends Place {
+export interface Item extends ItemName {
   value: Json;
 }
 
+/** The prefix of the subnet that an item is, or is part of. */
+export const subnetOf = ({ kind, name, subnet }: ItemName): string | undefined =>
+  kind === 'subnet' || kind === 'member' ? name : subnet;
+
 /** The key in an item's `user-context` that names the pair-wide change which put it there. */
 const MARK = 'tandem-change';
-
-export const without = (json: Json, ...keys: string[]): Json =>
-  Object.fromEntries(Object.entries(json).filter(([key]) => !keys.includes(key)));
 
 export const markOf = (value: Json | undefined): unknown => mapOf(value?.['user-context'])[MARK];
 
@@ -65,7 +63,7 @@ export function hostNameOf(host: Json): string | undefined {
 }
 
 /** How an item is named in answers, in status and in `tandem diff`. */
-export function keyOf(family: Family, { kind, name, subnet }: Place): string {
+export function keyOf(family: Family, { kind, name, subnet }: ItemName): string {
   switch (kind) {
     case 'class':
       return `client-classes[${name}]`;
@@ -80,7 +78,7 @@ export function keyOf(family: Family, { kind, name, subnet }: Place): string {
   }
 }
 
-/** A subnet's definition as items: itself, its hosts, and its place in `network`. */
+/** A subnet's definition as items: itself, its hosts, and its membership of `network`. */
 function subnetItems(family: Family, definition: Json, network?: string): Item[] {
   const name = prefixName(definition.subnet, family) ?? String(definition.subnet);
   return [
@@ -101,17 +99,17 @@ export function networkItems(family: Family, definition: Json): Item[] {
 const hostItems = (hosts: unknown, subnet?: string): Item[] =>
   mapsOf(hosts).map((value) => ({ kind: 'host', name: hostNameOf(value) ?? '', subnet, value }));
 
-/** Never changes: a change makes a new layout. */
-export class Layout {
+/** Never changes: a change makes a new tree. */
+export class ConfigTree {
   constructor(
     readonly family: Family,
-    /** Everything but the items. It may hold passwords, and never leaves this node. */
+    /** Everything but the items. It may contain passwords, and never leaves this node. */
     readonly rest: Json,
     readonly items: ReadonlyMap<string, Item>,
   ) {}
 
   /** `config` is the inside of Kea's `Dhcp4` or `Dhcp6`, or the embedded server's settings. */
-  static of(family: Family, config: Json): Layout {
+  static of(family: Family, config: Json): ConfigTree {
     const all: Item[] = [
       ...mapsOf(config['client-classes']).map((value): Item => ({ kind: 'class', name: String(value.name), value })),
       ...mapsOf(config[`subnet${family}`]).flatMap((subnet) => subnetItems(family, subnet)),
@@ -121,20 +119,29 @@ export class Layout {
     const items = new Map<string, Item>();
     for (const item of all) {
       let key = keyOf(family, item);
-      // Twins must both survive the way back.
+      // Two items of one name must both reach `toConfig`.
       while (items.has(key)) key += "'";
       items.set(key, item);
     }
     const rest = without(config, 'client-classes', `subnet${family}`, 'shared-networks', 'reservations');
-    return new Layout(family, rest, items);
+    return new ConfigTree(family, rest, items);
   }
 
-  get(place: Place): Item | undefined {
-    return this.items.get(keyOf(this.family, place));
+  get(item: ItemName): Item | undefined {
+    return this.items.get(keyOf(this.family, item));
   }
 
-  all(kind: Place['kind']): Item[] {
+  all(kind: ItemName['kind']): Item[] {
     return [...this.items.values()].filter((item) => item.kind === kind);
+  }
+
+  subnet(prefix: string): Item | undefined {
+    return this.get({ kind: 'subnet', name: prefix });
+  }
+
+  /** Without a prefix 0, by which Kea's commands name the global reservations. */
+  subnetId(prefix: string | undefined): unknown {
+    return prefix === undefined ? 0 : this.subnet(prefix)?.value.id;
   }
 
   subnetWithId(id: number): Item | undefined {
@@ -146,7 +153,7 @@ export class Layout {
     return member && this.get({ kind: 'network', name: String(member.value.name) });
   }
 
-  /** Put together again. The hosts of a subnet that is gone go with it. */
+  /** The configuration in Kea's words again. The hosts of a subnet that is gone go with it. */
   toConfig(): Json {
     const hosts = new Map<string | undefined, Json[]>();
     for (const { subnet, value } of this.all('host')) {

@@ -1,12 +1,12 @@
 /** The peer commands that carry configuration, as their sender sees them. */
 import { z } from 'zod';
+import { Refused } from '../kea/refused.js';
 import { argumentsOf, type PeerTransport } from '../peer/transport.js';
 import { Result } from '../runtime/answer.js';
 import { messageOf } from '../runtime/errors.js';
 import { readShape } from '../runtime/shape.js';
 import { type Report, reportShape } from './drift.js';
 import { type Journal, journalShape, versionOf } from './journal.js';
-import { Refused } from './overlay.js';
 
 export const PeerCommand = {
   state: 'tandem-config-state',
@@ -21,9 +21,9 @@ const STATE_TIMEOUT_MS = 3000;
 const WORK_TIMEOUT_MS = 30_000;
 
 const stateShape = z.object({
-  /** Of its journal. */
+  /** The version of its journal. */
   version: z.string(),
-  /** Of its report; null while its local server is away. */
+  /** The digest of its report; null while its local server is away. */
   digest: z.string().nullable(),
   /** It is in the middle of a change. */
   changing: z.boolean(),
@@ -35,8 +35,8 @@ export type PeerState = z.infer<typeof stateShape>;
 export const stampOf = ({ version, digest }: PeerState): string => `${version} ${digest}`;
 
 /** `busy`: it is making a change of its own, or has one that we lack. `server-away`: it has no server to ask. */
-const VERDICTS = ['done', 'busy', 'server-away'] as const;
-export type Verdict = (typeof VERDICTS)[number];
+const OFFER_RESULTS = ['done', 'busy', 'server-away'] as const;
+export type OfferResult = (typeof OFFER_RESULTS)[number];
 
 export class ConfigLink {
   /** Why the last command got no answer. */
@@ -76,7 +76,7 @@ export class ConfigLink {
   }
 
   /** Undefined if no answer came. Rejects with `Refused`. */
-  async offer(step: 'check' | 'apply', journal: Journal, merged: boolean): Promise<Verdict | undefined> {
+  async offer(step: 'check' | 'apply', journal: Journal, merged: boolean): Promise<OfferResult | undefined> {
     const answer = await this.transport
       .send(PeerCommand[step], { 'server-name': this.ownName, journal, merged }, { timeoutMs: WORK_TIMEOUT_MS })
       .catch((error: unknown) => {
@@ -84,7 +84,7 @@ export class ConfigLink {
       });
     if (!answer) return undefined;
     if (answer.result !== Result.ok) throw new Refused(answer.text ?? 'It gave no reason.', answer.result);
-    return z.object({ verdict: z.enum(VERDICTS) }).safeParse(answer.arguments).data?.verdict;
+    return z.object({ verdict: z.enum(OFFER_RESULTS) }).safeParse(answer.arguments).data?.verdict;
   }
 
   async #ask<Shape extends z.ZodType>(command: string, shape: Shape, timeoutMs = WORK_TIMEOUT_MS, args = {}) {

@@ -1,14 +1,16 @@
+import { Refused } from '../kea/refused.js';
+import type { Answer } from '../runtime/answer.js';
 import { every, within } from '../runtime/clock.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { Signal } from '../runtime/signal.js';
 import { KeaUnreachable } from '../servers/kea/control.js';
-import { fitEntries } from './fit.js';
 import { covers, type Entry, entriesByKey, type Journal } from './journal.js';
 import type { JournalStore } from './journal-file.js';
-import { keyOf, type Layout } from './layout.js';
-import { isInPlace, lay, Refused } from './overlay.js';
+import { type ConfigTree, keyOf, subnetOf } from './layout.js';
+import { isInPlace, lay, layAccepted } from './overlay.js';
 import { Queue } from './queue.js';
-import { MAX_KEYS_SHOWN, type Unapplied } from './status.js';
+import type { LocalKea, Unapplied } from './status.js';
+import { MAX_KEYS_SHOWN } from './summary.js';
 import type { Target } from './target.js';
 
 const WATCH_PERIOD_MS = 2000;
@@ -25,11 +27,11 @@ export class LocalConfig {
   /** Raised when the server has gained or lost subnets. */
   readonly subnetsChanged = new Signal();
   /** As last read; undefined while the server cannot be reached. */
-  layout: Layout | undefined;
+  tree: ConfigTree | undefined;
   #unapplied = new Map<string, Unapplied & { change: string }>();
   #losses = 0;
   #subnets: string | undefined;
-  /** Never held across a call to the partner. */
+  /** No task in it waits for the partner, so two nodes cannot block each other. */
   readonly #queue = new Queue();
 
   constructor(
@@ -45,7 +47,7 @@ export class LocalConfig {
   }
 
   /** The running configuration, after laying over it whatever it has lost. */
-  read(): Promise<Layout> {
+  read(): Promise<ConfigTree> {
     return this.#queue.run(() => this.#refresh());
   }
 
@@ -68,17 +70,20 @@ export class LocalConfig {
     });
   }
 
-  /** For a command that changes the server behind our back: it must not come between a read and a write. */
-  exclusively<Value>(send: () => Promise<Value>): Promise<Value> {
-    return this.#queue.run(async () => {
-      const value = await send();
-      await this.#refresh().catch(() => {});
-      return value;
-    });
+  get kea(): LocalKea | undefined {
+    const { kea } = this.target;
+    if (!kea) return undefined;
+    const change = (name: string, args?: unknown): Promise<Answer> =>
+      this.#queue.run(async () => {
+        const answer = await kea.send(name, args);
+        await this.#refresh().catch(() => {});
+        return answer;
+      });
+    return { ...kea, change };
   }
 
-  /** Starts again from a file, with no moment in which the server lacks the entries. Gives the keys that they override. */
-  rebase(file: () => Layout): Promise<string[]> {
+  /** Has the server run a new file and the entries in one step. Gives the file's keys that the entries override. */
+  rebase(file: () => ConfigTree): Promise<string[]> {
     return this.#queue.run(() => this.#layOver(file(), true));
   }
 
@@ -116,7 +121,7 @@ export class LocalConfig {
       // The change stands even if the server has just gone: it is laid over it again when it is back.
       await this.#settle().catch(() => {});
       // It may have made room for an entry that was refused.
-      if (this.#unapplied.size > 0) this.layout = undefined;
+      if (this.#unapplied.size > 0) this.tree = undefined;
       return () =>
         this.#queue.run(async () => {
           try {
@@ -134,20 +139,19 @@ export class LocalConfig {
     return this.#queue.run(async () => {
       if (!covers(next, store.journal)) return false;
       await store.save(next);
-      this.layout = undefined;
+      this.tree = undefined;
       await this.#refresh().catch(() => {});
       return true;
     });
   }
 
   /** On a hub the later journal wins, so it would silently undo a change to a subnet that has moved to this spoke. */
-  #requireLastWord(store: JournalStore, { family }: Layout, due: Entry[]): void {
+  #requireLastWord(store: JournalStore, { family }: ConfigTree, due: Entry[]): void {
     const later = this.stores.slice(this.stores.indexOf(store) + 1).flatMap(({ journal }) => journal.entries);
     const taken = entriesByKey(family, later);
     const stored = new Set(store.journal.entries.map(({ change }) => change));
     const keys = due
-      .filter(({ change }) => !stored.has(change))
-      .filter(({ kind, subnet }) => kind === 'subnet' || kind === 'member' || subnet !== undefined)
+      .filter((entry) => !stored.has(entry.change) && subnetOf(entry) !== undefined)
       .map((entry) => keyOf(family, entry));
     const key = keys.find((each) => taken.has(each));
     if (key === undefined) return;
@@ -158,35 +162,35 @@ export class LocalConfig {
   }
 
   /** What `journal` still has to do, apart from entries that the server is known to refuse. */
-  #due(layout: Layout, { entries }: Journal): Entry[] {
+  #due(tree: ConfigTree, { entries }: Journal): Entry[] {
     const isKnownBad = (entry: Entry): boolean =>
-      this.#unapplied.get(keyOf(layout.family, entry))?.change === entry.change;
-    return entries.filter((entry) => !isInPlace(layout.get(entry), entry) && !isKnownBad(entry));
+      this.#unapplied.get(keyOf(tree.family, entry))?.change === entry.change;
+    return entries.filter((entry) => !isInPlace(tree.get(entry), entry) && !isKnownBad(entry));
   }
 
-  #missing(layout: Layout): Entry[] {
+  #missing(tree: ConfigTree): Entry[] {
     const entries = entriesByKey(
-      layout.family,
+      tree.family,
       this.stores.flatMap(({ journal }) => journal.entries),
     );
-    return [...entries.values()].filter((entry) => !isInPlace(layout.get(entry), entry));
+    return [...entries.values()].filter((entry) => !isInPlace(tree.get(entry), entry));
   }
 
-  async #refresh(): Promise<Layout> {
+  async #refresh(): Promise<ConfigTree> {
     try {
-      const layout = await this.target.read();
-      if (layout !== this.layout) await this.#layOver(layout, false);
-      return this.layout ?? layout;
+      const tree = await this.target.read();
+      if (tree !== this.tree) await this.#layOver(tree, false);
+      return this.tree ?? tree;
     } catch (error) {
-      this.layout = undefined;
+      this.tree = undefined;
       throw error;
     }
   }
 
-  async #layOver(base: Layout, mustWrite: boolean): Promise<string[]> {
+  async #layOver(base: ConfigTree, mustWrite: boolean): Promise<string[]> {
     const missing = this.#missing(base);
-    const { layout: fitted, reasons } = await fitEntries(this.target, base, missing);
-    let after = fitted;
+    const { tree: accepted, reasons } = await layAccepted(this.target, base, missing);
+    let after = accepted;
     try {
       if (mustWrite || after !== base) await this.target.write(base, after);
     } catch (error) {
@@ -207,14 +211,14 @@ export class LocalConfig {
   }
 
   /** Notes what the server now runs, and which entries it lacks. */
-  async #settle(reasons = new Map<string, string>(), known?: Layout): Promise<void> {
-    this.layout = undefined;
-    const layout = known ?? (await this.target.read());
+  async #settle(reasons = new Map<string, string>(), known?: ConfigTree): Promise<void> {
+    this.tree = undefined;
+    const tree = known ?? (await this.target.read());
     const before = this.#unapplied;
     this.#unapplied = new Map();
-    const missing = this.#missing(layout);
+    const missing = this.#missing(tree);
     for (const entry of missing) {
-      const key = keyOf(layout.family, entry);
+      const key = keyOf(tree.family, entry);
       const earlier = before.get(key)?.change === entry.change ? before.get(key)?.reason : undefined;
       const reason = reasons.get(key) ?? earlier ?? (this.#losses >= MAX_LOSSES ? NOT_KEPT : undefined);
       // Without a reason it was never refused: the server has just lost it, and the next look lays it again.
@@ -225,8 +229,8 @@ export class LocalConfig {
       }
     }
     this.#losses = this.#unapplied.size < missing.length ? this.#losses + 1 : 0;
-    if (this.#losses === 0) this.layout = layout;
-    const subnets = layout
+    if (this.#losses === 0) this.tree = tree;
+    const subnets = tree
       .all('subnet')
       .map(({ name, value }) => `${value.id} ${name}`)
       .sort()

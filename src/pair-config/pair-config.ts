@@ -2,6 +2,7 @@ import type { PartnerKind } from '../../statecharts/states.js';
 import type { Family } from '../dhcp/address.js';
 import { partnerOf } from '../ha/peers.js';
 import type { RelationshipSettings } from '../ha/settings.js';
+import { Refused } from '../kea/refused.js';
 import type { PeerSettings } from '../peer/settings.js';
 import type { PeerTransport } from '../peer/transport.js';
 import { type Answer, Result } from '../runtime/answer.js';
@@ -14,10 +15,9 @@ import { versionOf } from './journal.js';
 import type { JournalStore } from './journal-file.js';
 import { ConfigLink, type PeerState, stampOf } from './link.js';
 import type { LocalConfig } from './local-config.js';
-import { Refused } from './overlay.js';
 import { Replica } from './replica.js';
-import { type ConfigStatus, MAX_KEYS_SHOWN } from './status.js';
-import { summaryOf } from './summary.js';
+import type { ConfigStatus, SharedConfig } from './status.js';
+import { MAX_KEYS_SHOWN, summaryOf } from './summary.js';
 
 const POLL_PERIOD_MS = 1000;
 /** While neither side has news, the partner is asked only this often. */
@@ -35,7 +35,8 @@ export interface PairConfigParts {
 }
 
 /** One relationship's shared configuration: it takes changes, follows the partner's, and watches for drift. */
-export class PairConfig {
+export class PairConfig implements SharedConfig {
+  readonly local: LocalConfig;
   readonly replica: Replica;
   /** The partner or, for a backup, the primary, whose changes it follows. */
   readonly peer: PeerSettings | undefined;
@@ -55,6 +56,7 @@ export class PairConfig {
     const { family, settings, local, store, isHub, runtime } = parts;
     const peer = this.#isBackup ? settings.peers.find(({ role }) => role === 'primary') : partnerOf(settings);
     const link = peer && new ConfigLink(parts.connect(peer), settings.self.name, () => this.replica.state);
+    this.local = local;
     this.peer = peer;
     this.#link = link;
     this.replica = new Replica(settings, local, store, isHub, runtime);
@@ -74,7 +76,7 @@ export class PairConfig {
   get status(): ConfigStatus {
     const { conflict } = this.#coordinator;
     const keys = this.drift?.map(({ key }) => key);
-    const { unapplied } = this.parts.local;
+    const { unapplied } = this.local;
     const { mergedAtMs } = this.replica;
     const isKea = this.parts.partnerKind() === 'kea';
     return {
@@ -123,10 +125,9 @@ export class PairConfig {
     return this.#coordinator.change(planner);
   }
 
-  /** Without waiting for the next look at the local server, or trusting a poll that began earlier. */
+  /** Reads both configurations afresh, as a poll that is under way may have missed a change. */
   async compareNow(): Promise<void> {
-    const { local } = this.parts;
-    if (await local.answers().catch(() => false)) await local.read().catch(() => {});
+    if (await this.local.answers().catch(() => false)) await this.local.read().catch(() => {});
     await this.#polling;
     await this.poll();
   }
@@ -174,10 +175,10 @@ export class PairConfig {
     }
   }
 
-  async #follow(state: PeerState): Promise<void> {
+  async #follow(state: PeerState): Promise<unknown> {
     const { local, store } = this.parts;
     if (!this.#isBackup) return this.#coordinator.catchUp(state);
-    if (this.#link) await local.adopt(store, await this.#link.journal(state));
+    return this.#link && local.adopt(store, await this.#link.journal(state));
   }
 
   async #compare({ digest }: PeerState, isSteady: () => boolean): Promise<void> {

@@ -2,11 +2,11 @@ import type { RelationshipSettings } from '../ha/settings.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { KeaUnreachable } from '../servers/kea/control.js';
 import { type Report, reportOf } from './drift.js';
-import { haFacts, haServerNameOf, serverFacts } from './facts.js';
+import { haServerNameOf, haValues, serverValues } from './facts.js';
 import { covers, digestOf, type Journal, versionOf } from './journal.js';
 import type { JournalStore } from './journal-file.js';
-import type { Layout } from './layout.js';
-import type { PeerState, Verdict } from './link.js';
+import type { ConfigTree } from './layout.js';
+import type { OfferResult, PeerState } from './link.js';
 import type { LocalConfig } from './local-config.js';
 
 /** This node's half of one relationship's configuration, and its answers to the partner. */
@@ -17,8 +17,8 @@ export class Replica {
   mergedAtMs: number | undefined;
   /** The journal before one that may yet be taken back. */
   #settled: Journal | undefined;
-  readonly #hostFacts = new Map<string, string>();
-  #report: { layout: Layout; ha: string; report: Report; digest: string } | undefined;
+  readonly #hostValues = new Map<string, string>();
+  #report: { tree: ConfigTree; ha: string; report: Report; digest: string } | undefined;
 
   constructor(
     readonly settings: RelationshipSettings,
@@ -40,19 +40,19 @@ export class Replica {
 
   /** Undefined while the local server is away. */
   get report(): { report: Report; digest: string } | undefined {
-    const { layout, target } = this.local;
-    if (!layout) return undefined;
-    const ha = [...haFacts(this.settings)];
-    if (layout !== this.#report?.layout || ha.join() !== this.#report.ha) {
-      const facts = serverFacts(layout, (prefix) => this.hasSubnet(layout, prefix), this.#hostFacts);
-      const report = reportOf(target.type, this.isHub, new Map([...facts, ...ha]));
-      this.#report = { layout, ha: ha.join(), report, digest: digestOf(report) };
+    const { tree, target } = this.local;
+    if (!tree) return undefined;
+    const ha = [...haValues(this.settings)];
+    if (tree !== this.#report?.tree || ha.join() !== this.#report.ha) {
+      const values = serverValues(tree, (prefix) => this.hasSubnet(tree, prefix), this.#hostValues);
+      const report = reportOf(target.type, this.isHub, new Map([...values, ...ha]));
+      this.#report = { tree, ha: ha.join(), report, digest: digestOf(report) };
     }
     return this.#report;
   }
 
-  hasSubnet(layout: Layout, prefix: string): boolean {
-    return !this.isHub || this.settings.peers.some(({ name }) => name === haServerNameOf(layout, prefix));
+  hasSubnet(tree: ConfigTree, prefix: string): boolean {
+    return !this.isHub || this.settings.peers.some(({ name }) => name === haServerNameOf(tree, prefix));
   }
 
   /** Whatever `work` stores is hidden from others until it has ended. */
@@ -74,7 +74,7 @@ export class Replica {
   }
 
   /** Rejects with `Refused`. */
-  async check(next: Journal): Promise<Verdict> {
+  async check(next: Journal): Promise<OfferResult> {
     if (this.isChanging || !covers(next, this.store.journal)) return 'busy';
     return unlessServerIsAway(async () => {
       if (!(await this.local.answers())) return 'server-away';
@@ -84,7 +84,7 @@ export class Replica {
   }
 
   /** Rejects, and changes nothing, if the local server refuses. */
-  apply(next: Journal, wasMerge: boolean): Promise<Verdict> {
+  apply(next: Journal, wasMerge: boolean): Promise<OfferResult> {
     return unlessServerIsAway(async () => {
       if (!(await this.provisionally(() => this.local.commit(this.store, next)))) return 'busy';
       this.noteChange(wasMerge);
@@ -94,7 +94,7 @@ export class Replica {
 }
 
 /** This node then fetches the change by itself, and lays it over the server when that is back. */
-const unlessServerIsAway = (work: () => Promise<Verdict>): Promise<Verdict> =>
+const unlessServerIsAway = (work: () => Promise<OfferResult>): Promise<OfferResult> =>
   work().catch((error: unknown) => {
     if (error instanceof KeaUnreachable) return 'server-away';
     throw error;

@@ -1,33 +1,35 @@
 /** The operator's ways of changing the journal itself. */
+
+import type { Json } from '../kea/json.js';
+import { Refused } from '../kea/refused.js';
 import { Result } from '../runtime/answer.js';
 import type { Planner } from './coordinator.js';
 import { differingKeys, type Edit, entriesByKey, merge } from './journal.js';
-import { type Json, unmarked } from './layout.js';
-import { Refused } from './overlay.js';
+import { unmarked } from './layout.js';
 import { howToSettle } from './summary.js';
 
 /** A change on top of a conflict would have to decide it. */
 export const unlessInConflict =
   (planner: Planner): Planner =>
-  (layout, journal, conflict) => {
+  (tree, journal, conflict) => {
     if (conflict)
       throw new Refused(`Nothing was changed. ${conflict.reason} ${howToSettle(conflict)}`, Result.conflict);
-    return planner(layout, journal, conflict);
+    return planner(tree, journal, conflict);
   };
 
 /** Ends a conflict: where both changed an item, ours stands. The partner's other changes stay, or are undone too. */
 export const keepOurs =
   (discardsTheirs: boolean): Planner =>
-  (layout, ours, conflict) => {
+  (tree, ours, conflict) => {
     const text = 'There is no conflict to settle, or the partner is away.';
     if (!conflict) return { answer: { result: Result.empty, text } };
-    const { family } = layout;
+    const { family } = tree;
     const { journal: base, clashes } = merge(family, ours, conflict.theirs);
     const [own, merged] = [entriesByKey(family, ours.entries), entriesByKey(family, base.entries)];
     const keys = discardsTheirs ? [...new Set([...clashes, ...differingKeys(family, ours, base)])] : clashes;
     const edits = keys.flatMap((key): Edit[] => {
       const entry = own.get(key) ?? merged.get(key);
-      const running = unmarked(layout.items.get(key)?.value ?? null) as Json | null;
+      const running = unmarked(tree.items.get(key)?.value ?? null) as Json | null;
       if (!entry) return [];
       return [
         { kind: entry.kind, name: entry.name, subnet: entry.subnet, value: own.has(key) ? entry.value : running },
@@ -40,8 +42,8 @@ export const keepOurs =
 /** Leaves items to the servers' own files again. `keys` undefined means all. */
 export const forget =
   (keys: string[] | undefined): Planner =>
-  (layout, journal) => {
-    const known = entriesByKey(layout.family, journal.entries);
+  (tree, journal) => {
+    const known = entriesByKey(tree.family, journal.entries);
     const unknown = keys?.find((key) => !known.has(key));
     if (unknown !== undefined || known.size === 0) {
       const text = `There is no pair-wide change${unknown === undefined ? '' : ` to ${unknown}`}. See tandem changes.`;

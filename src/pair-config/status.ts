@@ -1,18 +1,5 @@
-import type { Journal } from './journal.js';
-
-export const MAX_KEYS_SHOWN = 20;
-
-/** Changes from both sides of a partition that cannot be merged. */
-export interface Conflict {
-  keys: string[];
-  /** One sentence. */
-  reason: string;
-  /** False if a server refused the two sides' changes together. */
-  fits: boolean;
-  theirs: Journal;
-  /** The merge is tried again only when this has changed. */
-  circumstances: string;
-}
+/** What the control port needs of pair-wide configuration, apart from that configuration's own commands. */
+import type { Answer } from '../runtime/answer.js';
 
 /** A pair-wide change that the local server does not take. */
 export interface Unapplied {
@@ -44,3 +31,16 @@ export const NOT_COMPARED: ConfigStatus = {
   unapplied: [],
   changes: 0,
 };
+
+/** The commands of the Kea behind the gate. */
+export interface LocalKea {
+  names(): Promise<string[]>;
+  send(command: string, args?: unknown): Promise<Answer>;
+  /** For a command that changes its configuration, which must not happen in the middle of a pair-wide change. */
+  change(command: string, args?: unknown): Promise<Answer>;
+}
+
+export interface SharedConfig {
+  readonly status: ConfigStatus;
+  readonly local: { readonly kea: LocalKea | undefined };
+}

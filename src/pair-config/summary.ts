@@ -1,9 +1,24 @@
-import type { Conflict, Unapplied } from './status.js';
+import type { Journal } from './journal.js';
+import type { Unapplied } from './status.js';
 
-export const howToSettle = ({ fits }: Conflict): string =>
-  `Run tandem diff, then tandem changes --keep-mine${fits ? '' : ' --discard-theirs'} on the server whose version is to stand.`;
+export const MAX_KEYS_SHOWN = 20;
 
-interface Standing {
+/** Changes from both sides of a partition that cannot be merged. */
+export interface Conflict {
+  keys: string[];
+  /** One sentence. */
+  reason: string;
+  /** No key was changed by both, but a server refuses the two sides' changes together. */
+  isRefused: boolean;
+  theirs: Journal;
+  /** The merge is tried again only when this has changed. */
+  circumstances: string;
+}
+
+export const howToSettle = ({ isRefused }: Conflict): string =>
+  `Run tandem diff, then tandem changes --keep-mine${isRefused ? ' --discard-theirs' : ''} on the server whose version is to stand.`;
+
+interface Comparison {
   peer: string | undefined;
   isKea: boolean;
   /** Those that differ; undefined if nothing was compared. */
@@ -16,7 +31,7 @@ interface Standing {
 export const andMore = (count: number): string => (count > 1 ? ` and ${count - 1} more` : '');
 
 /** The gravest thing first. */
-export function summaryOf({ peer, isKea, keys, conflict, unapplied, mergedAtMs }: Standing): string {
+export function summaryOf({ peer, isKea, keys, conflict, unapplied, mergedAtMs }: Comparison): string {
   if (conflict) return `${conflict.reason} Each keeps its own for now. ${howToSettle(conflict)}`;
   const [refused] = unapplied;
   if (refused) {

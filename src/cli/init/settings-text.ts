@@ -1,4 +1,4 @@
-import { isJsonMap } from '../../leases/kea-json.js';
+import { isJsonMap } from '../../kea/json.js';
 
 const LINE_WIDTH = 100;
 

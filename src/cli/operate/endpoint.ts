@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { CONTROL_HOST, CONTROL_PORT, DEFAULT_CONFIG_FILE } from '../../config/defaults.js';
 import { Document } from '../../config/document.js';
-import { Findings } from '../../config/findings.js';
+import { SettingsCheck } from '../../config/findings.js';
 import { readTextFile } from '../../leases/formats/text.js';
 import { messageOf, UserError } from '../../runtime/errors.js';
 
@@ -52,7 +52,7 @@ function fromSettings(file: string): Endpoint {
   if (!Number.isInteger(port) || texts.some((text) => typeof text !== 'string') || !URL.canParse(address)) {
     throw new UserError(`"control" in ${file} has a mistake. "tandem check" names it.`);
   }
-  const findings = new Findings(document);
+  const findings = new SettingsCheck(document);
   const credentials = findings.credentials(CONTROL);
   if (!credentials?.password && ['user', 'user-file', 'password-file'].some(setting)) findings.throwIfAny();
   const auth = credentials && `${credentials.user}:${credentials.password}`;

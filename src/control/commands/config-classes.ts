@@ -1,5 +1,7 @@
 import { z } from 'zod';
-import type { Json, Layout } from '../../pair-config/layout.js';
+import { membersIn } from '../../kea/config.js';
+import type { Json } from '../../kea/json.js';
+import type { ConfigTree } from '../../pair-config/layout.js';
 import { UserError } from '../../runtime/errors.js';
 import { type Command, done, noArguments } from '../command.js';
 import { counted } from '../operations/words.js';
@@ -8,7 +10,7 @@ import { changing, exactlyOne, itemShape, listAnswer, notFound, reading } from '
 const oneClass = z.strictObject({ 'client-classes': exactlyOne(itemShape.extend({ name: z.string().min(1) })) });
 const byName = z.strictObject({ name: z.string() });
 
-const find = (layout: Layout, name: string): Json | undefined => layout.get({ kind: 'class', name })?.value;
+const find = (tree: ConfigTree, name: string): Json | undefined => tree.get({ kind: 'class', name })?.value;
 const missing = (name: string) => notFound(`Class '${name}' not found`);
 
 const lifetimeKeys = (kind: string): string[] => ['', 'min-', 'max-'].map((end) => `${end}${kind}-lifetime`);
@@ -22,18 +24,18 @@ const KEYS = {
 };
 
 /** Kea's hook refuses a misspelt key, but kea-dhcp6's config-test lets it pass. */
-function requireKnownKeys({ family }: Layout, definition: Json): void {
+function requireKnownKeys({ family }: ConfigTree, definition: Json): void {
   const unknown = Object.keys(definition).find((key) => !KEYS[family].includes(key));
   if (unknown) throw new UserError(`A class has no key '${unknown}'. Its keys are ${KEYS[family].join(', ')}.`);
 }
 
 /** Such a class is tested at a later step, after the host has been looked up. */
-function dependsOnKnown(layout: Layout, definition: Json): boolean {
+function dependsOnKnown(tree: ConfigTree, definition: Json): boolean {
   const late = new Set(['KNOWN', 'UNKNOWN']);
   const isLate = ({ test = '' }: Json): boolean =>
     /\b(?:un)?known\b/.test(String(test).replace(/'[^']*'/g, '')) ||
-    [...String(test).matchAll(/member\(\s*'([^']*)'/g)].some(([, name = '']) => late.has(name));
-  for (const { name, value } of layout.all('class')) if (isLate(value)) late.add(name);
+    membersIn(String(test)).some((name) => late.has(name));
+  for (const { name, value } of tree.all('class')) if (isLate(value)) late.add(name);
   return isLate(definition);
 }
 
@@ -42,10 +44,10 @@ export const classCommands: Command[] = [
     name: 'class-add',
     summary: 'Adds a client class, last in order, on both servers.',
     shape: oneClass,
-    run({ 'client-classes': [value] }, layout) {
+    run({ 'client-classes': [value] }, tree) {
       const { name } = value;
-      requireKnownKeys(layout, value);
-      if (find(layout, name)) throw new UserError(`Class '${name}' exists already. Use class-update to change it.`);
+      requireKnownKeys(tree, value);
+      if (find(tree, name)) throw new UserError(`Class '${name}' exists already. Use class-update to change it.`);
       return { edits: [{ kind: 'class', name, value }], answer: done(`Class '${name}' added`) };
     },
   }),
@@ -53,12 +55,12 @@ export const classCommands: Command[] = [
     name: 'class-update',
     summary: 'Replaces a client class, in its place, on both servers.',
     shape: oneClass,
-    run({ 'client-classes': [value] }, layout) {
+    run({ 'client-classes': [value] }, tree) {
       const { name } = value;
-      requireKnownKeys(layout, value);
-      const before = find(layout, name);
+      requireKnownKeys(tree, value);
+      const before = find(tree, name);
       if (!before) return { answer: missing(name) };
-      if (dependsOnKnown(layout, before) !== dependsOnKnown(layout, value)) {
+      if (dependsOnKnown(tree, before) !== dependsOnKnown(tree, value)) {
         throw new UserError(`Class '${name}' would gain or lose its dependency on KNOWN. Delete it and add it again.`);
       }
       return { edits: [{ kind: 'class', name, value }], answer: done(`Class '${name}' updated`) };
@@ -68,8 +70,8 @@ export const classCommands: Command[] = [
     name: 'class-del',
     summary: 'Deletes a client class on both servers.',
     shape: byName,
-    run: ({ name }, layout) =>
-      find(layout, name)
+    run: ({ name }, tree) =>
+      find(tree, name)
         ? { edits: [{ kind: 'class', name, value: null }], answer: done(`Class '${name}' deleted`) }
         : { answer: missing(name) },
   }),
@@ -77,8 +79,8 @@ export const classCommands: Command[] = [
     name: 'class-list',
     summary: 'The names of the client classes, in order.',
     shape: noArguments,
-    run(_, layout) {
-      const classes = layout.all('class').map(({ name }) => ({ name }));
+    run(_, tree) {
+      const classes = tree.all('class').map(({ name }) => ({ name }));
       return listAnswer('client-classes', classes, `${counted(classes.length, 'class', 'classes')} found`);
     },
   }),
@@ -86,8 +88,8 @@ export const classCommands: Command[] = [
     name: 'class-get',
     summary: 'One client class.',
     shape: byName,
-    run({ name }, layout) {
-      const value = find(layout, name);
+    run({ name }, tree) {
+      const value = find(tree, name);
       return value ? done(`Class '${name}' definition returned`, { 'client-classes': [value] }) : missing(name);
     },
   }),

@@ -1,16 +1,18 @@
 /** What the pair-wide commands share: who may give them, and how they reach the right configuration. */
 import { z } from 'zod';
-import type { Family } from '../../dhcp/address.js';
+import { type Json, mapOf, without } from '../../kea/json.js';
+import { Refused } from '../../kea/refused.js';
 import type { Plan } from '../../pair-config/coordinator.js';
-import { type Json, type Layout, unmarked, without } from '../../pair-config/layout.js';
-import { lay, Refused } from '../../pair-config/overlay.js';
-import type { PairConfig } from '../../pair-config/pair-config.js';
+import { type ConfigTree, subnetOf, unmarked } from '../../pair-config/layout.js';
+import { lay } from '../../pair-config/overlay.js';
+import { PairConfig } from '../../pair-config/pair-config.js';
 import { unlessInConflict } from '../../pair-config/settle.js';
 import { type Answer, Result } from '../../runtime/answer.js';
 import { UserError } from '../../runtime/errors.js';
 import { readShape } from '../../runtime/shape.js';
-import { mapOf } from '../../servers/kea/config.js';
 import { type Call, type Command, inRelationship, relationshipOf } from '../command.js';
+
+export type InRelationship = z.output<typeof inRelationship>;
 
 export const subnetId = z.int().min(1).max(0xfffffffe);
 /** Any item: the servers check the rest of it. */
@@ -26,9 +28,10 @@ export const listAnswer = (key: string, list: unknown[], text: string): Answer =
   arguments: { [key]: list },
 });
 
-export function pairConfigOf(call: Call, args: { 'server-name'?: string | undefined } = {}): PairConfig {
+export function pairConfigOf(call: Call, args: InRelationship = {}): PairConfig {
   const config = call.node.pairConfigs?.get(relationshipOf(call, args));
-  if (!config) throw new Refused('This node keeps no pair-wide configuration.', Result.unknownCommand);
+  if (!(config instanceof PairConfig))
+    throw new Refused('This node keeps no pair-wide configuration.', Result.unknownCommand);
   return config;
 }
 
@@ -43,36 +46,38 @@ export function requireTrust(call: Call): void {
   );
 }
 
-function requireAble(call: Call, name: string): PairConfig {
+export function trustedConfigOf(call: Call, args?: InRelationship): PairConfig {
   requireTrust(call);
-  const config = pairConfigOf(call);
-  const objection = config.replica.local.target.objection(name);
+  return pairConfigOf(call, args);
+}
+
+function requireAble(call: Call, name: string): PairConfig {
+  const config = trustedConfigOf(call);
+  const objection = config.local.target.objection(name);
   if (objection) throw new Refused(objection, Result.unknownCommand);
   return config;
 }
 
 /** The answer of Kea's own hook, if it has this command. */
 export async function askHook(call: Call, name: string, args: Json): Promise<Answer | undefined> {
-  const { own } = pairConfigOf(call).replica.local.target;
-  if (!(await own?.names())?.includes(name)) return undefined;
-  return own?.send(name, Object.keys(args).length > 0 ? args : undefined);
+  const { kea } = pairConfigOf(call).local;
+  if (!(await kea?.names())?.includes(name)) return undefined;
+  return kea?.send(name, Object.keys(args).length > 0 ? args : undefined);
 }
 
 /** A hub has a partner for each spoke: the subnets that a change touches say which one it is for. */
-async function configInHub(call: Call, plan: (layout: Layout) => Plan): Promise<PairConfig> {
+async function configInHub(call: Call, plan: (tree: ConfigTree) => Plan): Promise<PairConfig> {
   const configs = call.service.relationships.map(({ name }) => pairConfigOf(call, { 'server-name': name }));
-  const before = await pairConfigOf(call).replica.local.read();
+  const before = await pairConfigOf(call).local.read();
   const { edits } = plan(before);
   if (!edits) return pairConfigOf(call);
   const after = lay(
     before,
     edits.map((edit) => ({ ...edit, change: '0.0' })),
   );
-  const prefixes = edits.flatMap(({ kind, name, subnet }) =>
-    ['subnet', 'member'].includes(kind) ? name : (subnet ?? []),
-  );
+  const prefixes = edits.flatMap((edit) => subnetOf(edit) ?? []);
   const [owner, ...others] = configs.filter(({ replica }) =>
-    prefixes.some((prefix) => [before, after].some((layout) => replica.hasSubnet(layout, prefix))),
+    prefixes.some((prefix) => [before, after].some((tree) => replica.hasSubnet(tree, prefix))),
   );
   if (owner && others.length === 0) return owner;
   throw new UserError("This server has several partners. Add 'server-name' to name the one that shares the change.");
@@ -81,9 +86,8 @@ async function configInHub(call: Call, plan: (layout: Layout) => Plan): Promise<
 interface Definition<Shape extends z.ZodType, Gives> {
   name: string;
   summary: string;
-  family?: Family;
   shape: Shape;
-  run(args: z.output<Shape>, layout: Layout): Gives;
+  run(args: z.output<Shape>, tree: ConfigTree): Gives;
 }
 
 /** A command that is answered from this server's running configuration. */
@@ -93,7 +97,7 @@ export function reading<Shape extends z.ZodType>(definition: Definition<Shape, A
     ...definition,
     forPeers: false,
     async run(given, call) {
-      const { local } = requireAble(call, name).replica;
+      const { local } = requireAble(call, name);
       const args = readShape(shape, given, `the arguments of ${name}`);
       const answer = (await askHook(call, name, mapOf(given))) ?? run(args, await local.read());
       return { ...answer, arguments: unmarked(answer.arguments) };
@@ -111,7 +115,7 @@ export function changing<Shape extends z.ZodType>(definition: Definition<Shape, 
       requireAble(call, name);
       const where = readShape(inRelationship, given, `the arguments of ${name}`);
       const args = readShape(shape, unmarked(without(mapOf(given), 'server-name')), `the arguments of ${name}`);
-      const plan = (layout: Layout): Plan => run(args, layout);
+      const plan = (tree: ConfigTree): Plan => run(args, tree);
       const isOpen = call.service.relationships.length > 1 && where['server-name'] === undefined;
       const config = isOpen ? await configInHub(call, plan) : pairConfigOf(call, where);
       const answer = await config.change(unlessInConflict(plan));

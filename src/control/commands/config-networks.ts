@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import type { Family } from '../../dhcp/address.js';
 import type { Edit } from '../../pair-config/journal.js';
-import { hostNameOf, type Item, keyOf, type Layout, networkItems } from '../../pair-config/layout.js';
+import { type ConfigTree, hostNameOf, type Item, keyOf, networkItems } from '../../pair-config/layout.js';
 import { UserError } from '../../runtime/errors.js';
 import { type Command, done, noArguments } from '../command.js';
 import { counted } from '../operations/words.js';
@@ -11,9 +11,9 @@ import { requireFree, subnetDeletion, subnetShape } from './config-subnets.js';
 const byName = z.object({ name: z.string() });
 const withSubnet = byName.extend({ id: z.int() });
 
-const find = (layout: Layout, name: string): Item | undefined => layout.get({ kind: 'network', name });
-const subnetsIn = (layout: Layout, name: string): Item[] =>
-  layout.all('subnet').filter((subnet) => layout.networkOf(subnet.name)?.name === name);
+const find = (tree: ConfigTree, name: string): Item | undefined => tree.get({ kind: 'network', name });
+const subnetsIn = (tree: ConfigTree, name: string): Item[] =>
+  tree.all('subnet').filter((subnet) => tree.networkOf(subnet.name)?.name === name);
 const missing = (name: string) => notFound(`No shared network with name '${name}' found`);
 const leaving = ({ name }: Item): Edit => ({ kind: 'member', name, value: null });
 
@@ -28,40 +28,37 @@ export function networkCommands(family: Family): Command[] {
     reading({
       name: `${networkN}-list`,
       summary: 'The names of the shared networks.',
-      family,
       shape: noArguments,
-      run(_, layout) {
-        const networks = layout.all('network').map(({ name }) => ({ name }));
+      run(_, tree) {
+        const networks = tree.all('network').map(({ name }) => ({ name }));
         return listAnswer('shared-networks', networks, `${counted(networks.length, `IPv${family} network`)} found`);
       },
     }),
     reading({
       name: `${networkN}-get`,
       summary: 'One shared network with its subnets.',
-      family,
       shape: byName,
-      run({ name }, layout) {
-        const item = find(layout, name);
+      run({ name }, tree) {
+        const item = find(tree, name);
         if (!item) return missing(name);
-        const definition = { ...item.value, [subnetN]: subnetsIn(layout, name).map(({ value }) => value) };
+        const definition = { ...item.value, [subnetN]: subnetsIn(tree, name).map(({ value }) => value) };
         return done(`Info about IPv${family} shared network '${name}' returned`, { 'shared-networks': [definition] });
       },
     }),
     changing({
       name: `${networkN}-add`,
       summary: 'Adds a shared network, with any new subnets in it, on both servers: all of it or nothing.',
-      family,
       shape: z.object({ 'shared-networks': exactlyOne(network) }),
-      run({ 'shared-networks': [definition] }, layout) {
+      run({ 'shared-networks': [definition] }, tree) {
         const name = String(definition.name);
-        if (find(layout, name)) throw new UserError(`Shared network '${name}' exists already. Choose another name.`);
+        if (find(tree, name)) throw new UserError(`Shared network '${name}' exists already. Choose another name.`);
         const edits = networkItems(family, definition);
         const keys = new Set<string>();
         for (const item of edits) {
           const key = keyOf(family, item);
           if (keys.has(key)) throw new UserError(`${key} is given twice. Keep one.`);
           keys.add(key);
-          if (item.kind === 'subnet') requireFree(layout, item);
+          if (item.kind === 'subnet') requireFree(tree, item);
         }
         return { edits, answer: done(`A new IPv${family} shared network '${name}' added`, brief(name)) };
       },
@@ -69,12 +66,11 @@ export function networkCommands(family: Family): Command[] {
     changing({
       name: `${networkN}-del`,
       summary: "Deletes a shared network on both servers. Its subnets stay unless subnets-action is 'delete'.",
-      family,
       shape: byName.extend({ 'subnets-action': z.enum(['keep', 'delete']).default('keep') }),
-      run({ name, 'subnets-action': action }, layout) {
-        if (!find(layout, name)) return { answer: missing(name) };
-        const edits = subnetsIn(layout, name).flatMap((subnet) =>
-          action === 'keep' ? leaving(subnet) : subnetDeletion(layout, subnet.name),
+      run({ name, 'subnets-action': action }, tree) {
+        if (!find(tree, name)) return { answer: missing(name) };
+        const edits = subnetsIn(tree, name).flatMap((subnet) =>
+          action === 'keep' ? leaving(subnet) : subnetDeletion(tree, subnet.name),
         );
         const answer = done(`IPv${family} shared network '${name}' deleted`, brief(name));
         return { edits: [...edits, { kind: 'network', name, value: null }], answer };
@@ -83,13 +79,12 @@ export function networkCommands(family: Family): Command[] {
     changing({
       name: `${networkN}-subnet-add`,
       summary: 'Moves a subnet into a shared network on both servers.',
-      family,
       shape: withSubnet,
-      run({ name, id }, layout) {
-        const subnet = layout.subnetWithId(id);
-        if (!find(layout, name)) return { answer: missing(name) };
+      run({ name, id }, tree) {
+        const subnet = tree.subnetWithId(id);
+        if (!find(tree, name)) return { answer: missing(name) };
         if (!subnet) return { answer: notFound(`No subnet with id ${id} found`) };
-        const home = layout.networkOf(subnet.name)?.name;
+        const home = tree.networkOf(subnet.name)?.name;
         if (home !== undefined) {
           throw new UserError(`Subnet ${id} is in shared network '${home}'. Take it out with ${networkN}-subnet-del.`);
         }
@@ -100,11 +95,10 @@ export function networkCommands(family: Family): Command[] {
     changing({
       name: `${networkN}-subnet-del`,
       summary: 'Takes a subnet out of its shared network on both servers. The subnet stays.',
-      family,
       shape: withSubnet,
-      run({ name, id }, layout) {
-        if (!find(layout, name)) return { answer: missing(name) };
-        const subnet = subnetsIn(layout, name).find(({ value }) => value.id === id);
+      run({ name, id }, tree) {
+        if (!find(tree, name)) return { answer: missing(name) };
+        const subnet = subnetsIn(tree, name).find(({ value }) => value.id === id);
         if (!subnet) return { answer: notFound(`The subnet with id ${id} is not part of shared network '${name}'`) };
         const text = `IPv${family} subnet ${subnet.name} (id ${id}) is now removed from shared network '${name}'`;
         return { edits: [leaving(subnet)], answer: done(text) };

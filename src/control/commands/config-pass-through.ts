@@ -1,5 +1,6 @@
 /** Commands that Tandem does not know go to the local Kea, as a Control Agent would pass them. */
-import type { LocalConfig } from '../../pair-config/local-config.js';
+
+import type { LocalKea } from '../../pair-config/status.js';
 import { type Answer, Result } from '../../runtime/answer.js';
 import type { Call } from '../command.js';
 
@@ -14,28 +15,27 @@ const objectionTo = (name: string): string | undefined =>
       `address could be given twice. Use ${name.slice(0, 6)}-add, -update or -del, which reach both servers.`
     : undefined;
 
-/** Kea's answers can hold its passwords, so the peer port never gets them. */
-function localOf({ node, service, caller }: Call): LocalConfig | undefined {
+/** Kea's answers can contain its passwords, so the peer port never gets them. */
+function keaOf({ node, service, caller }: Call): LocalKea | undefined {
   const [relationship] = service.relationships;
-  return relationship && caller.listener === 'control' ? node.pairConfigs?.get(relationship)?.replica.local : undefined;
+  return relationship && caller.listener === 'control' ? node.pairConfigs?.get(relationship)?.local.kea : undefined;
 }
 
 export async function passedCommands(call: Call): Promise<string[]> {
-  // A Kea that hangs must not hold up the list of Tandem's own.
-  const own = call.service.server.health.healthy ? localOf(call)?.target.own : undefined;
-  const names = (await own?.names().catch(() => [])) ?? [];
+  // A Kea that hangs must not delay the list of Tandem's own.
+  const kea = call.service.server.health.healthy ? keaOf(call) : undefined;
+  const names = (await kea?.names().catch(() => [])) ?? [];
   return names.filter((name) => objectionTo(name) === undefined);
 }
 
 /** Undefined if there is no Kea to pass it to. */
 export async function passThrough(name: string, args: unknown, call: Call): Promise<Answer | undefined> {
-  const local = localOf(call);
-  const own = local?.target.own;
-  if (!local || !own) return undefined;
+  const kea = keaOf(call);
+  if (!kea) return undefined;
   const objection = objectionTo(name);
   if (objection) return { result: Result.unknownCommand, text: objection };
-  if (!CHANGES_ONE_SERVER.test(name)) return own.send(name, args);
-  const answer = await local.exclusively(() => own.send(name, args));
+  if (!CHANGES_ONE_SERVER.test(name)) return kea.send(name, args);
+  const answer = await kea.change(name, args);
   if (answer.result !== Result.ok) return answer;
   return {
     ...answer,

@@ -19,12 +19,11 @@ export const reloadCommand = (reload: () => Promise<Reloaded>): Command =>
     async run(args, call) {
       requireTrust(call);
       const { text, ...details } = await reload();
-      const { local } = pairConfigOf(call).replica;
-      const { own } = local.target;
-      if (!own) return done(text, details);
+      const { kea } = pairConfigOf(call).local;
+      if (!kea) return done(text, details);
       if (!args['local-server'])
         return done(`${text} Kea's own file was not read: add "local-server": true for that.`, details);
-      const answer = await local.exclusively(() => own.send('config-reload'));
+      const answer = await kea.change('config-reload');
       const outcome =
         answer.result === Result.ok ? 'Kea has read its own file.' : `Kea refuses its file: ${answer.text}`;
       return { result: answer.result, text: `${text} ${outcome}`, arguments: details };

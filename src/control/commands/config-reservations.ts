@@ -1,18 +1,11 @@
 import { z } from 'zod';
 import { familyOf, parseAddress } from '../../dhcp/address.js';
-import {
-  hostName,
-  hostNameOf,
-  IDENTIFIER_TYPES,
-  type Item,
-  type Json,
-  type Layout,
-  without,
-} from '../../pair-config/layout.js';
-import { Refused } from '../../pair-config/overlay.js';
+import { hasHostDatabase } from '../../kea/config.js';
+import { type Json, mapOf, textsOf, without } from '../../kea/json.js';
+import { Refused } from '../../kea/refused.js';
+import { type ConfigTree, hostName, hostNameOf, IDENTIFIER_TYPES, type Item } from '../../pair-config/layout.js';
 import { Result } from '../../runtime/answer.js';
 import { UserError } from '../../runtime/errors.js';
-import { mapOf, mapsOf } from '../../servers/kea/config.js';
 import { type Command, done } from '../command.js';
 import {
   askHook,
@@ -45,62 +38,59 @@ const selector = z
   );
 
 const addressesOf = (host: Json): string[] =>
-  [host['ip-address'], host['ip-addresses'], host.prefixes]
-    .flat()
-    .flatMap((text) => (typeof text === 'string' && text !== '' ? text : []))
+  textsOf(host['ip-address'], host['ip-addresses'], host.prefixes)
     .map((text) => parseAddress(text.replace(/\/.*/, '')) ?? text)
     .filter((address) => address !== '0.0.0.0');
 
-function prefixOf(layout: Layout, id: number): string | undefined {
-  const prefix = layout.subnetWithId(id)?.name;
+function prefixOf(tree: ConfigTree, id: number): string | undefined {
+  const prefix = tree.subnetWithId(id)?.name;
   if (id !== 0 && prefix === undefined) {
-    throw new UserError(`There is no IPv${layout.family} subnet with id ${id}. See subnet${layout.family}-list.`);
+    throw new UserError(`There is no IPv${tree.family} subnet with id ${id}. See subnet${tree.family}-list.`);
   }
   return prefix;
 }
 
-function hostsIn(layout: Layout, id: number): Item[] {
-  const prefix = prefixOf(layout, id);
-  return layout.all('host').filter(({ subnet }) => subnet === prefix);
+function hostsIn(tree: ConfigTree, id: number): Item[] {
+  const prefix = prefixOf(tree, id);
+  return tree.all('host').filter(({ subnet }) => subnet === prefix);
 }
 
-function find(layout: Layout, args: z.output<typeof selector>): Item | undefined {
+function find(tree: ConfigTree, args: z.output<typeof selector>): Item | undefined {
   const { 'subnet-id': id, 'ip-address': written, 'identifier-type': type = '', identifier = '' } = args;
   if (written === undefined) {
-    return layout.get({ kind: 'host', name: hostName(type, identifier), subnet: prefixOf(layout, id) });
+    return tree.get({ kind: 'host', name: hostName(type, identifier), subnet: prefixOf(tree, id) });
   }
   const address = parseAddress(written);
-  if (!address || familyOf(address) !== layout.family) {
-    throw new UserError(`'ip-address' is no IPv${layout.family} address. Correct it, or name the other 'service'.`);
+  if (!address || familyOf(address) !== tree.family) {
+    throw new UserError(`'ip-address' is no IPv${tree.family} address. Correct it, or name the other 'service'.`);
   }
-  return hostsIn(layout, id).find(({ value }) => addressesOf(value).includes(address));
+  return hostsIn(tree, id).find(({ value }) => addressesOf(value).includes(address));
 }
 
-function itemIn(layout: Layout, { reservation }: z.output<typeof oneHost>): Item {
+function itemIn(tree: ConfigTree, { reservation }: z.output<typeof oneHost>): Item {
   const { 'subnet-id': id } = reservation;
   const name = hostNameOf(reservation);
   if (!name) throw new UserError(`The reservation needs exactly one of ${IDENTIFIER_TYPES.join(', ')}.`);
   if (id === undefined && addressesOf(reservation).length > 0) {
     throw new UserError("A reservation of an address needs a 'subnet-id'. Add it; 0 makes the reservation global.");
   }
-  const wanted = layout.rest['ip-reservations-unique'] === false ? [] : addressesOf(reservation);
-  for (const other of wanted.length > 0 ? hostsIn(layout, id ?? 0) : []) {
+  const wanted = tree.rest['ip-reservations-unique'] === false ? [] : addressesOf(reservation);
+  for (const other of wanted.length > 0 ? hostsIn(tree, id ?? 0) : []) {
     const taken = other.name !== name && addressesOf(other.value).find((address) => wanted.includes(address));
     if (taken) throw new UserError(`${taken} is reserved for ${other.name} already. Choose another address.`);
   }
-  return { kind: 'host', name, subnet: prefixOf(layout, id ?? 0), value: without(reservation, 'subnet-id') };
+  return { kind: 'host', name, subnet: prefixOf(tree, id ?? 0), value: without(reservation, 'subnet-id') };
 }
 
-const described = (layout: Layout, { subnet, value }: Item): Json => ({
+const described = (tree: ConfigTree, { subnet, value }: Item): Json => ({
   ...value,
-  'subnet-id': subnet === undefined ? 0 : layout.get({ kind: 'subnet', name: subnet })?.value.id,
+  'subnet-id': tree.subnetId(subnet),
 });
 
-const mayBeInDatabase = ({ rest }: Layout, args: Json): boolean =>
-  args['operation-target'] !== 'memory' &&
-  (rest['hosts-database'] !== undefined || mapsOf(rest['hosts-databases']).length > 0);
+const mayBeInDatabase = ({ rest }: ConfigTree, args: Json): boolean =>
+  args['operation-target'] !== 'memory' && hasHostDatabase(rest);
 
-/** A host database is Kea's own business: commands for it, and for hosts that only it can hold, go through once. */
+/** A host database is Kea's own business: commands for it, and for hosts that only it can have, go through once. */
 const orDatabase = (inner: Command): Command => ({
   ...inner,
   async run(given, call) {
@@ -109,8 +99,8 @@ const orDatabase = (inner: Command): Command => ({
     const isForDatabase = args['operation-target'] === 'database';
     if (!isForDatabase) {
       const answer = await inner.run(given, call);
-      const { layout } = pairConfigOf(call).replica.local;
-      if (answer.result !== Result.empty || !layout || !mayBeInDatabase(layout, args)) return answer;
+      const { tree } = pairConfigOf(call).local;
+      if (answer.result !== Result.empty || !tree || !mayBeInDatabase(tree, args)) return answer;
     }
     const answer = await askHook(call, inner.name, args);
     if (answer?.result !== Result.ok) {
@@ -128,10 +118,9 @@ const writes = [
     name: 'reservation-add',
     summary: 'Adds a host reservation on both servers.',
     shape: oneHost,
-    run(args, layout) {
-      const item = itemIn(layout, args);
-      if (layout.get(item))
-        throw new UserError(`${item.name} has a reservation there already. Use reservation-update.`);
+    run(args, tree) {
+      const item = itemIn(tree, args);
+      if (tree.get(item)) throw new UserError(`${item.name} has a reservation there already. Use reservation-update.`);
       return { edits: [item], answer: done('Host added.') };
     },
   }),
@@ -139,11 +128,11 @@ const writes = [
     name: 'reservation-update',
     summary: 'Replaces the reservation of that identifier on both servers.',
     shape: oneHost,
-    run(args, layout) {
-      const item = itemIn(layout, args);
-      if (layout.get(item)) return { edits: [item], answer: done('Host updated.') };
+    run(args, tree) {
+      const item = itemIn(tree, args);
+      if (tree.get(item)) return { edits: [item], answer: done('Host updated.') };
       const text = 'Host not updated (not found).';
-      if (mayBeInDatabase(layout, args)) return { answer: notFound(text) };
+      if (mayBeInDatabase(tree, args)) return { answer: notFound(text) };
       throw new UserError(`${text} Use reservation-add.`);
     },
   }),
@@ -151,9 +140,9 @@ const writes = [
     name: 'reservation-del',
     summary: 'Deletes a host reservation, by address or identifier, on both servers.',
     shape: selector,
-    run(args, layout) {
-      const hasScope = args['subnet-id'] === 0 || layout.subnetWithId(args['subnet-id']) !== undefined;
-      const item = hasScope || args['ip-address'] !== undefined ? find(layout, args) : undefined;
+    run(args, tree) {
+      const hasScope = args['subnet-id'] === 0 || tree.subnetWithId(args['subnet-id']) !== undefined;
+      const item = hasScope || args['ip-address'] !== undefined ? find(tree, args) : undefined;
       if (!item) return { answer: notFound('Host not deleted (not found).') };
       return { edits: [{ ...item, value: null }], answer: done('Host deleted.') };
     },
@@ -166,18 +155,18 @@ export const reservationCommands: Command[] = [
     name: 'reservation-get',
     summary: 'One host reservation, by address or identifier.',
     shape: selector,
-    run(args, layout) {
-      const item = find(layout, args);
-      return item ? done('Host found.', described(layout, item)) : notFound('Host not found.');
+    run(args, tree) {
+      const item = find(tree, args);
+      return item ? done('Host found.', described(tree, item)) : notFound('Host not found.');
     },
   }),
   reading({
     name: 'reservation-get-all',
     summary: 'The host reservations of one subnet.',
     shape: z.object({ 'subnet-id': scopeId, ...target }),
-    run({ 'subnet-id': id }, layout) {
-      const hosts = hostsIn(layout, id).map((item) => described(layout, item));
-      return listAnswer('hosts', hosts, `${hosts.length} IPv${layout.family} host(s) found.`);
+    run({ 'subnet-id': id }, tree) {
+      const hosts = hostsIn(tree, id).map((item) => described(tree, item));
+      return listAnswer('hosts', hosts, `${hosts.length} IPv${tree.family} host(s) found.`);
     },
   }),
   reading({
@@ -189,10 +178,10 @@ export const reservationCommands: Command[] = [
       'source-index': z.int().min(0).default(0),
       from: z.int().min(0).default(0),
     }),
-    run({ limit, 'subnet-id': id, 'source-index': source, from }, layout) {
-      const all = id === undefined ? layout.all('host') : hostsIn(layout, id);
-      const hosts = source > 0 ? [] : all.slice(from, from + limit).map((item) => described(layout, item));
-      const text = `${hosts.length} IPv${layout.family} host(s) found.`;
+    run({ limit, 'subnet-id': id, 'source-index': source, from }, tree) {
+      const all = id === undefined ? tree.all('host') : hostsIn(tree, id);
+      const hosts = source > 0 ? [] : all.slice(from, from + limit).map((item) => described(tree, item));
+      const text = `${hosts.length} IPv${tree.family} host(s) found.`;
       if (hosts.length === 0) return notFound(text, { count: 0, hosts });
       return done(text, { count: hosts.length, hosts, next: { from: from + hosts.length, 'source-index': 0 } });
     },

@@ -1,7 +1,8 @@
 import { z } from 'zod';
 import type { Family } from '../../dhcp/address.js';
+import { type Json, without } from '../../kea/json.js';
 import type { Edit } from '../../pair-config/journal.js';
-import { type Item, type Json, type Layout, prefixName, unmarked, without } from '../../pair-config/layout.js';
+import { type ConfigTree, type Item, prefixName, subnetOf, unmarked } from '../../pair-config/layout.js';
 import { UserError } from '../../runtime/errors.js';
 import { type Command, done, noArguments } from '../command.js';
 import { counted } from '../operations/words.js';
@@ -18,38 +19,36 @@ export const subnetShape = (family: Family) =>
       ),
   });
 
-export function requireFree(layout: Layout, { name, value }: Item): void {
-  const holder = layout.subnetWithId(Number(value.id));
-  if (holder) throw new UserError(`The id ${value.id} is taken by subnet ${holder.name}. Choose another.`);
-  if (layout.get({ kind: 'subnet', name })) throw new UserError(`Subnet ${name} exists already. Update it instead.`);
+export function requireFree(tree: ConfigTree, { name, value }: Item): void {
+  const owner = tree.subnetWithId(Number(value.id));
+  if (owner) throw new UserError(`The id ${value.id} is taken by subnet ${owner.name}. Choose another.`);
+  if (tree.subnet(name)) throw new UserError(`Subnet ${name} exists already. Update it instead.`);
 }
 
-/** A subnet with its hosts and its place in a network. */
-const partsOf = (layout: Layout, prefix: string): Item[] =>
-  [...layout.items.values()].filter(
-    ({ kind, name, subnet }) => (kind === 'subnet' || kind === 'member' ? name : subnet) === prefix,
-  );
+/** A subnet with its hosts and its membership of a network. */
+const partsOf = (tree: ConfigTree, prefix: string): Item[] =>
+  [...tree.items.values()].filter((item) => subnetOf(item) === prefix);
 
 /** Each part is deleted by name, or the file's would come back with a new subnet of that prefix. */
-export const subnetDeletion = (layout: Layout, prefix: string): Edit[] =>
-  partsOf(layout, prefix).map((item) => ({ ...item, value: null }));
+export const subnetDeletion = (tree: ConfigTree, prefix: string): Edit[] =>
+  partsOf(tree, prefix).map((item) => ({ ...item, value: null }));
 
 /** To the journal a new prefix is a new subnet, so the hosts and the network move over to it. */
-function renumbering(layout: Layout, from: string, to: Item): Edit[] {
-  if (layout.get(to)) throw new UserError(`Subnet ${to.name} exists already, with another id.`);
-  const moved = partsOf(layout, from)
+function renumbering(tree: ConfigTree, from: string, to: Item): Edit[] {
+  if (tree.get(to)) throw new UserError(`Subnet ${to.name} exists already, with another id.`);
+  const moved = partsOf(tree, from)
     .filter(({ kind }) => kind !== 'subnet')
     .map((item) => ({
       ...item,
       [item.kind === 'host' ? 'subnet' : 'name']: to.name,
       value: unmarked(item.value) as Json,
     }));
-  return [...subnetDeletion(layout, from), to, ...moved];
+  return [...subnetDeletion(tree, from), to, ...moved];
 }
 
-const describeSubnet = (layout: Layout, { name, value }: Item): Json => ({
+const describeSubnet = (tree: ConfigTree, { name, value }: Item): Json => ({
   ...value,
-  'shared-network-name': layout.networkOf(name)?.name ?? null,
+  'shared-network-name': tree.networkOf(name)?.name ?? null,
 });
 
 export function subnetCommands(family: Family): Command[] {
@@ -71,12 +70,11 @@ export function subnetCommands(family: Family): Command[] {
     reading({
       name: `${subnetN}-list`,
       summary: 'The id, prefix and shared network of every subnet.',
-      family,
       shape: noArguments,
-      run(_, layout) {
-        const subnets = layout
+      run(_, tree) {
+        const subnets = tree
           .all('subnet')
-          .map((item) => describeSubnet(layout, { ...item, value: { id: item.value.id, subnet: item.name } }))
+          .map((item) => describeSubnet(tree, { ...item, value: { id: item.value.id, subnet: item.name } }))
           .sort((a, b) => Number(a.id) - Number(b.id));
         return listAnswer('subnets', subnets, `${counted(subnets.length, `IPv${family} subnet`)} found`);
       },
@@ -84,52 +82,48 @@ export function subnetCommands(family: Family): Command[] {
     reading({
       name: `${subnetN}-get`,
       summary: 'One subnet, by id or by prefix.',
-      family,
       shape: z
         .object({ id: z.int().optional(), subnet: z.string().optional() })
         .refine(({ id, subnet }) => (id === undefined) !== (subnet === undefined), "expected either 'id' or 'subnet'"),
-      run({ id, subnet }, layout) {
+      run({ id, subnet }, tree) {
         const name = prefixName(subnet, family) ?? '';
-        const item = id === undefined ? layout.get({ kind: 'subnet', name }) : layout.subnetWithId(id);
+        const item = id === undefined ? tree.subnet(name) : tree.subnetWithId(id);
         if (!item) return notFound(id === undefined ? `No ${subnet} subnet found` : `No subnet with id ${id} found`);
         const text = `Info about IPv${family} subnet ${item.name} (id ${item.value.id}) returned`;
-        return done(text, { [subnetN]: [describeSubnet(layout, item)] });
+        return done(text, { [subnetN]: [describeSubnet(tree, item)] });
       },
     }),
     changing({
       name: `${subnetN}-add`,
       summary: 'Adds a subnet on both servers.',
-      family,
       shape: oneSubnet,
-      run(args, layout) {
+      run(args, tree) {
         const item = itemIn(args);
-        requireFree(layout, item);
+        requireFree(tree, item);
         return { edits: [item], answer: done(`IPv${family} subnet added`, brief(item)) };
       },
     }),
     changing({
       name: `${subnetN}-update`,
       summary: 'Replaces the subnet of that id on both servers. It keeps its reservations and its shared network.',
-      family,
       shape: oneSubnet,
-      run(args, layout) {
+      run(args, tree) {
         const item = itemIn(args);
-        const before = layout.subnetWithId(Number(item.value.id));
+        const before = tree.subnetWithId(Number(item.value.id));
         if (!before) throw new UserError(`There is no subnet with id ${item.value.id}. Use ${subnetN}-add.`);
-        const edits = before.name === item.name ? [item] : renumbering(layout, before.name, item);
+        const edits = before.name === item.name ? [item] : renumbering(tree, before.name, item);
         return { edits, answer: done(`IPv${family} subnet updated`, brief(item)) };
       },
     }),
     changing({
       name: `${subnetN}-del`,
       summary: 'Deletes a subnet and its reservations on both servers. Its leases stay.',
-      family,
       shape: z.object({ id: z.int() }),
-      run({ id }, layout) {
-        const item = layout.subnetWithId(id);
+      run({ id }, tree) {
+        const item = tree.subnetWithId(id);
         if (!item) return { answer: notFound(`No subnet with id ${id} found`) };
         const answer = done(`IPv${family} subnet ${item.name} (id ${id}) deleted`, brief(item));
-        return { edits: subnetDeletion(layout, item.name), answer };
+        return { edits: subnetDeletion(tree, item.name), answer };
       },
     }),
   ];

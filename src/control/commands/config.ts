@@ -10,7 +10,14 @@ import { UserError } from '../../runtime/errors.js';
 import { type Call, type Command, command, done, inRelationship, partnerNamed, relationshipOf } from '../command.js';
 import { counted } from '../operations/words.js';
 import { classCommands } from './config-classes.js';
-import { isTrusted, listAnswer, pairConfigOf, requireTrust } from './config-common.js';
+import {
+  type InRelationship,
+  isTrusted,
+  listAnswer,
+  pairConfigOf,
+  requireTrust,
+  trustedConfigOf,
+} from './config-common.js';
 import { networkCommands } from './config-networks.js';
 import { reservationCommands } from './config-reservations.js';
 import { subnetCommands } from './config-subnets.js';
@@ -51,10 +58,7 @@ const peerCommands = [
     summary: 'The pair-wide changes, for an authenticated Tandem partner.',
     forPeers: true,
     shape: inRelationship,
-    run(args, call) {
-      requireTrust(call);
-      return { result: Result.ok, arguments: pairConfigOf(call, args).replica.journal };
-    },
+    run: (args, call) => ({ result: Result.ok, arguments: trustedConfigOf(call, args).replica.journal }),
   }),
   command({
     name: PeerCommand.check,
@@ -73,9 +77,8 @@ const peerCommands = [
   }),
 ];
 
-async function diffOf(call: Call, args: z.output<typeof inRelationship>) {
-  requireTrust(call);
-  const config = pairConfigOf(call, args);
+async function diffOf(call: Call, args: InRelationship) {
+  const config = trustedConfigOf(call, args);
   await config.compareNow();
   const { status, drift = [], replica, peer } = config;
   return { 'server-name': replica.settings.self.name, partner: peer?.name ?? null, ...status, differences: drift };
@@ -103,8 +106,7 @@ const operatorCommands = [
     summary: "The pair-wide changes that lie over the servers' own files.",
     shape: inRelationship,
     run(args, call) {
-      requireTrust(call);
-      const { entries } = pairConfigOf(call, args).replica.journal;
+      const { entries } = trustedConfigOf(call, args).replica.journal;
       const changes = entries.map((entry) => ({ key: keyOf(call.service.family, entry), value: entry.value }));
       return listAnswer('changes', changes, `${counted(changes.length, 'pair-wide change')} found.`);
     },
@@ -115,25 +117,21 @@ const operatorCommands = [
     shape: inRelationship
       .extend({ keys: z.array(z.string()).min(1).optional(), all: z.literal(true).optional() })
       .refine(({ keys, all }) => (keys === undefined) !== (all === undefined), "expected either 'keys' or 'all'"),
-    run(args, call) {
-      requireTrust(call);
-      return pairConfigOf(call, args).change(unlessInConflict(forget(args.keys)));
-    },
+    run: (args, call) => trustedConfigOf(call, args).change(unlessInConflict(forget(args.keys))),
   }),
   command({
     name: 'tandem-config-settle',
     summary: "Ends a conflict in this server's favour; discard-partner-changes also undoes those that do not clash.",
     shape: inRelationship.extend({ 'discard-partner-changes': z.boolean().default(false) }),
-    run(args, call) {
-      requireTrust(call);
-      return pairConfigOf(call, args).change(keepOurs(args['discard-partner-changes']));
-    },
+    run: (args, call) => trustedConfigOf(call, args).change(keepOurs(args['discard-partner-changes'])),
   }),
 ];
 
 export const configCommands: readonly Command[] = [
   ...classCommands,
-  ...([4, 6] as const).flatMap((family) => [...subnetCommands(family), ...networkCommands(family)]),
+  ...([4, 6] as const).flatMap((family) =>
+    [...subnetCommands(family), ...networkCommands(family)].map((each) => ({ ...each, family })),
+  ),
   ...reservationCommands,
   ...operatorCommands,
   ...peerCommands,

@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { addressToBigInt, type Family } from '../../dhcp/address.js';
 import type { Relationship } from '../../ha/relationship.js';
 import type { Service } from '../../ha/service.js';
-import { isJsonMap } from '../../leases/kea-json.js';
+import { isJsonMap } from '../../kea/json.js';
 import type { Pool, Subnet } from '../../leases/subnets.js';
 import { Result } from '../../runtime/answer.js';
 import { KeaServer } from '../../servers/kea/server.js';

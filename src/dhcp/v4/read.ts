@@ -104,6 +104,9 @@ export function readQuery(
   // A DISCOVER is for every server, whatever a careless client leaves in option 54.
   const serverId = type === Type4.discover ? undefined : message.addressOption(Option4.serverId);
   const address = addressOf(message);
+  const recipient = recipientOf(message, serverId, isOurs);
+  const selecting = type === Type4.request && serverId !== undefined && message.ciaddr === NO_ADDRESS;
+  const link = linkOf(message);
   return {
     message,
     kind,
@@ -112,11 +115,12 @@ export function readQuery(
     bucket: kind !== 'other' || type === Type4.inform ? bucketFor(message, clientId) : undefined,
     waitedMs: waitedSeconds(message.secs) * 1000,
     serverId,
-    recipient: recipientOf(message, serverId, isOurs),
-    selecting: type === Type4.request && serverId !== undefined && message.ciaddr === NO_ADDRESS,
+    recipient,
+    selecting,
     isBound: type === Type4.request && message.ciaddr === address,
     addresses: address === undefined ? [] : [address],
-    link: linkOf(message),
+    link,
+    linkIsOwnAddress: recipient === 'us' && !selecting && link === address,
     path: `${arrivalOf(message).interface} ${message.giaddr}`,
   };
 }

@@ -1,10 +1,12 @@
 import type { Family } from '../../dhcp/address.js';
 import { MalformedMessage } from '../../dhcp/bytes.js';
+import type { Query } from '../../dhcp/exchange.js';
 import { messageOf } from '../../runtime/errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import { oncePer } from '../../runtime/throttled.js';
 import type { DatagramSocket } from '../../sockets/datagram-socket.js';
 import type { Place } from '../../sockets/socket-address.js';
+import { type Intake, portIntake } from '../intake.js';
 import { type Attachment, survey } from './interfaces.js';
 import { type Endpoint, openUdp } from './udp.js';
 
@@ -22,36 +24,31 @@ export interface Listener extends Endpoint {
   socket: DatagramSocket;
 }
 
-export interface ListenerPlan {
-  family: Family;
-  /** The broadcast or multicast addresses to listen to for an attachment. */
-  groupsOf(attachment: Attachment): string[];
-  /** May throw `MalformedMessage`. */
-  receive(bytes: Buffer, from: Place, endpoint: Endpoint): void;
-}
-
 /** Kea's statistic for each message type, such as `pkt4-discover-received`. */
 export const countersByType = (family: Family, types: Record<string, number>, event: string): Map<number, string> =>
   new Map(Object.entries(types).map(([name, type]) => [type, `pkt${family}-${name}-${event}`]));
 
-/** One family's sockets, kept in step with interfaces that come, go and change their addresses. */
-export class Listeners {
+/** What both families' ports share: sockets, kept in step with interfaces that come, go and change their addresses. */
+export abstract class UdpPort<Message> {
+  protected intake: Intake<Message> | undefined;
+  /** The sockets on this node's own addresses, from which replies leave. */
+  protected own: Listener[] = [];
+  /** One sentence for each configured interface that is not being served. */
+  problems: readonly string[] = [];
   readonly #open = new Map<string, Listener>();
   readonly #isWarningDue: (kind: string) => boolean;
   readonly #counter: Record<'received' | 'parse-failed' | 'receive-drop' | 'sent' | 'send-failed', string>;
-  #own: Listener[] = [];
-  #problems: string[] = [];
   #timer: unknown;
   #refreshing: Promise<unknown> | undefined;
   #closed = false;
 
   constructor(
-    private readonly settings: PortSettings,
-    private readonly plan: ListenerPlan,
-    private readonly runtime: Runtime,
+    private readonly family: Family,
+    protected readonly settings: PortSettings,
+    protected readonly runtime: Runtime,
   ) {
     this.#isWarningDue = oncePer(runtime.clock, WARNING_PERIOD_MS);
-    const prefix = `pkt${plan.family}`;
+    const prefix = `pkt${family}`;
     this.#counter = {
       received: `${prefix}-received`,
       'parse-failed': `${prefix}-parse-failed`,
@@ -61,18 +58,15 @@ export class Listeners {
     };
   }
 
-  /** The sockets on this node's own addresses, from which replies leave. */
-  get own(): readonly Listener[] {
-    return this.#own;
-  }
+  /** The broadcast or multicast addresses to listen to for an attachment. */
+  protected abstract groupsOf(attachment: Attachment): string[];
 
-  /** One sentence for each configured interface that is not being served. */
-  get problems(): readonly string[] {
-    return this.#problems;
-  }
+  /** May throw `MalformedMessage`. */
+  protected abstract receive(bytes: Buffer, from: Place, endpoint: Endpoint): void;
 
   /** Rejects if a socket cannot be had. An interface that is not there yet is only waited for. */
-  async open(): Promise<void> {
+  async open(handOver: (query: Query<Message>) => void, isFull?: () => boolean): Promise<void> {
+    this.intake = portIntake(this.family, this.runtime, { handOver, isFull });
     const opening = this.#refresh(true);
     this.#refreshing = opening.catch(() => {});
     try {
@@ -92,8 +86,8 @@ export class Listeners {
   }
 
   /** The listener that a query came through. Throws if its interface has gone since. */
-  at(arrival: { interface: string; address: string }): Listener {
-    const listener = this.#own.find(
+  protected listenerAt(arrival: { interface: string; address: string }): Listener {
+    const listener = this.own.find(
       ({ attachment }) => attachment.address === arrival.address && attachment.interface === arrival.interface,
     );
     if (!listener) throw new Error(`interface ${arrival.interface} has gone`);
@@ -101,7 +95,7 @@ export class Listeners {
   }
 
   /** Runs `deliver` and counts the outcome, under `counter` too if it succeeds. Never throws. */
-  counted(counter: string | undefined, deliver: () => void): void {
+  protected counted(counter: string | undefined, deliver: () => void): void {
     try {
       deliver();
       this.runtime.counters.add(this.#counter.sent);
@@ -124,7 +118,7 @@ export class Listeners {
   #receive(bytes: Buffer, from: Place, endpoint: Endpoint): void {
     this.runtime.counters.add(this.#counter.received);
     try {
-      this.plan.receive(bytes, from, endpoint);
+      this.receive(bytes, from, endpoint);
     } catch (error) {
       const fields = { from: from.address, interface: endpoint.attachment.interface };
       if (error instanceof MalformedMessage) {
@@ -144,16 +138,16 @@ export class Listeners {
           .catch((error) => this.#report([`The interfaces cannot be listed: ${messageOf(error)}.`]))
           .then(() => this.#refreshLater());
       },
-      this.#problems.length > 0 ? SURVEY_PERIOD_WHILE_MISSING_MS : SURVEY_PERIOD_MS,
+      this.problems.length > 0 ? SURVEY_PERIOD_WHILE_MISSING_MS : SURVEY_PERIOD_MS,
     );
   }
 
   async #refresh(failFast: boolean): Promise<void> {
-    const { attachments, missing } = survey(this.settings.interfaces, this.plan.family);
+    const { attachments, missing } = survey(this.settings.interfaces, this.family);
     const wanted = this.#endpointsFor(attachments);
     const problems = missing.map(
       (entry) =>
-        `Interface ${entry} is missing, down or without its IPv${this.plan.family} address, and will be served once it is up; if the name is wrong, correct "interfaces".`,
+        `Interface ${entry} is missing, down or without its IPv${this.family} address, and will be served once it is up; if the name is wrong, correct "interfaces".`,
     );
     await this.#closeAllBut(wanted);
     for (const [key, endpoint] of wanted) {
@@ -173,7 +167,7 @@ export class Listeners {
     const heard = new Set<string>();
     const endpoints = new Map<string, Endpoint>();
     for (const attachment of attachments) {
-      for (const group of [undefined, ...this.plan.groupsOf(attachment)]) {
+      for (const group of [undefined, ...this.groupsOf(attachment)]) {
         const destination = `${attachment.index} ${group ?? attachment.address}`;
         if (!heard.has(destination)) endpoints.set(`${destination} ${attachment.prefix}`, { attachment, group });
         heard.add(destination);
@@ -193,22 +187,22 @@ export class Listeners {
     };
     this.#open.set(key, listener);
     if (endpoint.group) return;
-    this.#own.push(listener);
+    this.own.push(listener);
     const { interface: name, address } = endpoint.attachment;
-    this.runtime.log.info({}, `Listening for DHCPv${this.plan.family} on ${name} (${address}), port ${port}.`);
+    this.runtime.log.info({}, `Listening for DHCPv${this.family} on ${name} (${address}), port ${port}.`);
   }
 
   async #closeAllBut(wanted: Map<string, Endpoint>): Promise<void> {
     for (const [key, listener] of this.#open) {
       if (wanted.has(key)) continue;
       this.#open.delete(key);
-      this.#own = this.#own.filter((each) => each !== listener);
+      this.own = this.own.filter((each) => each !== listener);
       await listener.socket.close();
     }
   }
 
   #report(problems: string[]): void {
-    for (const problem of problems) if (!this.#problems.includes(problem)) this.runtime.log.warn({}, problem);
-    this.#problems = problems;
+    for (const problem of problems) if (!this.problems.includes(problem)) this.runtime.log.warn({}, problem);
+    this.problems = problems;
   }
 }

@@ -32,7 +32,7 @@ function bind(native: NativeSocket, { attachment, group }: Endpoint, port: numbe
     native.bind(address);
   } catch (error) {
     if (group || isLoopback(attachment) || codeOf(error) !== 'EADDRINUSE') throw error;
-    // The port's holder may serve only another interface, as libvirt's dnsmasq does.
+    // The program that has the port may serve only another interface, as libvirt's dnsmasq does.
     keepToInterface();
     native.bind(address);
   }

@@ -7,9 +7,8 @@ import { arrivalOf, looksLikeDiscover, readQuery, serverIdFor } from '../../dhcp
 import type { Runtime } from '../../runtime/runtime.js';
 import type { Place } from '../../sockets/socket-address.js';
 import type { ClientPort } from '../client-port.js';
-import { type Intake, portIntake } from '../intake.js';
 import { type Attachment, isLoopback } from '../sockets/interfaces.js';
-import { countersByType, Listeners, type PortSettings } from '../sockets/listeners.js';
+import { countersByType, type PortSettings, UdpPort } from '../sockets/listeners.js';
 import type { Endpoint } from '../sockets/udp.js';
 import { destinationOf, readyToSend } from './delivery.js';
 import { FrameSender } from './frames.js';
@@ -18,45 +17,16 @@ const RECEIVED = countersByType(4, Type4, 'received');
 const SENT = countersByType(4, Type4, 'sent');
 const QUERY_TYPES = new Set<number>([Type4.discover, Type4.request, Type4.decline, Type4.release, Type4.inform]);
 
-/** Some relays reach both servers by sending to their subnet's broadcast address. */
-function broadcastAddresses(attachment: Attachment): string[] {
-  if (isLoopback(attachment)) return [];
-  const { first, last } = prefixBounds(attachment.prefix);
-  return last - first > 1n ? [BROADCAST_ADDRESS, addressFromBigInt(last, 4)] : [BROADCAST_ADDRESS];
-}
-
 /** UDP port 67, for relayed and directly attached clients. */
-export class Port4 implements ClientPort<Message4> {
-  readonly #listeners: Listeners;
-  readonly #frames: FrameSender;
-  #intake: Intake<Message4> | undefined;
+export class Port4 extends UdpPort<Message4> implements ClientPort<Message4> {
+  readonly #frames = new FrameSender(this.runtime.log);
 
-  constructor(
-    private readonly settings: PortSettings,
-    private readonly runtime: Runtime,
-  ) {
-    this.#frames = new FrameSender(runtime.log);
-    this.#listeners = new Listeners(
-      settings,
-      { family: 4, groupsOf: broadcastAddresses, receive: this.#receive.bind(this) },
-      runtime,
-    );
-  }
-
-  /** One sentence for each configured interface that is not being served. */
-  get problems(): readonly string[] {
-    return this.#listeners.problems;
-  }
-
-  open(handOver: (query: Query<Message4>) => void, isFull?: () => boolean): Promise<void> {
-    this.#intake = portIntake(4, this.runtime, { handOver, isFull });
-    return this.#listeners.open();
+  constructor(settings: PortSettings, runtime: Runtime) {
+    super(4, settings, runtime);
   }
 
   send(query: Query<Message4>, reply: Message4): void {
-    this.#listeners.counted(SENT.get(reply.type), () =>
-      this.#deliver(query.message, readyToSend(query.message, reply)),
-    );
+    this.counted(SENT.get(reply.type), () => this.#deliver(query.message, readyToSend(query.message, reply)));
   }
 
   refuse(query: Query<Message4>): void {
@@ -64,19 +34,25 @@ export class Port4 implements ClientPort<Message4> {
   }
 
   serverIds(): string[] {
-    return this.#listeners.own.map((listener) => listener.attachment.address);
+    return this.own.map((listener) => listener.attachment.address);
   }
 
-  async close(): Promise<void> {
-    await this.#listeners.close();
+  override async close(): Promise<void> {
+    await super.close();
     this.#frames.close();
   }
 
-  readonly #isOurs = (address: string): boolean =>
-    this.#listeners.own.some((listener) => listener.attachment.address === address);
+  readonly #isOurs = (address: string): boolean => this.own.some((listener) => listener.attachment.address === address);
 
-  #receive(bytes: Buffer, from: Place, { attachment, group }: Endpoint): void {
-    if (looksLikeDiscover(bytes) && this.#intake?.shedDiscoverIfFull()) {
+  /** Some relays reach both servers by sending to their subnet's broadcast address. */
+  protected groupsOf(attachment: Attachment): string[] {
+    if (isLoopback(attachment)) return [];
+    const { first, last } = prefixBounds(attachment.prefix);
+    return last - first > 1n ? [BROADCAST_ADDRESS, addressFromBigInt(last, 4)] : [BROADCAST_ADDRESS];
+  }
+
+  protected receive(bytes: Buffer, from: Place, { attachment, group }: Endpoint): void {
+    if (looksLikeDiscover(bytes) && this.intake?.shedDiscoverIfFull()) {
       this.runtime.counters.add('pkt4-discover-received');
       return;
     }
@@ -87,11 +63,11 @@ export class Port4 implements ClientPort<Message4> {
     this.runtime.counters.add(received ?? 'pkt4-unknown-received');
     // Types that we do not know, such as leasequery, may mean something to an outside server.
     if (received && !QUERY_TYPES.has(message.type)) this.runtime.counters.add('pkt4-receive-drop');
-    else this.#intake?.take(query);
+    else this.intake?.take(query);
   }
 
   #deliver(query: Message4, reply: Message4): void {
-    const listener = this.#listeners.at(arrivalOf(query));
+    const listener = this.listenerAt(arrivalOf(query));
     const { attachment } = listener;
     const { ports } = this.settings;
     const { address, port, hwAddress } = destinationOf(query, reply, attachment.prefix, ports);

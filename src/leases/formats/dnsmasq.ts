@@ -1,9 +1,10 @@
 import { familyOf } from '../../dhcp/address.js';
 import type { Client } from '../../dhcp/exchange.js';
+import { UserError } from '../../runtime/errors.js';
 import { MAX_HOSTNAME_BYTES, MAX_UNIX_SECONDS } from '../kea-json.js';
 import { expiresAt, INFINITE_LIFETIME, type Lease } from '../lease.js';
 import type { SubnetTable } from '../subnets.js';
-import { addressField, BadLine, identifierField, numberField } from './fields.js';
+import { addressField, identifierField, numberField } from './fields.js';
 import { forEachLine } from './lines.js';
 
 /** dnsmasq's lease time where a range names none. */
@@ -14,7 +15,7 @@ const OTHER_LINE = /^(duid|vendorclass|agent-info)\s/;
 
 function clientOf(address: string, link: string, id: string): Client {
   if (familyOf(address) === 6) {
-    if (id === '*') throw new BadLine('a DHCPv6 lease needs a DUID in its last field');
+    if (id === '*') throw new UserError('a DHCPv6 lease needs a DUID in its last field');
     // A leading T marks a temporary address.
     return { hwAddress: '', duid: identifierField('duid', id), iaid: numberField('the IAID', link.replace(/^T/, '')) };
   }
@@ -23,19 +24,19 @@ function clientOf(address: string, link: string, id: string): Client {
   // dnsmasq keeps a one-byte client id, which is too short to name anyone.
   const clientId = /^(\*|[0-9a-f]{2})$/i.test(id) ? undefined : identifierField('client-id', id);
   if (hwAddress === '' && clientId === undefined)
-    throw new BadLine('the lease has no hardware address and no client id');
+    throw new UserError('the lease has no hardware address and no client id');
   return clientId === undefined ? { hwAddress } : { hwAddress, clientId };
 }
 
 function leaseOf(line: string, nowSeconds: number, subnets: SubnetTable | undefined): Lease {
   const fields = line.trim().split(/[ \t]+/);
   if (fields.length !== 5) {
-    throw new BadLine(
+    throw new UserError(
       `a lease has 5 fields (expiry, hardware address, address, name, client id), not ${fields.length}`,
     );
   }
   const [expiry, link, addressText, name, id] = fields as [string, string, string, string, string];
-  if (name.length > MAX_HOSTNAME_BYTES) throw new BadLine(`the name is longer than ${MAX_HOSTNAME_BYTES} bytes`);
+  if (name.length > MAX_HOSTNAME_BYTES) throw new UserError(`the name is longer than ${MAX_HOSTNAME_BYTES} bytes`);
   const address = addressField(addressText);
   const subnet = subnets?.containing(address);
   const time = numberField('the expiry', expiry, MAX_UNIX_SECONDS);

@@ -1,12 +1,12 @@
 import { familyOf } from '../../dhcp/address.js';
+import { isJsonMap } from '../../kea/json.js';
+import { Result } from '../../runtime/answer.js';
 import { messageOf, UserError } from '../../runtime/errors.js';
-import { isJsonMap, readKeaLease } from '../kea-json.js';
+import { asBytes, isBeyondLatin1 } from '../../runtime/wire-json.js';
+import { readKeaLease } from '../kea-json.js';
 import type { Lease } from '../lease.js';
-import { BadLine } from './fields.js';
 import { BadLines, lineAt } from './lines.js';
 import { quoted } from './text.js';
-
-const NOTHING_FOUND = 3;
 
 const blanked = (match: string): string => (match.startsWith('"') ? match : match.replace(/[^\n]/g, ' '));
 
@@ -62,7 +62,7 @@ function entriesOf(value: unknown, file: string, depth = 0): unknown[] {
   if (Array.isArray(value)) return value.flatMap((item) => entriesOf(item, file, depth + 1));
   if (!isJsonMap(value) || 'ip-address' in value) return [value];
   if ('result' in value && value.result !== 0 && value.result !== '0') {
-    if (value.result === NOTHING_FOUND) return [];
+    if (value.result === Result.empty) return [];
     throw new UserError(
       `${file} holds a failed answer, ${quoted(typeof value.text === 'string' ? value.text : '')}, and no leases. Ask again.`,
     );
@@ -73,12 +73,11 @@ function entriesOf(value: unknown, file: string, depth = 0): unknown[] {
 
 function leaseOf(entry: unknown, nowSeconds: number): Lease {
   if (!isJsonMap(entry) || typeof entry['ip-address'] !== 'string')
-    throw new BadLine("a lease is a map with an 'ip-address'");
+    throw new UserError("a lease is a map with an 'ip-address'");
   const subnetId = entry['subnet-id'];
   // Other programs than Kea escape whole characters, not bytes.
   const name = entry.hostname;
-  const hostname =
-    typeof name === 'string' && /[\u0100-\uffff]/.test(name) ? Buffer.from(name).toString('latin1') : name;
+  const hostname = typeof name === 'string' && isBeyondLatin1(name) ? asBytes(name) : name;
   const family = familyOf(entry['ip-address']);
   const lease = readKeaLease({ ...entry, hostname, 'subnet-id': subnetId || 1 }, { family, nowSeconds });
   if (!subnetId) lease.subnetId = 0;

@@ -1,8 +1,10 @@
 import { type Family, familyOf } from '../../dhcp/address.js';
+import { MAX_UINT32 } from '../../kea/json.js';
+import { UserError } from '../../runtime/errors.js';
 import { toWireJson } from '../../runtime/wire-json.js';
-import { type KeaLeaseJson, MAX_UINT32, MAX_UNIX_SECONDS, readKeaLease, toPageForm } from '../kea-json.js';
+import { type KeaLeaseJson, MAX_UNIX_SECONDS, readKeaLease, toPageForm } from '../kea-json.js';
 import { expiresAt, INFINITE_LIFETIME, type Lease } from '../lease.js';
-import { addressField, BadLine, identifierField, numberField } from './fields.js';
+import { addressField, identifierField, numberField } from './fields.js';
 import { forEachLine } from './lines.js';
 import { quoted } from './text.js';
 
@@ -47,9 +49,9 @@ function readHeader(line: string): Header {
   const family = names.includes('duid') ? 6 : 4;
   const newest = CSV_HEADERS[family].split(',');
   const absent = newest.slice(0, newest.indexOf('hostname') + 1).filter((name) => !names.includes(name));
-  if (absent.length > 0) throw new BadLine(`the header lacks ${absent.join(', ')}`);
+  if (absent.length > 0) throw new UserError(`the header lacks ${absent.join(', ')}`);
   const twice = newest.find((name) => names.indexOf(name) !== names.lastIndexOf(name));
-  if (twice) throw new BadLine(`the header has ${twice} twice`);
+  if (twice) throw new UserError(`the header has ${twice} twice`);
   const all = names.every((name, index) => name === newest[index]) ? newest : names;
   const columns = new Map(all.map((name, index) => [name, index]));
   return { family, separator, columns, fields: { least: names.length, most: all.length } };
@@ -70,16 +72,16 @@ function namedNumber(column: string, text: string, names: string[]): number {
 function flag(column: string, text: string): boolean {
   if (text === '0' || text === '1') return text === '1';
   if (/^(true|false)$/i.test(text)) return text.length === 4;
-  throw new BadLine(`${column} must be 0 or 1, not ${quoted(text)}`);
+  throw new UserError(`${column} must be 0 or 1, not ${quoted(text)}`);
 }
 
 /** Older versions of kea-admin dump a date. */
 function expiry(text: string): number {
   const [, date, time, zone] = /^(\d{4}-\d\d-\d\d)[ T](\d\d:\d\d:\d\d)(Z|[+-]\d\d(?::\d\d)?)?$/.exec(text) ?? [];
   if (date === undefined) return numberField('expire (Unix seconds)', text, MAX_UNIX_SECONDS);
-  if (zone === undefined) throw new BadLine(`expire ${quoted(text)} names no time zone. Add one, such as +00:00`);
+  if (zone === undefined) throw new UserError(`expire ${quoted(text)} names no time zone. Add one, such as +00:00`);
   const milliseconds = Date.parse(`${date}T${time}${zone.length === 3 ? `${zone}:00` : zone}`);
-  if (Number.isNaN(milliseconds)) throw new BadLine(`expire ${quoted(text)} is no date`);
+  if (Number.isNaN(milliseconds)) throw new UserError(`expire ${quoted(text)} is no date`);
   return milliseconds / 1000;
 }
 
@@ -87,7 +89,7 @@ function userContext(text: string): unknown {
   try {
     return JSON.parse(unescaped(text));
   } catch {
-    throw new BadLine(`user_context ${quoted(text)} is not JSON`);
+    throw new UserError(`user_context ${quoted(text)} is not JSON`);
   }
 }
 
@@ -109,7 +111,7 @@ function leaseOf(row: Row, family: Family, address: string, validLifetime: numbe
   const expire = expiry(row('expire'));
   // For an infinite lease, Kea's databases keep its start in this column.
   const cltt = validLifetime === INFINITE_LIFETIME && expire <= MAX_UINT32 ? expire : expire - validLifetime;
-  if (cltt <= 0) throw new BadLine(`expire must be Unix seconds, so more than valid_lifetime, not ${expire}`);
+  if (cltt <= 0) throw new UserError(`expire must be Unix seconds, so more than valid_lifetime, not ${expire}`);
   const subnetId = numberField('subnet_id', row('subnet_id'));
   const json: KeaLeaseJson = {
     'ip-address': address,
@@ -134,7 +136,7 @@ function rowOf(line: string, { separator, columns, fields }: Header): Row {
   const values = split(line, separator);
   while (values.length > fields.most && values.at(-1) === '') values.pop();
   if (values.length < fields.least || values.length > fields.most) {
-    throw new BadLine(
+    throw new UserError(
       `it has ${values.length} field${values.length === 1 ? '' : 's'}, and the header has ${fields.least}`,
     );
   }
@@ -161,7 +163,7 @@ export function replayKeaCsv(text: string, file: string, leases: Map<string, Lea
       if (validLifetime === 0) leases.delete(address);
       else leases.set(address, leaseOf(row, header.family, address, validLifetime));
     } else if (!headerSeen && !/^"?sep=/i.test(line)) {
-      throw new BadLine('it stands before the header, the line that names the columns');
+      throw new UserError('it stands before the header, the line that names the columns');
     }
   });
 }

@@ -25,22 +25,22 @@ export interface LeaseFile {
 /** The format shows within this many characters of the start. */
 const SNIFF_LENGTH = 65_536;
 
-function formatOf(text: string, file: string): LeaseFormat | undefined {
+function formatOf(text: string, file: string): LeaseFormat {
   const lines = text
     .slice(0, SNIFF_LENGTH)
     .split('\n')
     .map((line) => line.trim())
     .filter((line) => line !== '' && !/^(#|\/\/)/.test(line));
   const [first] = lines;
-  if (first === undefined) return text.length > SNIFF_LENGTH ? 'csv' : undefined;
+  if (first === undefined) return 'csv';
   if (/^([[{]|\/\*)/.test(first)) return 'json';
   if (lines.some(isCsvHeader)) return 'csv';
   if (lines.some((line) => /^(\d+|duid)[ \t]+\S/.test(line))) return 'dnsmasq';
-  const advice = /^[\da-f.:]+,/i.test(first)
+  const hint = /^[\da-f.:]+,/i.test(first)
     ? `It looks like Kea's CSV without its header. Put that first; for DHCPv4 it is ${CSV_HEADERS[4]}`
     : "Give Kea's lease CSV, dnsmasq's lease file or Kea's lease JSON.";
   throw new UserError(
-    `${file}:${lineAt(text, text.indexOf(first))}: ${quoted(first)} starts no lease file that Tandem knows. ${advice}`,
+    `${file}:${lineAt(text, text.indexOf(first))}: ${quoted(first)} starts no lease file that Tandem knows. ${hint}`,
   );
 }
 
@@ -62,7 +62,7 @@ function companionsOf(file: string): string[] {
 /** Reads a lease file of any format, whole or not at all: the `UserError` names each bad line. */
 export function readLeaseFile(file: string, nowSeconds: number, subnets?: SubnetTable): LeaseFile {
   const text = readTextFile(file, 'latin1');
-  const format = formatOf(text, file) ?? 'csv';
+  const format = formatOf(text, file);
   if (format === 'json') return { format, files: [file], leases: parseJsonLeases(text, file, nowSeconds) };
   if (format === 'dnsmasq')
     return { format, files: [file], leases: parseDnsmasqLeases(text, file, nowSeconds, subnets) };

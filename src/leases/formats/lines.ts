@@ -1,5 +1,4 @@
 import { UserError } from '../../runtime/errors.js';
-import { BadLine } from './fields.js';
 
 const MAX_LINES_NAMED = 20;
 
@@ -15,7 +14,7 @@ export class BadLines {
     try {
       read();
     } catch (error) {
-      if (!(error instanceof BadLine || error instanceof UserError)) throw error;
+      if (!(error instanceof UserError)) throw error;
       if (++this.#count <= MAX_LINES_NAMED)
         this.#named.push(`${this.file}:${line()}: ${label()}${error.message.replace(/\.$/, '')}.`);
     }
@@ -24,8 +23,8 @@ export class BadLines {
   throwIfAny(): void {
     if (this.#count === 0) return;
     const more = this.#count > MAX_LINES_NAMED ? [`... and ${this.#count - MAX_LINES_NAMED} more.`] : [];
-    const advice = `Correct or delete ${this.#count === 1 ? 'that line' : 'those lines'}.`;
-    throw new UserError([...this.#named, ...more, advice].join('\n'));
+    const hint = `Correct or delete ${this.#count === 1 ? 'that line' : 'those lines'}.`;
+    throw new UserError([...this.#named, ...more, hint].join('\n'));
   }
 }
 

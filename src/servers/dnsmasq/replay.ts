@@ -5,7 +5,7 @@ import { Option4, RelayInfo, Type4 } from '../../dhcp/v4/codes.js';
 import type { OptionEntry } from '../../dhcp/v4/layout.js';
 import type { Message4 } from '../../dhcp/v4/message.js';
 import { relayInfoBytes, type SubOption } from '../../dhcp/v4/relay-info.js';
-import { parseIdentifier } from '../../leases/kea-json.js';
+import { parseIdentifier } from '../../kea/json.js';
 import type { Lease } from '../../leases/lease.js';
 import type { DnsmasqConf } from './conf.js';
 import { tagOf } from './findings.js';

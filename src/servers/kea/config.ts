@@ -8,7 +8,7 @@ import {
   parseAddress,
   prefixBounds,
 } from '../../dhcp/address.js';
-import { isJsonMap, parseIdentifier } from '../../leases/kea-json.js';
+import { isJsonMap, parseIdentifier } from '../../kea/json.js';
 import { type HostMatches, type Pool, type Reservation, type Subnet, SubnetTable } from '../../leases/subnets.js';
 import { type OwnAddress, prefixOf } from '../relay/own-addresses.js';
 

@@ -1,7 +1,7 @@
 /** Kea's control socket, UNIX or HTTP. */
 import { type Dispatcher, Pool } from 'undici';
 import type { Family } from '../../dhcp/address.js';
-import { isJsonMap } from '../../leases/kea-json.js';
+import { isJsonMap } from '../../kea/json.js';
 import { type Answer, Result } from '../../runtime/answer.js';
 import { systemClock } from '../../runtime/clock.js';
 import { messageOf, UserError } from '../../runtime/errors.js';

@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
 import { differences, reportOf } from '../../../src/pair-config/drift.js';
-import { serverFacts } from '../../../src/pair-config/facts.js';
-import { Layout } from '../../../src/pair-config/layout.js';
+import { serverValues } from '../../../src/pair-config/facts.js';
+import { ConfigTree } from '../../../src/pair-config/layout.js';
 
-const report = (config) => reportOf('kea', false, serverFacts(Layout.of(4, config)));
+const report = (config) => reportOf('kea', false, serverValues(ConfigTree.of(4, config)));
 const differing = (one, other) => differences(report(one), report(other)).map(({ key }) => key);
 
 const written = () => ({

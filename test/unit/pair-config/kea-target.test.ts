@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { KeaTarget } from '../../../src/pair-config/kea-target.js';
-import { Layout } from '../../../src/pair-config/layout.js';
+import { ConfigTree } from '../../../src/pair-config/layout.js';
 import { lay } from '../../../src/pair-config/overlay.js';
 
 const entry = { kind: 'class', name: 'a', value: { name: 'a' }, change: 'x.1' };
@@ -18,7 +18,7 @@ function recording(answers) {
 test('a config-set that fails is followed by the old configuration, and its reason loses any password', async () => {
   const text = "Unable to open database 'name=kea password=hunter2 user=kea' (<wire>:0:17)";
   const { sent, target } = recording({ 'config-set': [{ result: 1, text }] });
-  const before = Layout.of(4, {});
+  const before = ConfigTree.of(4, {});
   await expect(target.write(before, lay(before, [entry]))).rejects.toThrow(
     "Unable to open database 'name=kea password=***** user=kea'.",
   );
@@ -27,7 +27,7 @@ test('a config-set that fails is followed by the old configuration, and its reas
 
 test('a Kea with a configuration database is sent no configuration', async () => {
   const { sent, target } = recording({});
-  const before = Layout.of(4, { 'config-control': { 'config-databases': [{ type: 'mysql' }] } });
+  const before = ConfigTree.of(4, { 'config-control': { 'config-databases': [{ type: 'mysql' }] } });
   await expect(target.check(before, lay(before, [entry]))).rejects.toMatchObject({ result: 2 });
   expect(sent.map(([name]) => name)).toEqual(['list-commands']);
 });
@@ -39,7 +39,7 @@ test.for([
   const hook = { result: 0, arguments: ['reservation-add', 'reservation-del'] };
   const { sent, target } = recording({ 'list-commands': [hook], 'reservation-add': answers });
   const subnet4 = [{ id: 1, subnet: '10.1.0.0/24' }];
-  const before = Layout.of(4, { 'config-control': { 'config-databases': [{ type: 'mysql' }] }, subnet4 });
+  const before = ConfigTree.of(4, { 'config-control': { 'config-databases': [{ type: 'mysql' }] }, subnet4 });
   const hosts = Array.from({ length: count }, (_, index) => {
     const mac = `02:00:00:00:00:${index.toString(16).padStart(2, '0')}`;
     return {

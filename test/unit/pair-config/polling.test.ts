@@ -38,7 +38,7 @@ test('an edit on one server shows on both within a second, and then they are qui
   const { nodes, pass } = await polling();
   const [a, b] = nodes;
   const edited = await startNodes({ subnets: [[subnet(1, { 'valid-lifetime': 99 })]] });
-  await configOf(b).replica.local.rebase(() => configOf(edited[0]).replica.local.layout);
+  await configOf(b).replica.local.rebase(() => configOf(edited[0]).replica.local.tree);
   await pass(1);
   expect([a.status.state, b.status.state]).toEqual(['drift', 'drift']);
   expect(await pass(10)).toEqual({ a: 0, b: 0 });
