@@ -8,7 +8,7 @@ import type { Path } from './document.js';
 import type { SettingsCheck } from './findings.js';
 import { idsOf, type Lineage, lifetimesOf, lineagesOf, linkOf, SERVER, serves } from './lineage.js';
 import { mergeOptions, OptionReader } from './options.js';
-import { type Claim, classesOf, contains, poolsOf, reportOverlaps } from './pools.js';
+import { classesOf, contains, poolsOf, reportOverlaps, type Span } from './pools.js';
 import { peerNamesOf } from './relationships.js';
 import { addressesOf, clientOf, type HostAtPath, readHost, reservationsOf } from './reservations.js';
 import type { TandemEntry } from './schema.js';
@@ -62,7 +62,7 @@ function serverOf(family: Family, server: EmbeddedEntry, tandem: TandemEntry, ch
   const lineages = lineagesOf(server, reader);
   const ids = idsOf(lineages, check);
   const shared = globalHosts(server, lineages, reader);
-  const poolClaims: Claim[] = [];
+  const poolSpans: Span[] = [];
   const reserved = new Map<string, Path>();
   const classesAt = (entry: LevelEntry, path: Path): string[] => classesOf(entry, path, peerNamesOf(tandem), check);
   const subnets = lineages.map((lineage, index): EmbeddedSubnet => {
@@ -84,7 +84,7 @@ function serverOf(family: Family, server: EmbeddedEntry, tandem: TandemEntry, ch
     const subnet = {
       id: ids[index] as number,
       prefix,
-      pools: poolsOf(entry, path, poolClasses, poolClaims, check),
+      pools: poolsOf(entry, path, poolClasses, poolSpans, check),
       reservations: reservationsOf(hosts, prefix, reserved, check),
       hosts: hosts.map(({ host }) => host),
       sharedNetwork: lineage.sharedNetwork,
@@ -105,12 +105,12 @@ function serverOf(family: Family, server: EmbeddedEntry, tandem: TandemEntry, ch
     warnOfHostsInPools(subnet, path, tandem, check);
     return subnet;
   });
-  const subnetClaims = lineages.map(({ entry, path }) => ({
+  const subnetSpans = lineages.map(({ entry, path }) => ({
     ...prefixBounds(entry.subnet),
     path: [...path, 'subnet'],
   }));
-  reportOverlaps(subnetClaims, 'subnet', check);
-  reportOverlaps(poolClaims, 'pool', check);
+  reportOverlaps(subnetSpans, 'subnet', check);
+  reportOverlaps(poolSpans, 'pool', check);
   return { type: 'embedded', subnets };
 }
 

@@ -59,7 +59,7 @@ export class SettingsCheck {
     return file === this.document.file ? `line ${line}` : `${file}:${line}`;
   }
 
-  /** A relative path starts at the file that holds it, so it means the same wherever Tandem is started. */
+  /** A relative path starts at the file that names it, so it means the same wherever Tandem is started. */
   absolute(path: Path, file: string): string {
     return resolve(dirname(this.document.placeOf(path).file), file.replace(/^~(?=\/)/, homedir()));
   }

@@ -7,23 +7,23 @@ import type { SettingsCheck } from './findings.js';
 import { suggestion } from './nearest.js';
 import type { LevelEntry, SubnetEntry } from './schema-embedded.js';
 
-/** A run of addresses and the place that claims it. */
-export interface Claim {
+/** A run of addresses, and the key that configures it. */
+export interface Span {
   first: bigint;
   last: bigint;
   path: Path;
 }
 
-export function reportOverlaps(claims: Claim[], what: string, check: SettingsCheck): void {
-  let furthest: Claim | undefined;
-  for (const claim of claims.toSorted((a, b) => Number(a.first - b.first))) {
-    if (furthest && claim.first <= furthest.last) {
+export function reportOverlaps(spans: Span[], what: string, check: SettingsCheck): void {
+  let furthest: Span | undefined;
+  for (const span of spans.toSorted((a, b) => Number(a.first - b.first))) {
+    if (furthest && span.first <= furthest.last) {
       check.mistake(
-        claim.path,
+        span.path,
         `overlaps the ${what} at ${check.where(furthest.path)}. Shrink or remove one of the two.`,
       );
     }
-    if (!furthest || claim.last > furthest.last) furthest = claim;
+    if (!furthest || span.last > furthest.last) furthest = span;
   }
 }
 
@@ -48,35 +48,35 @@ export function classesOf(entry: LevelEntry, path: Path, peerNames: string[], ch
 }
 
 /** A pool may be written as its whole subnet, but no client can use the subnet's own address or its broadcast. */
-function usable({ first, last }: Claim, prefix: string): { first: bigint; last: bigint } {
+function usable({ first, last }: Span, prefix: string): { first: bigint; last: bigint } {
   const subnet = prefixBounds(prefix);
   if (subnet.last - subnet.first < 3n) return { first, last };
   const isBroadcast = familyOf(prefix) === 4 && last === subnet.last;
   return { first: first === subnet.first ? first + 1n : first, last: isBroadcast ? last - 1n : last };
 }
 
-/** Adds each pool to `claims`. `classes` gives those of a pool's entry. */
+/** Adds each pool to `spans`. `classes` gives those of a pool's entry. */
 export function poolsOf(
   entry: SubnetEntry,
   subnetPath: Path,
   classes: (entry: LevelEntry, path: Path) => string[],
-  claims: Claim[],
+  spans: Span[],
   check: SettingsCheck,
 ): Pool[] {
   const family = familyOf(entry.subnet);
   const addressPools = entry.pools.flatMap((item, index) => {
     const path = [...subnetPath, 'pools', index];
-    const claim = {
+    const span = {
       first: addressToBigInt(item.pool.first),
       last: addressToBigInt(item.pool.last),
       path: [...path, 'pool'],
     };
-    const { first, last } = usable(claim, entry.subnet);
+    const { first, last } = usable(span, entry.subnet);
     const outside = [item.pool.first, item.pool.last].find((end) => !contains(entry.subnet, end));
     if (outside)
-      check.mistake(claim.path, `${outside} is outside the subnet ${entry.subnet}. Correct the pool or the subnet.`);
-    else if (first > last) check.mistake(claim.path, 'holds no address that a client can use. Widen it.');
-    else claims.push(claim);
+      check.mistake(span.path, `${outside} is outside the subnet ${entry.subnet}. Correct the pool or the subnet.`);
+    else if (first > last) check.mistake(span.path, 'holds no address that a client can use. Widen it.');
+    else spans.push(span);
     return {
       first: addressFromBigInt(first, family),
       last: addressFromBigInt(last, family),
@@ -94,7 +94,7 @@ export function poolsOf(
       check.mistake([...path, 'delegated-len'], `must be at least "prefix-len", ${length}. Are the two swapped?`);
       return [];
     }
-    claims.push({ first, last, path });
+    spans.push({ first, last, path });
     const lastPrefix = addressFromBigInt(last + 1n - (1n << BigInt(128 - delegatedLength)), 6);
     return { first: start, last: lastPrefix, delegatedLength, classes: classes(item, path) };
   });

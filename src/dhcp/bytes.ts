@@ -1,6 +1,6 @@
 import { addressFromBigInt, addressToBigInt, familyOf, ipv4ToNumber } from './address.js';
 
-/** A packet that cannot be read. The message says why, and holds nothing from the packet but numbers. */
+/** A packet that cannot be read. The message says why, and quotes nothing from the packet but numbers. */
 export class MalformedMessage extends Error {}
 
 export const NO_BYTES: Buffer = Buffer.alloc(0);

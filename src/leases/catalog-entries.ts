@@ -4,7 +4,7 @@ const LEAST_CAPACITY = 64;
 const GROWTH = 1.5;
 const RADIX = 2048;
 
-/** The catalog's entries, as columns of typed arrays: a million take 21 MB, and nothing of the garbage collector. */
+/** The catalog's entries, as columns of typed arrays: a million take 21 MB, which the garbage collector never scans. */
 export class Entries {
   length = 0;
   changes: Float64Array;
@@ -52,7 +52,7 @@ export class Entries {
     return low;
   }
 
-  /** By their changes. */
+  /** In the order of their change numbers. */
   sorted(): Entries {
     return this.picked(ascendingOrder(this.changes.subarray(0, this.length)));
   }
@@ -83,7 +83,7 @@ export class Entries {
   }
 }
 
-/** The indexes of whole numbers, lowest number first. A radix sort, many times faster than comparing. */
+/** The indexes of whole numbers, lowest first. A radix sort saves 0.1 to 0.25 s of a start with a million leases. */
 function ascendingOrder(values: Float64Array): Uint32Array {
   const { length } = values;
   let order = new Uint32Array(length);
@@ -98,13 +98,13 @@ function ascendingOrder(values: Float64Array): Uint32Array {
 
 function byDigit(values: Float64Array, order: Uint32Array, unit: number): Uint32Array<ArrayBuffer> {
   const digitAt = (index: number): number => ((values[index] as number) / unit) & (RADIX - 1);
-  const places = new Uint32Array(RADIX + 1);
-  for (let index = 0; index < values.length; index++) (places[digitAt(index) + 1] as number)++;
-  for (let digit = 1; digit < RADIX; digit++) (places[digit] as number) += places[digit - 1] as number;
+  const starts = new Uint32Array(RADIX + 1);
+  for (let index = 0; index < values.length; index++) (starts[digitAt(index) + 1] as number)++;
+  for (let digit = 1; digit < RADIX; digit++) (starts[digit] as number) += starts[digit - 1] as number;
   const sorted = new Uint32Array(order.length);
-  for (let place = 0; place < order.length; place++) {
-    const index = order[place] as number;
-    sorted[(places[digitAt(index)] as number)++] = index;
+  for (let at = 0; at < order.length; at++) {
+    const index = order[at] as number;
+    sorted[(starts[digitAt(index)] as number)++] = index;
   }
   return sorted;
 }

@@ -26,7 +26,7 @@ export class Catalog {
   /** How many bindings have not ended. */
   bound = 0;
   #entries: Entries;
-  /** For each standing and owner: no deadline is earlier. It spares a large store most searches for what is overdue. */
+  /** A lower bound of the deadlines, for each standing and owner. Until it has passed, `overdue` need not search. */
   readonly #earliest = new Float64Array(KIND_BITS + 1).fill(Number.POSITIVE_INFINITY);
   #size = 0;
   readonly #clients: ClientIndex;
@@ -39,7 +39,7 @@ export class Catalog {
     this.#entries = this.#entries.sorted();
   }
 
-  /** If `next` keeps the change number, it keeps the client too. */
+  /** A `next` with the change number of `previous` must name the same client, as the client index is left alone. */
   replace(previous: Summary | undefined, next: Summary | undefined): void {
     if (previous) {
       const index = this.#entries.firstAfter(previous.change - 1);

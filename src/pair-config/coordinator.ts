@@ -118,7 +118,7 @@ export class Coordinator {
     return `${text.endsWith('.') ? '' : '.'} Applied on this server only: ${away}, and gets the change when it is back.`;
   }
 
-  /** Gives false if it must be tried again. Otherwise ours covers the partner's journal, or `conflict` is set. */
+  /** False if it must be tried again. Otherwise ours covers the partner's journal, or `conflict` is set. */
   async #catchUp(state: PeerState): Promise<boolean> {
     const { local, store, settings } = this.replica;
     const ours = store.journal;

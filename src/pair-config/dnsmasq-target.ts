@@ -10,6 +10,8 @@ import type { Target } from './target.js';
 const OBJECTION =
   "dnsmasq takes no configuration commands. Edit dnsmasq's file on both servers and restart it, then run tandem diff.";
 
+const refuse = (): Promise<never> => Promise.reject(new Refused(OBJECTION, Result.unknownCommand));
+
 const subnetsOf = (table: SubnetTable): Json[] =>
   table.all.map(({ id, prefix, pools, reservations, validLifetime }) => ({
     id,
@@ -49,8 +51,8 @@ export class DnsmasqTarget implements Target {
 
   async read(): Promise<ConfigTree> {
     const { health, subnets: table, conf } = this.server;
-    // Not "away", or a partner would count on it to take a change later.
-    if (!health.healthy) throw new Refused(OBJECTION, Result.unknownCommand);
+    // Were it reported as away, the partner would count on it to take the change once it is back.
+    if (!health.healthy) return refuse();
     if (table !== this.#last?.table || conf !== this.#last.conf) {
       this.#last = {
         table,
@@ -61,15 +63,7 @@ export class DnsmasqTarget implements Target {
     return this.#last.tree;
   }
 
-  check(): Promise<void> {
-    return Promise.reject(new Refused(OBJECTION, Result.unknownCommand));
-  }
-
-  write(): Promise<void> {
-    return this.check();
-  }
-
-  restore(): Promise<void> {
-    return this.check();
-  }
+  readonly check = refuse;
+  readonly write = refuse;
+  readonly restore = refuse;
 }

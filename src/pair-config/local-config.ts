@@ -119,7 +119,7 @@ export class LocalConfig {
         }
       }
       // The change stands even if the server has just gone: it is laid over it again when it is back.
-      await this.#settle().catch(() => {});
+      await this.#noteRunning().catch(() => {});
       // It may have made room for an entry that was refused.
       if (this.#unapplied.size > 0) this.tree = undefined;
       return () =>
@@ -129,7 +129,7 @@ export class LocalConfig {
           } finally {
             await store.save(previous);
           }
-          await this.#settle();
+          await this.#noteRunning();
         });
     });
   }
@@ -206,12 +206,12 @@ export class LocalConfig {
         "The pair-wide changes were laid over the local server's configuration.",
       );
     }
-    await this.#settle(reasons, mustWrite || missing.length > 0 ? undefined : base);
+    await this.#noteRunning(reasons, mustWrite || missing.length > 0 ? undefined : base);
     return overridden;
   }
 
   /** Notes what the server now runs, and which entries it lacks. */
-  async #settle(reasons = new Map<string, string>(), known?: ConfigTree): Promise<void> {
+  async #noteRunning(reasons = new Map<string, string>(), known?: ConfigTree): Promise<void> {
     this.tree = undefined;
     const tree = known ?? (await this.target.read());
     const before = this.#unapplied;

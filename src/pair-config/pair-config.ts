@@ -47,8 +47,8 @@ export class PairConfig implements SharedConfig {
   #compared: [Report, Report] | undefined;
   /** What the partner last told of itself. A backup's primary and an older Tandem tell nothing, and are always asked. */
   #toldStamp: string | undefined;
-  /** The last poll, if it left nothing to do. */
-  #settled: { ours: string; theirs: string; atMs: number } | undefined;
+  /** Set if the last poll left nothing to do. */
+  #lastIdlePoll: { ours: string; theirs: string; atMs: number } | undefined;
   #polling: Promise<void> | undefined;
   #stopPolling = (): void => {};
 
@@ -103,7 +103,7 @@ export class PairConfig implements SharedConfig {
   hear(stamp: string | undefined): void {
     const isNews = stamp !== this.#toldStamp;
     this.#toldStamp = stamp;
-    if (isNews && this.#settled) this.#pollIfDue();
+    if (isNews && this.#lastIdlePoll) this.#pollIfDue();
   }
 
   /** Rejects with `UserError` if nothing was changed. */
@@ -146,17 +146,17 @@ export class PairConfig implements SharedConfig {
   }
 
   #pollIfDue(): void {
-    const settled = this.#settled;
+    const last = this.#lastIdlePoll;
     const isQuiet =
-      settled !== undefined &&
-      settled.theirs === this.#toldStamp &&
-      settled.ours === stampOf(this.replica.state) &&
-      this.parts.runtime.clock.monotonicMs() - settled.atMs < QUIET_PERIOD_MS;
+      last !== undefined &&
+      last.theirs === this.#toldStamp &&
+      last.ours === stampOf(this.replica.state) &&
+      this.parts.runtime.clock.monotonicMs() - last.atMs < QUIET_PERIOD_MS;
     if (!isQuiet) void this.poll();
   }
 
   async #poll(): Promise<void> {
-    this.#settled = undefined;
+    this.#lastIdlePoll = undefined;
     const ours = stampOf(this.replica.state);
     const before = versionOf(this.replica.journal);
     const state = this.parts.partnerKind() === 'kea' ? undefined : await this.#link?.state();
@@ -171,7 +171,7 @@ export class PairConfig implements SharedConfig {
     if (this.#isLinkTrusted && (state.version !== before || this.#coordinator.conflict)) await this.#follow(state);
     if (isSteady()) await this.#compare(state, isSteady);
     if (isSteady() && this.drift && state.version === before) {
-      this.#settled = { ours, theirs: stampOf(state), atMs: this.parts.runtime.clock.monotonicMs() };
+      this.#lastIdlePoll = { ours, theirs: stampOf(state), atMs: this.parts.runtime.clock.monotonicMs() };
     }
   }
 

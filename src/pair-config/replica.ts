@@ -15,8 +15,7 @@ export class Replica {
   isChanging = false;
   /** When changes from both sides of a partition were last put together, unless a change has come since. */
   mergedAtMs: number | undefined;
-  /** The journal before one that may yet be taken back. */
-  #settled: Journal | undefined;
+  #committed: Journal | undefined;
   readonly #hostValues = new Map<string, string>();
   #report: { tree: ConfigTree; ha: string; report: Report; digest: string } | undefined;
 
@@ -28,13 +27,13 @@ export class Replica {
     private readonly runtime: Runtime,
   ) {}
 
-  /** The journal that others may take. */
+  /** The journal without any change that may yet be taken back, so that the partner never fetches one. */
   get journal(): Journal {
-    return this.#settled ?? this.store.journal;
+    return this.#committed ?? this.store.journal;
   }
 
   get state(): PeerState {
-    const changing = this.isChanging || this.#settled !== undefined;
+    const changing = this.isChanging || this.#committed !== undefined;
     return { version: versionOf(this.journal), digest: this.report?.digest ?? null, changing };
   }
 
@@ -57,12 +56,12 @@ export class Replica {
 
   /** Whatever `work` stores is hidden from others until it has ended. */
   async provisionally<Value>(work: () => Promise<Value>): Promise<Value> {
-    if (this.#settled) return work();
-    this.#settled = this.store.journal;
+    if (this.#committed) return work();
+    this.#committed = this.store.journal;
     try {
       return await work();
     } finally {
-      this.#settled = undefined;
+      this.#committed = undefined;
     }
   }
 
