@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { rulesWithKea } from '../../../statecharts/rules-with-kea.js';
 import { rulesWithTandem } from '../../../statecharts/rules-with-tandem.js';
-import { unknownPartner } from '../../../statecharts/situation.js';
+import { unknownPartner } from '../../../statecharts/states.js';
 import { HA_STATES } from '../../../statecharts/states.js';
 
 const EITHER = [false, true];

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { incompatibility } from '../../../src/ha/peers.js';
-import { QUIET_MS } from '../../../src/ha/with-kea.js';
+import { QUIET_MS } from '../../../src/peer/kea-commands.js';
 import { FETCH_COMMAND } from '../../../src/peer/messages.js';
 import { hasLogged } from '../../simulation/story.js';
 import { withScriptedPartner } from './scripted-partner.js';
