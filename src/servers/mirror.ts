@@ -97,7 +97,7 @@ export class Mirror {
     if (address !== undefined) this.#enqueue(address);
   }
 
-  /** Takes leases as the server granted them. One that the store records alike need not be written back. */
+  /** A lease that the store records as the server made it, even as the partner's, need not be written back. */
   noteGranted(leases: Lease[]): void {
     if (!this.copy) return;
     for (const lease of leases) if (!this.#writing.has(lease.address)) this.#granted.set(lease.address, lease);

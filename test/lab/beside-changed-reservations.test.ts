@@ -34,11 +34,16 @@ test.concurrent.for([...STOCK, ...EVERY_KIND.map((each) => ({ ...each, stock: fa
     for (const server of servers) setSubnet(server, lanSubnet(family, pools, hosts));
     await startAll(servers);
 
+    // A DHCPv6 client may miss the reply that moves it. Its next renewal shows that it has not.
+    const move = async (client) => {
+      const records = await crowd.renew([client]);
+      return family === 6 ? crowd.renew([client]) : records;
+    };
     // Kea ignores a renewal outside its pools, so that client starts afresh.
-    const moved = [...(await crowd.renew([displaced])), ...(await crowd.join([{ mac: stranded.mac }]))];
+    const moved = [...(await move(displaced)), ...(await crowd.join([{ mac: stranded.mac }]))];
     expect(moved.map(({ address }) => address).sort()).toEqual([at(10), at(11)]);
     expect(await crowd.join([{ mac: macOf(1) }])).toMatchObject([{ address: displaced.address }]);
-    expect(await crowd.renew([promoted])).toMatchObject([{ address: at(99) }]);
+    expect(await move(promoted)).toMatchObject([{ address: at(99) }]);
     expect(await crowd.join(1)).toMatchObject([{ address: promoted.address }]);
     await untilOnlyHeld(servers, crowd.clients);
     expect(crowd.duplicates).toEqual([]);
