@@ -22,9 +22,8 @@ test.concurrent.for(EVERY_KIND)(
 
     const { code, stdout } = await pair[0].cli(['check', '--config', pair[0].configFile], { mayFail: true });
     expect(code, stdout).toBe(0);
-    expect(stdout.match(/(?<=^warning The pool .* covers ).*?(?=\. )/gm)).toEqual([
-      `${at(1)}, an address of server1`,
-      `${at(2)}, an address of server2`,
-    ]);
+    // Of the partner it knows only the address in its URL.
+    const named = [`${at(1)}, an address of server1`, ...(family === 4 ? [`${at(2)}, an address of server2`] : [])];
+    expect(stdout.match(/(?<=^warning The pool .* covers ).*?(?=\. )/gm)).toEqual(named);
   },
 );
