@@ -14,7 +14,7 @@ export async function watchStates(nodes) {
   return async () => {
     const after = await Promise.all(nodes.map(loggedTransitions));
     return nodes.flatMap(({ name }, index) =>
-      after[index].slice(before[index].length).map(({ from, to, msg }) => `${name}: ${from} > ${to}: ${msg}`),
+      after[index].slice(before[index].length).map(({ msg }) => `${name}: ${msg}`),
     );
   };
 }
