@@ -3,8 +3,8 @@ import { grantsOn, leasesOn, viewOf } from './world/records.js';
 import { FAIR_WEATHER } from './world/world.js';
 
 const RECOVERY_LIMIT_MS = 30_000;
-/** Shorter than any lease, whose end would mend a record that was missed. */
-const AGREE_WITHIN_MS = 1500;
+/** An update that was lost as the storm ended is sent again after 3 s. */
+const AGREE_WITHIN_MS = 3000;
 
 /** The operator undoes what only an operator can. A clock may stay wrong, if both are alike. */
 function mend(world) {

@@ -93,17 +93,18 @@ export class Checker {
     return others.every((other) => other === first);
   }
 
-  #refusingOffer(host, client, { server, offer, tries }, addresses) {
+  #refusingOffer(host, client, { server, discover, tries }, addresses) {
     const { world } = this;
     if (host !== server) {
-      if (tries > 1 || world.weather.clientRepeat > 0) return;
+      // To a server that missed the DISCOVER between them, two requests look like a retry.
+      if (tries > 1 || world.weather.clientRepeat > 0 || !discover.heardBy.includes(host)) return;
       return world.fail(`refused: ${host.name} refused ${client.name}'s first request to ${server.name}`);
     }
-    const stands = world.time.now < offer.askedAt + OFFER_STANDS_MS;
-    const isInContact = world.actives.every(({ inContactSince }) => inContactSince < offer.askedAt);
+    const stands = world.time.now < discover.sentAt + OFFER_STANDS_MS;
+    const isInContact = world.actives.every(({ inContactSince }) => inContactSince < discover.sentAt);
     // A server without a scope offers only to a client that was left waiting, and its partner does not ask it first.
     const { partner } = host;
-    const isUnforeseen = partner?.scopes.length === 0 && partner.offeredAt > offer.askedAt - OFFER_STANDS_MS;
+    const isUnforeseen = partner?.scopes.length === 0 && partner.offeredAt > discover.sentAt - OFFER_STANDS_MS;
     if (stands && isInContact && !isUnforeseen && addresses.every((address) => world.allows(client, address))) {
       world.fail(`refused: ${host.name} refused ${client.name} its own offer of ${addresses}`);
     }

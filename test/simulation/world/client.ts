@@ -94,9 +94,9 @@ export class Client {
     this.#timer = this.world.time.after(delayMs, then);
   }
 
-  #begin(step, grants, server = this.server, offer = undefined) {
+  #begin(step, grants, server = this.server, discover = undefined) {
     const { time } = this.world;
-    const transaction = { step, xid: ++this.#xid, grants, server, offer, sentAt: time.now };
+    const transaction = { step, xid: ++this.#xid, grants, server, discover, sentAt: time.now, heardBy: [] };
     this.exchange ??= transaction;
     const attempt = (tries) => {
       if (tries > 0) this.retries++;
@@ -122,7 +122,8 @@ export class Client {
       for (const relay of relays) {
         const fields = { step, xid, grants, identity: this.identity, serverId: server?.serverId, relay };
         this.#carry(() => {
-          if (!host.node) return;
+          if (!host.node || host.isFrozen) return;
+          transaction.heardBy?.push(host);
           const query = world.dialect.query(fields, host.serverId);
           query.answer = (reply) => this.#answered(transaction, reply, host, relay);
           host.receive(query);
@@ -162,7 +163,7 @@ export class Client {
   #receive(transaction, { kind, grants }, from, acks) {
     const { time, checker } = this.world;
     if (transaction !== this.#step) return;
-    if (kind === 'offer') this.#begin('select', grants, from, { askedAt: transaction.sentAt });
+    if (kind === 'offer') this.#begin('select', grants, from, transaction);
     if (kind === 'nak') {
       this.grants = [];
       this.join();

@@ -86,7 +86,8 @@ export class Host {
     const identity = { side: settings.self.role === 'primary' ? 0 : 1, newId };
     Object.assign(this, { node: Object.assign(node, { runtime }), hasPower: true, hasHeardPartner: false });
     this.#noteTimeOff(clock);
-    if (world.hasTimer && this.partner && !this.partner.node) this.disk.doubts.partnerWasDead = true;
+    if (world.hasTimer && this.partner && ['down', 'waiting'].includes(this.partner.state))
+      this.disk.doubts.partnerWasDead = true;
     const service = new Service({
       family: dialect.family,
       port: this.#portFor(node),
@@ -113,7 +114,7 @@ export class Host {
     Object.assign(this, { node: undefined, inContactSince: NEVER });
     this.#frozenUntil = 0;
     this.disk.losePower();
-    if (this.world.hasTimer && this.partner) this.partner.disk.doubts.partnerWasDead = true;
+    this.#noteAbsence();
   }
 
   powerOff() {
@@ -165,6 +166,8 @@ export class Host {
     const { world, disk, node } = this;
     relationship.moved.listen((move) => {
       this.moves.push(move);
+      // One that is waiting serves nobody, so the timer runs although it answers.
+      if (move.to === 'waiting') this.#noteAbsence();
       // A new store that is not the primary's knows that it knows nothing.
       const mayTrustItself = !disk.doubts.isNew || relationship.settings.self.role === 'primary';
       const isAlone = move.to === 'partner-down' && !this.hasHeardPartner;
@@ -177,6 +180,10 @@ export class Host {
     relationship.ledger.store.changed.listen(({ address, next, cause }) => {
       if (this.node === node && cause !== 'partner') world.limits.changing(this, address, next);
     });
+  }
+
+  #noteAbsence() {
+    if (this.world.hasTimer && this.partner) this.partner.disk.doubts.partnerWasDead = true;
   }
 
   #noteTimeOff(clock) {
@@ -219,6 +226,7 @@ export class Host {
       send,
       refuse: (query) => send(query, dialect.refusal(query, this.serverId)),
       serverIds: () => [this.serverId],
+      addresses: () => [this.address],
       close: async () => {},
     };
   }

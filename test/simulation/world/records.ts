@@ -39,5 +39,9 @@ export function grantsOn({ bindings }) {
 
 /** The leases that run. Nobody takes back from a promoted backup the ones that ended there. */
 export function leasesOn({ bindings }) {
-  return viewOf({ bindings: new Map([...bindings].filter(([, record]) => !isOver(record))) });
+  const running = [...bindings.values()].filter((record) => !isOver(record));
+  return running
+    .map(({ lease }) => `${lease.address} ${holderIn(lease)} ${lease.cltt}`)
+    .sort()
+    .join('\n');
 }
