@@ -39,7 +39,7 @@ test.concurrent.for([
 ])(
   'a restored node gets every lease back: $kind, $role, copied while $copied, $how',
   async ({ kind, role, copied, how }, { lab }) => {
-    const { pair, crowd } = await startSite(lab, { kind, size: 60 });
+    const { pair, crowd } = await startSite(lab, { kind, size: 80 });
     const [restored, other] = role === 'primary' ? pair : pair.toReversed();
     await untilAllHold(pair, await crowd.join(10));
     const backup = await backUp[copied](restored, pair);
