@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { shareLink } from '../../../src/gate/denial.js';
 import { at, leaseOf } from '../peer/support.js';
 import { gateParts, query6With, queryWith, SUBNET4, SUBNET6 } from './support.js';
 
@@ -121,4 +122,8 @@ test.each([
   }));
   const { mayDeny } = gateParts({ subnets, policy: { authority: 'none' } });
   expect(await mayDeny(queryWith({ link, addresses: [address] }))).toBe(mayLeave);
+});
+
+test('a link that no subnet covers is not that of a subnet', () => {
+  expect([shareLink(undefined, SUBNET4), shareLink(SUBNET4, undefined)]).toEqual([false, false]);
 });

@@ -147,6 +147,23 @@ describe('an ACK', () => {
     expect(store.facts.lastChange).toBe(0);
   });
 
+  test.each([
+    ['a client that takes up an offer starts again', true],
+    ['any other hears nothing', false],
+  ])('with an address that is on offer to someone else is withheld whole, and %s', async (_, selecting) => {
+    const { grants, allocator, store } = gateParts({ subnets: [SUBNET6] });
+    allocator.noteOffer('fd00::12', { hwAddress: '', duid: '00:01:02', iaid: 1 });
+    const ack = ack6('fd00::10', 'fd00::12');
+    expect(await grants.commit(query6With({ selecting }), ack)).toEqual({ withheld: ack.grants, isRefused: selecting });
+    expect(store.facts.lastChange).toBe(0);
+  });
+
+  test('leaves for the IA to which its address was offered', async () => {
+    const { grants, allocator } = gateParts({ subnets: [SUBNET6] });
+    allocator.noteOffer('fd00::10', { hwAddress: '', duid: DUID, iaid: 1 });
+    expect(await grants.commit(query6With({ selecting: true }), ack6('fd00::10'))).toHaveProperty('ack');
+  });
+
   test('that a Kea partner has not stored is withheld, and the client may ask again', async () => {
     const { grants, partner } = gateParts();
     partner.confirm = async () => false;

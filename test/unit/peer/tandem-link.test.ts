@@ -127,6 +127,15 @@ describe('contact', () => {
     expect(one.facts).toMatchObject({ received: 4, acknowledged: 2 });
   });
 
+  test("records how far the partner's disk has come, which would give an older copy away", async () => {
+    const { one, two, beat } = await linked();
+    two.bind(3);
+    await two.store.flush();
+    two.bind(5);
+    beat();
+    expect(one.facts.partnerEpoch).toEqual({ id: two.epoch, change: 1 });
+  });
+
   test('is no longer prompt after a failed update, and the link says so', async () => {
     const { time, one, link } = await inStep();
     const changed = emissions(link.changed);

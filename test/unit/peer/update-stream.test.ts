@@ -111,6 +111,17 @@ describe('changes', () => {
     expect([two.holderOf(3), one.facts.acknowledged, delivered.value]).toEqual([mac(3), 1, true]);
   });
 
+  test('all go again to a new store without waiting for a heartbeat, though no reply waits', async () => {
+    const { time, one, two } = await streaming({ syncPageLimit: 1 });
+    two.bind(3);
+    const page = await two.pageAfter(0);
+    await two.loseStore();
+    one.bind(2);
+    one.feed.take(page);
+    await time.advance(60);
+    expect([two.holderOf(2), two.holderOf(3)]).toEqual([mac(2), mac(3)]);
+  });
+
   test('all go again if this store starts again while a batch is away', async () => {
     const { time, one, two, line } = await streaming();
     one.bind(2);
@@ -144,6 +155,14 @@ describe('a reply', () => {
     expect([delivered.value, two.disk.facts.received]).toEqual([true, 2]);
     await time.advance(10_000);
     expect([stream.isPrompt, one.count('ha-updates-slow')]).toEqual([true, 0]);
+  });
+
+  test('does not wait for granted claims to pile up', async () => {
+    const { time, one, stream } = await streaming({ syncPageLimit: 1 });
+    for (const host of [2, 4]) one.ledger.grant(leaseOf(host), 'bind', 'partner');
+    const delivered = watch(stream.delivered());
+    await time.advance(40);
+    expect(delivered.value).toBe(true);
   });
 
   test('is not let out by the answer to an earlier batch', async () => {
@@ -211,6 +230,15 @@ describe('the owner', () => {
     ]);
     expect(line.calls.map(({ args }) => args.claims.map(([, lastsMs]) => lastsMs))).toEqual([[30_000, 30_000, 30_000]]);
     expect(one.count('ha-updates-failed')).toBe(0);
+  });
+
+  test('is asked as soon as the stream opens, though a backlog is on its way', async () => {
+    const { time, one, stream } = await streaming({ isOpen: false });
+    one.bind(2);
+    stream.open();
+    const claim = watch(stream.claim(leaseOf(3), 1000));
+    await time.advance(20);
+    expect(claim.value).toBe(true);
   });
 
   test('decides each offer', async () => {
