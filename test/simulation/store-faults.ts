@@ -15,11 +15,14 @@ function wipe(world, host) {
 }
 
 function restoreLater(world, host, isCopy) {
-  const copy = Object.assign(host.disk.copyFor(host), { isCopy: isCopy || host.disk.isCopy });
+  const { disk } = host;
+  const copy = Object.assign(disk.copyFor(host), { isCopy: isCopy || disk.isCopy });
   if (!copy.facts) return;
   // A copy from before the two first met is as good as a new store.
   if (!isCopy || copy.facts.partnerStoreId === null) copy.doubts.isUnaware = true;
   later(world, 6000, () => {
+    // It would bring back leases from a history that both servers may have lost.
+    if (host.disk !== disk) return;
     world.trace?.(`${host.name} is restored from a ${isCopy ? 'copy' : 'snapshot'} of ${copy.stamp.at}`);
     restartOn(world, host, copy);
   });

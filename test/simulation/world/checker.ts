@@ -28,6 +28,8 @@ export class Checker {
     const { hosts, time } = this.world;
     const record = host.disk.bindings.get(address);
     const ack = { client, address, until, arrivesBy, record, storedOn: new Set() };
+    // It has waited so long for the disk that its client takes the lease to be over.
+    if (until <= time.now) return ack;
     if (!isLiveFor(record, client)) {
       this.#fail(address, `lost: ${host.name} acknowledged ${address} to ${client.name} without having it on disk`);
     } else if (!this.#holds(host.disk, ack, until)) {

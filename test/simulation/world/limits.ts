@@ -37,8 +37,11 @@ export class Limits {
     const isMisled = this.#isMisled(host);
     const hasWholePool = this.#hasWholePool(host);
     if (hasWholePool) host.disk.doubts.hasTaken = true;
+    // A store that needs a sync still serves reservations, though it may have lost the address's last lease.
+    const isReservedOverLostLease =
+      Boolean(host.disk.facts?.needsSync) && this.world.subnet.reservations.some((each) => each.address === address);
     const isBesideStandIn = others.some((other) => other.isBackup && this.#hasWholePool(other));
-    if (!isMisled && !hasWholePool && !isBesideStandIn) return;
+    if (!isMisled && !hasWholePool && !isBesideStandIn && !isReservedOverLostLease) return;
     const overrides = this.world.checker
       .acksFor(address)
       .some(({ client, storedOn }) => !storedOn.has(host.disk) && !isLiveFor(next, client));
@@ -52,7 +55,7 @@ export class Limits {
       const record = disk.bindings.get(address);
       return isLive(record) && record.generation > next?.generation;
     });
-    if (overrides || isOutranked || (isLive(next) && rivals.some(isNewsTo)))
+    if (overrides || (isOutranked && (isMisled || hasWholePool)) || (isLive(next) && rivals.some(isNewsTo)))
       this.#excuse(address, `${host.name} cannot know better`);
   }
 
