@@ -32,7 +32,8 @@ function unserved(world) {
 /** The whole pool needs an operator's word, or a pool that is starved and a partner that was really dead. */
 function checkWholePool(world, host) {
   const { doubts } = host.disk;
-  if (doubts.isVouched || host.inContactSince <= world.time.now) return;
+  // A new store does not know its partner's addresses, so it cannot look for it.
+  if (doubts.isVouched || doubts.startedAloneUnaware || host.inContactSince <= world.time.now) return;
   const taken = subnetsTakenBy(host);
   if (taken.length === 0) return;
   if (!doubts.partnerWasDead) world.fail(`guess: ${host.name} has taken the whole pool from a partner that runs`);

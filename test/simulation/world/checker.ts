@@ -71,6 +71,9 @@ export class Checker {
     // One server may have heard a DECLINE that the other missed, and either word may win.
     const isDue = (address) => !client.declined.has(address) && world.allows(client, address);
     if (client.addresses.length === 0 || !client.addresses.every(isDue)) return;
+    // Under two client ids one machine is two clients, and each may have extended a lease that had no id.
+    const { clientId = client.identity.clientId } = host.disk.bindings.get(addresses[0])?.lease ?? {};
+    if (clientId !== client.identity.clientId && isLiveFor(host.disk.bindings.get(addresses[0]), client)) return;
     if (world.limits.isBlind(host) && client.acks.some(({ storedOn }) => !storedOn.has(host.disk))) return;
     world.fail(`lost: ${host.name} refused ${client.name} its ${client.addresses}`);
   }

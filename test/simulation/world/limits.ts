@@ -49,7 +49,9 @@ export class Limits {
       const record = disk.bindings.get(address);
       return !isLive(record) || holderIn(record.lease) !== holderIn(next.lease);
     };
-    const rivals = others.filter((other) => !other.isBackup && (isMisled || (hasWholePool && other.node)));
+    const rivals = others.filter(
+      (other) => !other.isBackup && (isMisled || isReservedOverLostLease || (hasWholePool && other.node)),
+    );
     // Generations follow the wall clock, so where that is behind, an older lease that was never stored here wins.
     const isOutranked = others.some(({ disk }) => {
       const record = disk.bindings.get(address);
