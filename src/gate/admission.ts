@@ -62,7 +62,7 @@ export class Admission<Message> {
 
     const waiting = this.#noteWaiting(query);
     if (query.recipient === 'another') {
-      this.allocator.withdrawOffer(query.client);
+      this.allocator.withdrawOffer(query.client, query.addresses);
       if (choosesAbsent(query, orders) && waiting.lastMs === waiting.firstMs) this.partnerChosen.emit();
       return this.#decideByScope(query, orders, waiting);
     }

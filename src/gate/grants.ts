@@ -1,7 +1,7 @@
 import type { Client, Grant, Query, Reply } from '../dhcp/exchange.js';
 import { shorten } from '../dhcp/shorten.js';
 import type { Allocator } from '../leases/allocator.js';
-import { isEnded } from '../leases/binding.js';
+import { EXPIRY_GRACE_MS, isEnded } from '../leases/binding.js';
 import { type Lease, sameClient } from '../leases/lease.js';
 import type { Ledger } from '../leases/ledger.js';
 import type { Recorder } from '../leases/recorder.js';
@@ -37,7 +37,7 @@ export class Grants<Message> {
     grant: Grant,
     client: Client,
     partnerOffers: boolean,
-  ): Promise<boolean> | undefined {
+  ): Promise<boolean | undefined> | undefined {
     const { ledger, allocator, recorder, probe } = this.parts;
     const { address, prefixLength } = grant;
     if (allocator.holderOf(address)) return undefined;
@@ -72,6 +72,7 @@ export class Grants<Message> {
     const ack = this.withinLimit(query, granted);
     const asGranted = grants.map((grant) => this.leaseFor(query, grant));
     const leases = ack === granted ? asGranted : ack.grants.map((grant) => this.leaseFor(query, grant));
+    const grantedMs = ledger.store.now();
     let recorded: boolean[];
     mirror.noteGranted(asGranted);
     try {
@@ -84,8 +85,12 @@ export class Grants<Message> {
     // A release or the partner's news may have come in meanwhile.
     const failed = leases.filter((lease, index) => !recorded[index] || !ledger.holds(lease));
     if (failed.length === 0) {
+      // A client may count its lease from the ACK, so one that a slow disk has held up is shortened by as much.
+      const lateSeconds = Math.ceil((ledger.store.now() - grantedMs - EXPIRY_GRACE_MS) / 1000);
+      const seconds = Math.min(...leases.map(({ validLifetime }) => validLifetime)) - lateSeconds;
+      if (lateSeconds > 0 && seconds <= 0) return { withheld: leases, isRefused: false };
       for (const lease of leases) this.#releaseLeftBehind(query, lease, leases);
-      return { ack };
+      return { ack: lateSeconds > 0 ? shorten(ack, seconds) : ack };
     }
     const isOthers = (lease: Lease): boolean => {
       const holder = certainHolder(lease.address, ledger);

@@ -14,7 +14,7 @@ export interface OfferParts<Message> {
   allocator: Allocator;
   owns(grant: Grant): boolean;
   /** Asks the partner or the link about an address that this node cannot be sure of. Undefined if it can. */
-  confirm(query: Query<Message>, grant: Grant, client: Client): Promise<boolean> | undefined;
+  confirm(query: Query<Message>, grant: Grant, client: Client): Promise<boolean | undefined> | undefined;
 }
 
 /** The offered address's pool, then the others on its link that ask nothing more of a client. */

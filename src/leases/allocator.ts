@@ -3,7 +3,7 @@ import type { Client } from '../dhcp/exchange.js';
 import type { Clock } from '../runtime/clock.js';
 import { RecentMap } from '../runtime/recent-map.js';
 import { Signal } from '../runtime/signal.js';
-import { leaseOf, type Side } from './binding.js';
+import { leaseOf, ownerOf, type Side } from './binding.js';
 import { clientKey, type Lease, sameClient } from './lease.js';
 import type { Candidate, Ledger } from './ledger.js';
 import { PoolHalf, type Slot } from './pool-half.js';
@@ -50,6 +50,8 @@ export class Allocator {
   #halves = new Map<Pool, readonly [PoolHalf, PoolHalf]>();
   /** After the partner has refused an address, asking for another would keep the client waiting as long again. */
   #ownFirstUntilMs = 0;
+  #offersCountedUntilMs = 0;
+  readonly #halvesWithOffers = new Set<PoolHalf>();
   readonly #offersByAddress: RecentMap<Offer>;
   readonly #offersByClient: RecentMap<Offer>;
 
@@ -98,8 +100,12 @@ export class Allocator {
   mayOffer(address: string, client: Client): boolean {
     const reserved = this.#subnets.isReservedFor(address, client);
     if (this.isPeers(address) || (this.ledger.authority === 'none' && !reserved)) return false;
-    const verdict = this.ledger.judge(this.#candidate(address, client), reserved);
-    if (verdict === 'refuse' || (verdict === 'ask' && this.borrowing === 'never')) return false;
+    const binding = this.ledger.store.get(address);
+    const verdict = this.ledger.judge(this.#candidate(address, client), reserved, binding);
+    if (verdict === 'refuse') return false;
+    // The owner refuses an address until it has seen the last client's lease end.
+    const mayBeRefused = binding !== undefined && !binding.partnerEnded && !sameClient(binding.lease, client);
+    if (verdict === 'ask' && (this.borrowing === 'never' || mayBeRefused)) return false;
     return !this.isKeptFrom(address, client);
   }
 
@@ -140,7 +146,7 @@ export class Allocator {
   prefersBorrowing(pool: Pool): boolean {
     const [own, other] = this.#ownAndOther(pool);
     if (this.borrowing !== 'evenly' || !own || !other || this.clock.monotonicMs() < this.#ownFirstUntilMs) return false;
-    return freeIn(other) - freeIn(own) > 1 + Math.min(32, freeIn(own) >> 5);
+    return freeIn(other) - other.offered - (freeIn(own) - own.offered) > 1 + Math.min(32, freeIn(own) >> 5);
   }
 
   noteOffer(address: string, client: Client): void {
@@ -152,6 +158,7 @@ export class Allocator {
       key,
       until: this.clock.monotonicMs() + OFFER_HOLD_MS,
     };
+    if (!this.#live(this.#offersByAddress.get(address)) && !this.holderOf(address)) this.#countOffer(address);
     this.#offersByAddress.set(address, offer);
     this.#offersByClient.set(key, offer);
   }
@@ -175,10 +182,10 @@ export class Allocator {
     return offer !== undefined && offer.key !== '' && sameClient(offer.client, client);
   }
 
-  /** The client has chosen another server. */
-  withdrawOffer(client: Client): void {
+  /** The client has chosen another server, which may have offered it the same address. */
+  withdrawOffer(client: Client, chosen: readonly string[] = []): void {
     const offer = this.#offersByClient.get(this.#offerKey(client));
-    if (offer) offer.until = 0;
+    if (offer && !chosen.includes(offer.address)) offer.until = 0;
   }
 
   usage(): PoolUsage[] {
@@ -198,6 +205,21 @@ export class Allocator {
   #candidate(address: string, client: Client): Candidate {
     const { hwAddress, clientId, duid, iaid } = knownTo(this.#subnets.containing(address), client);
     return { address, prefixLength: this.#subnets.poolOf(address)?.delegatedLength, hwAddress, clientId, duid, iaid };
+  }
+
+  /** Without this count a burst of clients would all be sent to the same half. It starts afresh as offers lapse. */
+  #countOffer(address: string): void {
+    const now = this.clock.monotonicMs();
+    if (now >= this.#offersCountedUntilMs) {
+      for (const half of this.#halvesWithOffers) half.offered = 0;
+      this.#halvesWithOffers.clear();
+      this.#offersCountedUntilMs = now + OFFER_HOLD_MS;
+    }
+    const pool = this.#subnets.poolOf(address);
+    const half = pool && this.#halves.get(pool)?.[ownerOf({ address, prefixLength: pool.delegatedLength })];
+    if (!half) return;
+    half.offered++;
+    this.#halvesWithOffers.add(half);
   }
 
   #keep(address: string, client: Client): void {

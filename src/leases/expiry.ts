@@ -32,8 +32,8 @@ export function sweep(ledger: Ledger, inContact: boolean, wallMs: number): void 
   const answersToNobody = hasWholePool && facts.partnerKind !== 'tandem';
   const forgettable = answersToNobody ? longOver.concat(catalog.overdue('ended', now - KEEP_ENDED_MS)) : longOver;
   for (const address of forgettable.slice(0, budget)) {
-    const binding = store.get(address);
-    if (binding && (answersToNobody || binding.change <= facts.acknowledged)) store.forget(binding);
+    const binding = store.get(address) as Binding;
+    if (answersToNobody || binding.change <= facts.acknowledged) store.forget(binding);
   }
 
   // A commit records the new offset, by which the next start tells whether the wall clock has gone back.

@@ -150,7 +150,7 @@ export class Ledger {
     { lastsMs = lease.validLifetime * 1000, reserved = false } = {},
   ): void {
     const previous = this.store.get(lease.address);
-    const unconfirmed = this.lacksConsent(lease, reserved);
+    const unconfirmed = this.lacksConsent(verdict === 'extend' && previous ? previous.lease : lease, reserved);
     const breach = cause === 'client' && this.#breachIn(lease, reserved, previous);
     if (breach) this.store.breakDown(`${lease.address} cannot be granted, as ${breach}`);
     // A promoted backup has no count of its own in a binding, so each of its grants is a new generation.
@@ -249,9 +249,9 @@ export class Ledger {
     if (binding && this.isUnconfirmed(binding)) return 'refuse';
     const isTheirs = binding !== undefined && isHolder(binding, candidate, reserved);
     if (isTheirs && this.mayExtend(binding)) return 'extend';
-    if (binding && !isTheirs && this.isHeld(binding)) return 'refuse';
     const isVacant = binding === undefined || isTheirs || this.isReusable(binding);
-    if (reserved && isVacant) return 'bind';
+    // A store that needs a sync may not know that the address's last client still holds it.
+    if (reserved && isVacant && (this.authority !== 'none' || !this.store.facts.needsSync)) return 'bind';
     if (!this.owns(candidate)) return binding === undefined || isTheirs || isEnded(binding) ? 'ask' : 'refuse';
     return isVacant && this.authority !== 'none' ? 'bind' : 'refuse';
   }

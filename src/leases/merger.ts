@@ -72,10 +72,20 @@ export class Merger {
   copy(report: BindingReport): void {
     this.requireFamily(report.lease);
     const local = this.ledger.store.get(report.lease.address);
+    // What this backup gave out while promoted outlasts an ending that it had missed.
+    const keepsOwn = local !== undefined && local.born > 0 && report.ended && this.ledger.isHeld(local);
     if (local?.generation === report.generation) this.#join(report, local);
+    else if (keepsOwn) return;
     else if (!local || !this.isOutdated(report, local) || followsForeign(report, local)) this.#replace(report, local);
     // The active servers never hear of a lease that this backup gave while promoted, if it ended meanwhile.
     else if (local.born > 0 && !report.ended && !this.ledger.isHeld(local)) this.#replace(report, local);
+  }
+
+  /** A running lease from a backup, which may have missed a later binding of the address that has ended since. */
+  takeFromBackup(report: BindingReport): void {
+    const local = this.ledger.store.get(report.lease.address);
+    if (!local || !this.isOutdated(report, local) || this.ledger.isHeld(local)) this.merge(report);
+    else if (report.remainingMs > 0) this.#bindAbove(report, report.lease, report.remainingMs);
   }
 
   isOutdated(report: BindingReport, local: Binding): boolean {

@@ -20,6 +20,8 @@ export class PoolHalf {
   /** The first address again, in an IPv4 pool, whose sums need no BigInt. */
   readonly #first4: number | undefined;
   #cursor = -1;
+  /** Roughly how many of its addresses are on offer. */
+  offered = 0;
 
   /** Searching `downwards` keeps a borrower out of the owner's way. */
   constructor(
@@ -53,6 +55,7 @@ export class PoolHalf {
     if (before === undefined || SLOTS[before] === 'reserved') return;
     const after = SLOTS.indexOf(slot);
     this.#slots[index] = after;
+    if (slot === 'bound' && this.offered > 0) this.offered--;
     (this.#counts[before] as number)--;
     (this.#counts[after] as number)++;
   }

@@ -1,5 +1,5 @@
 import { Signal } from '../runtime/signal.js';
-import { type Binding, covers, isEnded, isReleased, leaseOf } from './binding.js';
+import { type Binding, covers, isEnded, isReleased } from './binding.js';
 import { EMPTY_DUID, type Lease, sameClient } from './lease.js';
 import type { Ledger } from './ledger.js';
 import type { Cause } from './store.js';
@@ -11,7 +11,7 @@ export interface Replication {
   /** Asks the owner of an address to bind it. If it does, its record is in the store before this resolves. */
   claim(lease: Lease, lastsMs: number): Promise<boolean>;
   /** Asks the owner of an address to keep it for a client to whom this node is about to offer it. */
-  offer?(lease: Lease): Promise<boolean>;
+  offer?(lease: Lease): Promise<boolean | undefined>;
   /** Only a Tandem can say how far its changes go. */
   hearOut?(): Promise<boolean>;
 }
@@ -48,8 +48,8 @@ export class Recorder {
     return isSecure && !isUndone;
   }
 
-  /** Resolves to whether the partner will keep an address of its own for this client. */
-  askToOffer(lease: Lease): Promise<boolean> {
+  /** Resolves to whether the partner will keep an address of its own for this client, or undefined if it does not say. */
+  askToOffer(lease: Lease): Promise<boolean | undefined> {
     return this.partner.offer?.(lease) ?? Promise.resolve(true);
   }
 
@@ -63,7 +63,7 @@ export class Recorder {
     return this.secure({ ...binding.lease, state: 'released' });
   }
 
-  /** Keeps an address that turned out to be in use from everyone, for `probation` seconds. */
+  /** Keeps an address that turned out to be in use from everyone, for `probation` seconds at least. */
   decline(binding: Binding, cltt: number, probation: number): Promise<boolean> {
     const { duid, preferredLifetime } = binding.lease;
     const lease: Lease = {
@@ -118,7 +118,7 @@ export class Recorder {
     const consented = await this.partner.claim(lease, lastsMs);
     const current = ledger.store.get(lease.address);
     const isTaken = current !== undefined && ledger.isHeld(current);
-    if (!consented && isTaken && !sameClient(leaseOf(current), lease)) return 'refused';
+    if (!consented && isTaken && !sameClient(current.lease, lease)) return 'refused';
     if (consented) this.grantedElsewhere.emit(lease, 'operator');
     else ledger.propose(lease);
     await ledger.store.flush();

@@ -67,7 +67,7 @@ export class TandemLink implements PartnerLink {
     return this.#stream.claim(lease, lastsMs);
   }
 
-  offer(lease: Lease): Promise<boolean> {
+  offer(lease: Lease): Promise<boolean | undefined> {
     return this.#stream.offer(lease);
   }
 

@@ -26,7 +26,7 @@ interface Claim {
 /** Everyone who waits for one batch. They share a promise and a timer. */
 class Waiters {
   readonly claims: Claim[] = [];
-  readonly offers: Omit<Claim, 'lastsMs'>[] = [];
+  readonly offers: { lease: Lease; decide(isKept: boolean | undefined): void }[] = [];
   readonly done: Promise<boolean>;
   #resolve: (value: true) => void = () => {};
   #timer: unknown;
@@ -41,11 +41,12 @@ class Waiters {
     this.#timer = runtime.clock.setTimeout(giveUp, MAX_HOLD_MS);
   }
 
-  /** Claims and offers not granted by now are refused. */
+  /** Claims not granted by now are refused, and offers stay undecided. */
   release(): void {
     this.runtime.clock.clearTimeout(this.#timer);
     this.#resolve(true);
-    for (const { decide } of [...this.claims.splice(0), ...this.offers.splice(0)]) decide(false);
+    for (const { decide } of this.claims) decide(false);
+    for (const { decide } of this.offers) decide(undefined);
   }
 }
 
@@ -124,8 +125,9 @@ export class UpdateStream {
     return new Promise((decide) => this.#waiters().claims.push({ lease, lastsMs, decide }));
   }
 
-  offer(lease: Lease): Promise<boolean> {
-    if (!this.isPrompt || this.#waiters().offers.length >= MAX_CLAIMS) return Promise.resolve(false);
+  offer(lease: Lease): Promise<boolean | undefined> {
+    if (!this.isPrompt) return Promise.resolve(undefined);
+    if (this.#waiters().offers.length >= MAX_CLAIMS) return Promise.resolve(false);
     return new Promise((decide) => this.#waiters().offers.push({ lease, decide }));
   }
 
@@ -193,8 +195,8 @@ export class UpdateStream {
     const { feed, settings } = this;
     const { store } = feed.ledger;
     const { partnerStoreId, acknowledged } = store.facts;
-    const claims = this.#next?.claims.slice() ?? [];
-    const offers = this.#next?.offers.slice() ?? [];
+    const claims = this.#next?.claims ?? [];
+    const offers = this.#next?.offers ?? [];
     if (this.#next) this.#inFlight.push(this.#next);
     this.#next = undefined;
     const update: Update = {

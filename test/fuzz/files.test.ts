@@ -139,6 +139,7 @@ test("any lease reads back from the store's row, and no damaged row is read", as
     lease: fc.oneof(LEASES[4], LEASES[6]),
     heldUntil: fc.maxSafeNat(),
     closed: fc.boolean(),
+    unconfirmed: fc.boolean(),
   });
   await forAny(fc.tuple(binding, fc.nat(), fc.integer({ min: 1, max: 255 })), 1000, ([fields, at, bits]) => {
     const whole = { ...counts, ...fields, partnerEnded: false, echo: true };

@@ -1,4 +1,5 @@
 // Which tests a mutant meets. A survivor meets them all, so survivors decide how long a run takes.
+import { basename } from 'node:path';
 
 /** In steps, which unlike times are the same in every run. A million take about three seconds. */
 const BUDGET = { tests: 300_000, seeds: 100_000 };
@@ -17,7 +18,7 @@ function within(budget, tests) {
   });
 }
 
-/** Of the tests that reach the mutant: those named in `likely`, then the quickest, then the simulator's seeds. */
+/** Of the tests that reach the mutant: the `likely`, those named after its file, the quickest, then the seeds. */
 export function testsFor(mutant, tests, { likely, isThorough }) {
   const reaching = tests.filter((test) => reaches(test, mutant)).sort((a, b) => a.steps - b.steps || a.index - b.index);
   const [written, seeds] = [false, true].map((isSeed) => reaching.filter((test) => test.isSeed === isSeed));
@@ -27,5 +28,6 @@ export function testsFor(mutant, tests, { likely, isThorough }) {
       ? [...written, ...seeds]
       : [...within(BUDGET.tests, written), ...within(BUDGET.seeds, seeds)];
   const first = likely.flatMap((killer) => reaching.filter(({ name }) => name === killer));
-  return { chosen: [...new Set([...first, ...affordable])], reaching: reaching.length };
+  const own = written.filter(({ name }) => basename(name.split(' > ')[0]).includes(basename(mutant.file, '.ts')));
+  return { chosen: [...new Set([...first, ...own, ...affordable])], reaching: reaching.length };
 }

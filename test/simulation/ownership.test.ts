@@ -17,6 +17,15 @@ test.for(bothKinds)('in contact one server gives out the whole pool, evenly (%o)
   expect(freeInHalves(one)).toEqual([0, 0]);
 });
 
+test('a burst of clients leaves the two halves about equally full', async () => {
+  const { one, startBoth, arrive, served, wait } = story({ mode: 'hot-standby', poolSize: 60 });
+  await startBoth();
+  await wait(500);
+  await served(arrive(30));
+  const [own, other] = freeInHalves(one);
+  expect(Math.abs(own - other)).toBeLessThanOrEqual(2);
+});
+
 test('a borrowed lease is written to the partner, but not back to the server that granted it', async () => {
   const { one, two, startBoth, arrive, served, wait } = story({ hasOutsideServer: true, mode: 'hot-standby' });
   await startBoth();

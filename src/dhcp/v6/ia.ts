@@ -88,3 +88,21 @@ export function iaOption(ia: Ia): OptionEntry6 {
   value.writeUInt32BE(ia.t2, 8);
   return [ia.type === 'na' ? Option6.iaNa : Option6.iaPd, value];
 }
+
+/** A copy of an IA with no time above these. All else in it stays, such as the part that is excluded from a prefix. */
+export function iaWithin(
+  [code, value]: OptionEntry6,
+  most: { t1: number; t2: number; lifetime: number },
+): OptionEntry6 {
+  const copy = Buffer.from(value);
+  const limit = (bytes: Buffer, offset: number, seconds: number): number =>
+    bytes.writeUInt32BE(Math.min(bytes.readUInt32BE(offset), seconds), offset);
+  const [leaseCode, lifetimesAt] = code === Option6.iaNa ? [Option6.iaAddress, 16] : [Option6.iaPrefix, 0];
+  for (const [, lease] of readOptions(copy, IA_HEADER_BYTES).filter((option) => option[0] === leaseCode)) {
+    limit(lease, lifetimesAt, most.lifetime);
+    limit(lease, lifetimesAt + 4, most.lifetime);
+  }
+  limit(copy, 4, most.t1);
+  limit(copy, 8, most.t2);
+  return [code, copy];
+}

@@ -1,8 +1,9 @@
 import { ipv4ToNumber } from '../../dhcp/address.js';
-import { uint16Bytes, zeroedBytes } from '../../dhcp/bytes.js';
+import { zeroedBytes } from '../../dhcp/bytes.js';
 import type { Log } from '../../runtime/log.js';
-import { AF_PACKET, NativeSocket, nativeBytes } from '../../sockets/libc.js';
-import type { Place } from '../../sockets/socket-address.js';
+import { checksum } from '../../sockets/checksum.js';
+import { AF_PACKET, NativeSocket } from '../../sockets/libc.js';
+import { linkAddress, type Place } from '../../sockets/socket-address.js';
 import type { Attachment } from '../sockets/interfaces.js';
 
 const ETHERTYPE_IPV4 = 0x0800;
@@ -11,14 +12,6 @@ const UDP_HEADER_BYTES = 8;
 const VERSION_AND_HEADER_WORDS = 0x45;
 const TIME_TO_LIVE = 128;
 const PROTOCOL_UDP = 17;
-
-/** RFC 1071. */
-function checksum(bytes: Buffer, start: number, end: number, initial = 0): number {
-  let sum = initial;
-  for (let at = start; at < end; at += 2) sum += ((bytes[at] as number) << 8) + (bytes[at + 1] ?? 0);
-  while (sum > 0xffff) sum = (sum & 0xffff) + (sum >>> 16);
-  return sum ^ 0xffff;
-}
 
 function udpPacket(payload: Buffer, from: Place, to: Place): Buffer {
   const udpLength = UDP_HEADER_BYTES + payload.length;
@@ -39,19 +32,6 @@ function udpPacket(payload: Buffer, from: Place, to: Place): Buffer {
   return packet;
 }
 
-/** Linux's `sockaddr_ll`. */
-const linkAddress = (index: number, hwAddress: Buffer): Buffer =>
-  Buffer.concat(
-    [
-      nativeBytes(AF_PACKET, 2),
-      uint16Bytes(ETHERTYPE_IPV4),
-      nativeBytes(index, 4),
-      Buffer.of(0, 0, 0, hwAddress.length),
-      hwAddress,
-    ],
-    20,
-  );
-
 /**
  * Reaches a client that cannot answer ARP yet. A packet socket does that without an entry in the
  * kernel's neighbour table, which a burst of new clients would overflow.
@@ -66,7 +46,7 @@ export class FrameSender {
     this.#socket ??= this.#open();
     if (this.#socket === 'unavailable') return false;
     const packet = udpPacket(payload, { address: via.address, port: sourcePort }, to);
-    return this.#socket.trySend(packet, linkAddress(via.index, to.hwAddress));
+    return this.#socket.trySend(packet, linkAddress(ETHERTYPE_IPV4, via.index, to.hwAddress));
   }
 
   close(): void {

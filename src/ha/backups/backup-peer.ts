@@ -139,7 +139,7 @@ export class BackupPeer extends OtherPeer {
         "the backup's page",
       );
       // Only the partner can acknowledge an ending, so the backup's are left out and those leases run out here.
-      for (const row of page.bindings) if (!fromReportRow(row).ended) feed.merge(row);
+      for (const report of page.bindings.map(fromReportRow)) if (!report.ended) feed.merger.takeFromBackup(report);
       if (page.left === 0) return page.through;
       fetch.after = page.through;
     }

@@ -30,8 +30,10 @@ test('a renewal through two relays is read, and written back the same', () => {
     serverId: '00:01:aa',
     recipient: 'us',
     selecting: false,
+    isBound: true,
     addresses: ['fd01::10', 'fd09::'],
     link: 'fd01::1',
+    path: expect.stringMatching(/^eth0 .* fd02::1$/),
   });
   expect(message.with({}).bytes).toEqual(hex(RELAYED_RENEW));
 });

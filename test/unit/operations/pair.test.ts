@@ -210,7 +210,7 @@ test('with the partner gone, status says so by its exit code, and partner-down a
   expect(await one.cli('verify')).toMatchObject({ code: 1, out: expect.stringContaining('It is out of reach.') });
 
   expect((await one.cli('partner-down')).errors).toContain('Add --yes.');
-  expect(one.relationship.vouch.by).toBeUndefined();
+  expect(one.relationship.ledger.store.facts.partnerDown).toBeNull();
   expect((await one.cli('partner-down', '--yes')).code).toBe(0);
   expect((await one.json('status')).findings.map(({ code }) => code)).toContain('partner-vouched-down');
 });

@@ -7,6 +7,7 @@ const half = (free) => ({ size: 100, free, bound: 100 - free });
 const pool = (own, partner, more = {}) => ({
   subnet: '10.0.0.0/24',
   'delegated-len': null,
+  authority: 'own-half',
   own: half(own),
   partner: half(partner),
   ...more,
@@ -39,6 +40,7 @@ function judged({ local = {}, partner = {}, replication = {}, ...rest }) {
       partner: servers[1],
       scopes,
       authority: 'own-half',
+      'longest-lease-seconds': null,
     },
     ...{ backups: [], clashes: [], pools: [pool(50, 50)], config: NOT_COMPARED, 'socket-problems': [], sync: null },
     replication: { enabled: true, 'in-contact': true, 'unsent-changes': 0, 'local-server-backlog': 0, ...replication },

@@ -283,7 +283,7 @@ describe('a batch that fails', () => {
   const askEverything = (stream) => [stream.delivered(), stream.claim(leaseOf(3), 1000), stream.offer(leaseOf(5))];
   const valuesOf = (watched) => watched.map(({ value }) => value);
 
-  test('lets replies out, and refuses claims and offers, until one succeeds', async () => {
+  test('lets replies out, refuses claims and leaves offers undecided, until one succeeds', async () => {
     const { time, one, line, stream } = await streaming();
     line.isCut = true;
     one.bind(2);
@@ -291,7 +291,7 @@ describe('a batch that fails', () => {
     await time.advance(0);
     const after = askEverything(stream).map(watch);
     await time.advance(1000);
-    expect([...valuesOf(during), ...valuesOf(after)]).toEqual([true, false, false, true, false, false]);
+    expect([...valuesOf(during), ...valuesOf(after)]).toEqual([true, false, undefined, true, false, undefined]);
     expect([line.calls.length, one.count('ha-updates-failed')]).toEqual([1, 1]);
     expect(one.logged).toMatchObject([{ level: 'debug', cause: 'The line is cut.' }]);
 
@@ -357,7 +357,7 @@ describe('a batch that fails', () => {
     const next = askEverything(stream).map(watch);
     stream[end]();
     await time.advance(0);
-    expect([...valuesOf(away), ...valuesOf(next)]).toEqual([true, false, false, true, false, false]);
+    expect([...valuesOf(away), ...valuesOf(next)]).toEqual([true, false, undefined, true, false, undefined]);
     expect([line.calls.map(({ signal }) => signal.aborted), stream.isPrompt]).toEqual([[true], false]);
   });
 });

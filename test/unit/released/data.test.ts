@@ -94,13 +94,16 @@ describe.each(releases())('the data directory of release %s', (release) => {
     }
   });
 
-  test('opens ten years on, and ends the leases that a lone node may end', async () => {
+  test('opens ten years on, and ends no lease by the wall clock alone', async () => {
     const { send } = await startCopy(TEN_YEARS_MS);
     const stateOf = async (address) =>
       (await send({ command: 'lease4-get', arguments: { 'ip-address': address } })).arguments?.state;
     const [ownHalf, endless, unseenByPartner] = ['192.0.2.240', '192.0.2.241', '192.0.2.16'];
 
-    await eventually(async () => expect(await stateOf(ownHalf)).not.toBe(0));
-    expect([await stateOf(endless), await stateOf(unseenByPartner)]).toEqual([0, 0]);
+    // By then the store has been swept for expired leases.
+    await eventually(async () =>
+      expect((await send({ command: 'ha-heartbeat' })).arguments.state).toBe('partner-down'),
+    );
+    expect(await Promise.all([ownHalf, endless, unseenByPartner].map(stateOf))).toEqual([0, 0, 0]);
   });
 });
