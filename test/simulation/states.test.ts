@@ -163,7 +163,7 @@ test.for([
     if (what === 'dies') one.crash();
     else {
       one.relationship.local.fault = () => 'Kea has stopped answering.';
-      one.relationship.review();
+      one.relationship.checkHealth();
     }
     await wait(5000);
     expect([one.scopes, two.state]).toEqual([[], 'in-maintenance']);

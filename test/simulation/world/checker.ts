@@ -28,6 +28,8 @@ export class Checker {
     const { hosts, time } = this.world;
     const record = host.disk.bindings.get(address);
     const ack = { client, address, until, arrivesBy, record, storedOn: new Set() };
+    // It has waited so long for the disk that its client takes the lease to be over.
+    if (until <= time.now) return ack;
     if (!isLiveFor(record, client)) {
       this.#fail(address, `lost: ${host.name} acknowledged ${address} to ${client.name} without having it on disk`);
     } else if (!this.#holds(host.disk, ack, until)) {
@@ -69,6 +71,9 @@ export class Checker {
     // One server may have heard a DECLINE that the other missed, and either word may win.
     const isDue = (address) => !client.declined.has(address) && world.allows(client, address);
     if (client.addresses.length === 0 || !client.addresses.every(isDue)) return;
+    // Under two client ids one machine is two clients, and each may have extended a lease that had no id.
+    const { clientId = client.identity.clientId } = host.disk.bindings.get(addresses[0])?.lease ?? {};
+    if (clientId !== client.identity.clientId && isLiveFor(host.disk.bindings.get(addresses[0]), client)) return;
     if (world.limits.isBlind(host) && client.acks.some(({ storedOn }) => !storedOn.has(host.disk))) return;
     world.fail(`lost: ${host.name} refused ${client.name} its ${client.addresses}`);
   }
@@ -93,17 +98,18 @@ export class Checker {
     return others.every((other) => other === first);
   }
 
-  #refusingOffer(host, client, { server, offer, tries }, addresses) {
+  #refusingOffer(host, client, { server, discover, tries }, addresses) {
     const { world } = this;
     if (host !== server) {
-      if (tries > 1 || world.weather.clientRepeat > 0) return;
+      // To a server that missed the DISCOVER between them, two requests look like a retry.
+      if (tries > 1 || world.weather.clientRepeat > 0 || !discover.heardBy.includes(host)) return;
       return world.fail(`refused: ${host.name} refused ${client.name}'s first request to ${server.name}`);
     }
-    const stands = world.time.now < offer.askedAt + OFFER_STANDS_MS;
-    const isInContact = world.actives.every(({ inContactSince }) => inContactSince < offer.askedAt);
+    const stands = world.time.now < discover.sentAt + OFFER_STANDS_MS;
+    const isInContact = world.actives.every(({ inContactSince }) => inContactSince < discover.sentAt);
     // A server without a scope offers only to a client that was left waiting, and its partner does not ask it first.
     const { partner } = host;
-    const isUnforeseen = partner?.scopes.length === 0 && partner.offeredAt > offer.askedAt - OFFER_STANDS_MS;
+    const isUnforeseen = partner?.scopes.length === 0 && partner.offeredAt > discover.sentAt - OFFER_STANDS_MS;
     if (stands && isInContact && !isUnforeseen && addresses.every((address) => world.allows(client, address))) {
       world.fail(`refused: ${host.name} refused ${client.name} its own offer of ${addresses}`);
     }
