@@ -24,7 +24,6 @@ function entered(context: Pick<Context, 'pauses' | 'paused' | 'visited'>, state:
     paused: context.paused || pause === 'always' || (pause === 'once' && isFirstVisit),
     visited: isFirstVisit ? [...context.visited, state] : context.visited,
     hasWaited: false,
-    operatorScopes: undefined,
   };
 }
 
@@ -37,6 +36,7 @@ export const initialContext = ({ input }: { input: Input }): Context => ({
   acceptsUpdates: false,
   takeoverOrdered: false,
   beforeMaintenance: 'waiting',
+  operatorScopes: undefined,
   announced: undefined,
 });
 
@@ -75,7 +75,8 @@ export const ha = setup({
       const to = id === 'normal' ? context.mode : id;
       enqueue.emit({ type: 'transition', from: context.state, to, reason });
       enqueue.assign({
-        ...entered(context, to),
+        ...(to !== context.state && entered(context, to)),
+        operatorScopes: undefined,
         acceptsUpdates: to === 'waiting' || to === 'backup' ? context.acceptsUpdates : to !== 'syncing',
         takeoverOrdered: to === 'partner-in-maintenance' || (context.takeoverOrdered && to === 'partner-down'),
         beforeMaintenance: to.endsWith('in-maintenance') ? context.beforeMaintenance : to,

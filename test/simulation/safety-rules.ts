@@ -1,6 +1,6 @@
 /** Each safety rule, as the production method that carries it and a version that ignores it. */
 import { familyOf } from '../../src/dhcp/address.js';
-import { PoolAuthority } from '../../src/ha/authority.js';
+import { Chart } from '../../src/ha/chart.js';
 import { Partner } from '../../src/ha/partner.js';
 import { covers, isEnded } from '../../src/leases/binding.js';
 import { Ledger } from '../../src/leases/ledger.js';
@@ -96,7 +96,16 @@ export const SAFETY_RULES = {
         return take.call(this, { ...page, after: 0 }, ...rest);
       },
   ],
-  'A node that starts alone waits for the unconfirmed leases of its partner': [PoolAuthority, 'waitMs', () => () => 0],
+  'A node that starts alone waits for the unconfirmed leases of its partner': [
+    Chart,
+    'snapshot',
+    (get) =>
+      function () {
+        const snapshot = get.call(this);
+        if (!snapshot.matches({ binding: 'awaiting-expiry' })) return snapshot;
+        return { ...snapshot, hasTag: (tag) => tag !== 'binds-nothing' && snapshot.hasTag(tag) };
+      },
+  ],
   'A lease without consent lasts no longer than unconfirmed-lease-time': [
     Ledger,
     'longestLifetime',
@@ -122,12 +131,13 @@ export const SAFETY_RULES = {
       },
   ],
   'The timer frees only the pool that is starved': [
-    PoolAuthority,
-    'declareByTimer',
-    (declare) =>
-      function (starved) {
+    Chart,
+    'send',
+    (send) =>
+      function (event) {
+        const starved = event.pools ?? [];
         const all = [FAMILY4, FAMILY6].filter(({ family }) => starved.some(({ first }) => familyOf(first) === family));
-        declare.call(this, [...starved, ...all.flatMap(({ pools }) => pools(ROOMY_POOL, 1))]);
+        send.call(this, { ...event, pools: [...starved, ...all.flatMap(({ pools }) => pools(ROOMY_POOL, 1))] });
       },
   ],
   'The timer looks for the partner first': [Partner, 'seemsToRun', () => async () => false],

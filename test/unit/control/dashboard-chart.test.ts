@@ -1,7 +1,8 @@
 import { expect, test } from 'vitest';
 import { BOX, centreOf, routeOf, statesOf } from '../../../src/control/dashboard/browser/chart-layout.js';
 import { chartMoves } from '../../../src/control/dashboard/moves.js';
-import { haMachine } from '../../../statecharts/ha.js';
+import { lineOf, MACHINES, statesOf as nodesOf, transitionsOf } from '../../../statecharts/machines.js';
+import { HA_STATES } from '../../../statecharts/states.js';
 
 const CHARTS = [
   statesOf('load-balancing', 'primary'),
@@ -23,14 +24,18 @@ const pointsAlong = (route) =>
   });
 
 test('every state of the machine is on a chart, in a place of its own', () => {
-  expect(new Set(CHARTS.flat())).toEqual(new Set(Object.keys(haMachine.states)));
+  expect(new Set(CHARTS.flat())).toEqual(new Set(HA_STATES));
   for (const states of CHARTS) expect(new Set(states.map((state) => `${centreOf(state)}`)).size).toBe(states.length);
 });
 
 test("the moves are the machine's transitions", () => {
-  const transitions = Object.values(haMachine.states).flatMap((state) =>
-    [...(state.always ?? []), ...[...state.transitions.values()].flat()].flatMap(({ target = [] }) =>
-      target.filter((to) => to !== state).map(({ key }) => `${state.key} ${key}`),
+  const namesOf = ({ id }) => (id === 'normal' ? ['load-balancing', 'hot-standby'] : [id]);
+  const transitions = Object.values(MACHINES).flatMap((machine) =>
+    nodesOf(machine).flatMap((state) =>
+      lineOf(state)
+        .flatMap(transitionsOf)
+        .flatMap(({ target = [] }) => target.filter((to) => to !== state && nodesOf(machine).includes(to)))
+        .flatMap((to) => namesOf(state).flatMap((from) => namesOf(to).map((name) => `${from} ${name}`))),
     ),
   );
   const moves = chartMoves();
