@@ -3,8 +3,8 @@ import { existsSync, mkdirSync, realpathSync, renameSync, rmSync, statSync, writ
 import { dirname } from 'node:path';
 import { type Command, Option } from 'commander';
 import { loadSettings } from '../config/load.js';
+import { mapsOf } from '../kea/json.js';
 import { messageOf, UserError } from '../runtime/errors.js';
-import { mapsOf } from '../servers/kea/config.js';
 import { planFromDnsmasq } from './init/from-dnsmasq.js';
 import { planFromKea } from './init/from-kea.js';
 import type { InitOptions, Json, Plan } from './init/plan.js';

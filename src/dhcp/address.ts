@@ -99,6 +99,10 @@ export function prefixBounds(prefix: string): { first: bigint; last: bigint } {
   return { first: value & ~hostMask, last: value | hostMask };
 }
 
+/** The network of this length that an address lies in. */
+export const prefixOf = (address: string, length: number | string): string =>
+  `${addressFromBigInt(prefixBounds(`${address}/${length}`).first, familyOf(address))}/${length}`;
+
 export function inPrefix(address: string, prefix: string): boolean {
   const { first, last } = prefixBounds(prefix);
   const value = addressToBigInt(address);

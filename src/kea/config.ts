@@ -1,4 +1,6 @@
-/** Parts of Kea's configuration that can be written in several ways, by version or by taste. */
+/** How Kea's configuration is read, and the classes by which it knows the scopes. */
+
+import type { Family } from '../dhcp/address.js';
 import { type Json, mapsOf, textsOf } from './json.js';
 
 /** `scopes` go from the innermost to the server's own, and the first that sets the key wins. */
@@ -14,6 +16,15 @@ export const membersIn = (test: string): string[] =>
 
 /** The class that Kea's HA hook gives to the clients of a scope. */
 export const scopeClass = (scope: string): string => `HA_${scope}`;
+
+/**
+ * Carries the scope's class to the server behind the gate. In DHCPv4 it is the first site-specific code (RFC 3942).
+ * DHCPv6 has none of those, so its code lies far beyond the assigned ones.
+ */
+export const SCOPE_OPTION = { 4: 224, 6: 65_224 } as const;
+
+/** The test that puts a relayed query in its scope's class. */
+export const scopeTest = (name: string, family: Family): string => `option[${SCOPE_OPTION[family]}].hex == '${name}'`;
 
 export const hasHostDatabase = (config: Json): boolean =>
   mapsOf([config['hosts-database'], config['hosts-databases']].flat()).length > 0;

@@ -6,10 +6,9 @@ import { addressFromBigInt, type Family, parseAddress, prefixBounds } from '../d
 import { STANDARD_OPTIONS } from '../dhcp/options/definitions.js';
 import type { RelationshipSettings } from '../ha/settings.js';
 import { timersFor } from '../ha/timers.js';
-import { guardsOf, inherited } from '../kea/config.js';
+import { guardsOf, inherited, scopeTest } from '../kea/config.js';
 import { BOOT_DEFAULTS, subnetDefaults } from '../kea/defaults.js';
 import { type Json, mapOf, mapsOf, parseIdentifier, textsOf } from '../kea/json.js';
-import { scopeTest } from '../servers/kea/findings.js';
 import { type ConfigTree, type Item, keyOf, prefixName, subnetOf } from './layout.js';
 
 export type Values = Map<string, string>;

@@ -34,7 +34,7 @@ export interface LeaseCopy {
   readonly concurrency: number;
   /** Writing a client's lease ends its other one, as in dnsmasq. */
   readonly keepsOneLeasePerClient?: boolean;
-  /** Everything that the server holds, in pages. */
+  /** All the server's leases, in pages. */
   list(): AsyncIterable<Lease[]>;
   /** Creates or replaces. Rejects with `LeaseRefused` if trying again cannot help. */
   write(lease: Lease): Promise<void>;

@@ -204,7 +204,7 @@ export class Mirror {
     this.#workers--;
   }
 
-  /** Writes for one address go one after another, and each sends what the store holds by then. */
+  /** Writes for one address go one after another, and each sends what the store has by then. */
   #write(address: string): Promise<void> {
     this.#queue.delete(address);
     this.#granted.delete(address);

@@ -2,7 +2,7 @@ import { createSocket, type Socket } from 'node:dgram';
 import { once } from 'node:events';
 import type { Family } from '../dhcp/address.js';
 import type { NativeSocket } from './libc.js';
-import { type Place, place4Of, setPlace4, socketAddress } from './socket-address.js';
+import { readUdpAddress4, socketAddress, type UdpAddress, writeUdpAddress4 } from './socket-address.js';
 
 /** How many datagrams are read each time that Node reports one. */
 const BURST = { 4: 16, 6: 1 } as const;
@@ -21,7 +21,7 @@ const scratchAddress = socketAddress({ address: '0.0.0.0', port: 0 });
  * send one. Node only waits, and queues what the kernel has no room for. The short cuts are for IPv4.
  */
 export class DatagramSocket {
-  onDatagram: (bytes: Buffer, from: Place) => void = () => {};
+  onDatagram: (bytes: Buffer, from: UdpAddress) => void = () => {};
   /** Hears of failures to receive, and to send what had to wait. */
   onError: (error: NodeJS.ErrnoException) => void = () => {};
   readonly #socket: Socket;
@@ -61,7 +61,7 @@ export class DatagramSocket {
   send(bytes: Buffer, address: string, port: number): void {
     if (this.#isClosed) throw new Error('the socket is closed');
     const isDirect = this.family === 4 && this.#queued === 0;
-    if (isDirect && this.native.send(bytes, setPlace4(scratchAddress, address, port))) return;
+    if (isDirect && this.native.send(bytes, writeUdpAddress4(scratchAddress, address, port))) return;
     if (this.#queued >= MAX_QUEUED_DATAGRAMS) throw new Error('too many datagrams wait for the network');
     this.#socket.send(bytes, port, address, this.#afterSend);
     this.#queued++;
@@ -77,14 +77,14 @@ export class DatagramSocket {
     if (error) this.onError(error);
   };
 
-  #receive(first: Buffer, from: Place): void {
+  #receive(first: Buffer, from: UdpAddress): void {
     this.onDatagram(first, from);
     for (let count = 1; count < BURST[this.family] && !this.#isClosed; count++) {
       const length = this.#tryReceive();
       if (length === undefined) return;
       const bytes = Buffer.allocUnsafe(length);
       arriving.copy(bytes, 0, 0, length);
-      this.onDatagram(bytes, place4Of(scratchAddress));
+      this.onDatagram(bytes, readUdpAddress4(scratchAddress));
     }
   }
 

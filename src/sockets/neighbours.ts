@@ -1,8 +1,7 @@
 import { type Family, familyOf, parseAddress } from '../dhcp/address.js';
 import { every, systemClock } from '../runtime/clock.js';
-import { type Link, linksOf } from './neighbours/links.js';
+import { type Link, linksOf, type Prober } from './neighbours/links.js';
 import { PacketProber } from './neighbours/packet-prober.js';
-import type { Prober } from './neighbours/prober.js';
 import { TableProber } from './neighbours/table-prober.js';
 
 const POLL_MS = 20;

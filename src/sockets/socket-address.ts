@@ -3,7 +3,7 @@ import { familyOf, ipv4FromNumber, ipv4ToNumber } from '../dhcp/address.js';
 import { addressBytes, uint16Bytes } from '../dhcp/bytes.js';
 import { AF_INET, AF_INET6, AF_PACKET, AF_UNIX, nativeBytes } from './libc.js';
 
-export interface Place {
+export interface UdpAddress {
   address: string;
   port: number;
 }
@@ -13,8 +13,9 @@ const LINK_ADDRESS_BYTES = 20;
 const MAX_PATH_BYTES = 108;
 
 /** `index` is the interface of a link-local IPv6 address. */
-export function socketAddress({ address, port }: Place, index = 0): Buffer {
-  if (familyOf(address) === 4) return setPlace4(Buffer.concat([nativeBytes(AF_INET, 2)], IPV4_BYTES), address, port);
+export function socketAddress({ address, port }: UdpAddress, index = 0): Buffer {
+  if (familyOf(address) === 4)
+    return writeUdpAddress4(Buffer.concat([nativeBytes(AF_INET, 2)], IPV4_BYTES), address, port);
   const start = [nativeBytes(AF_INET6, 2), uint16Bytes(port), Buffer.alloc(4)];
   return Buffer.concat([...start, addressBytes(address), nativeBytes(index, 4)]);
 }
@@ -31,13 +32,13 @@ export function unixAddress(path: string): Buffer {
   return Buffer.concat([nativeBytes(AF_UNIX, 2), bytes]);
 }
 
-export function setPlace4(bytes: Buffer, address: string, port: number): Buffer {
+export function writeUdpAddress4(bytes: Buffer, address: string, port: number): Buffer {
   bytes.writeUInt16BE(port, PORT_AT);
   bytes.writeUInt32BE(ipv4ToNumber(address), ADDRESS_AT);
   return bytes;
 }
 
-export const place4Of = (bytes: Buffer): Place => ({
+export const readUdpAddress4 = (bytes: Buffer): UdpAddress => ({
   address: ipv4FromNumber(bytes.readUInt32BE(ADDRESS_AT)),
   port: bytes.readUInt16BE(PORT_AT),
 });

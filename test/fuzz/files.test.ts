@@ -14,7 +14,7 @@ import { expiresAt } from '../../src/leases/lease.js';
 import { DamagedStore } from '../../src/leases/store-damage.js';
 import { SubnetTable } from '../../src/leases/subnets.js';
 import { DnsmasqConf } from '../../src/servers/dnsmasq/conf.js';
-import { findingsOf } from '../../src/servers/dnsmasq/findings.js';
+import { problemsOf } from '../../src/servers/dnsmasq/findings.js';
 import { dnsmasqSubnets } from '../../src/servers/dnsmasq/ranges.js';
 import { Networks } from '../../src/servers/embedded/networks.js';
 import { fixture, fixturePath, written } from '../unit/config/files.js';
@@ -167,7 +167,7 @@ test("dnsmasq's configuration with any slip is read or explained", async () => {
   function read(file) {
     const conf = new DnsmasqConf({ file, root: dirname(file), directory: '/' });
     const subnets = dnsmasqSubnets(conf, own);
-    findingsOf(conf, new SubnetTable(subnets).all);
+    problemsOf(conf, new SubnetTable(subnets).all);
   }
   await readsOrRefuses(damagedText(fc.constant(DNSMASQ_CONF)), 1000, throughFile(read));
 });

@@ -4,7 +4,7 @@ import { fromColonHex } from '../../src/dhcp/bytes.js';
 import { Option6, Type6 } from '../../src/dhcp/v6/codes.js';
 import { iaOption } from '../../src/dhcp/v6/ia.js';
 import { Message6 } from '../../src/dhcp/v6/message.js';
-import { scopeTest } from '../../src/servers/kea/findings.js';
+import { scopeTest } from '../../src/kea/config.js';
 import { join4, leaseOf, macOf, query4, startRig } from './beside/rig.js';
 import { test } from './harness/fixture.js';
 import { Kea, keaHook, LAN, localKea, subnet4, subnet6 } from './harness/index.js';

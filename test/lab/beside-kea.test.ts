@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { scopeTest } from '../../src/servers/kea/findings.js';
+import { scopeTest } from '../../src/kea/config.js';
 import { join4, macOf, query4, startRig } from './beside/rig.js';
 import { test } from './harness/fixture.js';
 import {

@@ -2,6 +2,7 @@ import { isIPv4 } from 'node:net';
 import { dirname, resolve } from 'node:path';
 import { SERVER_PORT, SERVER_REPLY_PORT } from '../../config/defaults.js';
 import { inPrefix } from '../../dhcp/address.js';
+import { mapsOf } from '../../kea/json.js';
 import type { Subnet } from '../../leases/subnets.js';
 import { hostOf } from '../../peer/url.js';
 import { UserError } from '../../runtime/errors.js';
@@ -11,7 +12,6 @@ import { isExcluded, namedInterfaces } from '../../servers/dnsmasq/interfaces.js
 import { allProcesses } from '../../servers/dnsmasq/process.js';
 import { dnsmasqSubnets } from '../../servers/dnsmasq/ranges.js';
 import { wholeConfWith } from '../../servers/dnsmasq/whole-conf.js';
-import { mapsOf } from '../../servers/kea/config.js';
 import { ownAddresses } from '../../servers/relay/own-addresses.js';
 import { type Change, type InitOptions, interfacesIn, type Json, newRelationship, type Plan } from './plan.js';
 

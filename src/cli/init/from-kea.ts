@@ -3,10 +3,10 @@ import { dirname, join, resolve } from 'node:path';
 import { SERVER_PORT, SERVER_REPLY_PORT } from '../../config/defaults.js';
 import { Document, type Path } from '../../config/document.js';
 import type { Family } from '../../dhcp/address.js';
+import { scopeTest } from '../../kea/config.js';
+import { mapOf, mapsOf } from '../../kea/json.js';
 import { UserError } from '../../runtime/errors.js';
 import { LOOPBACK } from '../../servers/kea/channel.js';
-import { mapOf, mapsOf } from '../../servers/kea/config.js';
-import { scopeTest } from '../../servers/kea/findings.js';
 import { type Change, type InitOptions, type Json, newRelationship, type Plan } from './plan.js';
 import { inlineJson } from './settings-text.js';
 

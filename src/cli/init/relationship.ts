@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { peersOnThisHost } from '../../config/own-name.js';
 import { BLOCK_KEYS } from '../../config/schema-parts.js';
-import { mapsOf } from '../../servers/kea/config.js';
+import { mapsOf } from '../../kea/json.js';
 import type { Json } from './plan.js';
 import { Disabled } from './settings-text.js';
 

@@ -5,7 +5,7 @@ import { messageOf } from '../../runtime/errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import { oncePer } from '../../runtime/throttled.js';
 import type { DatagramSocket } from '../../sockets/datagram-socket.js';
-import type { Place } from '../../sockets/socket-address.js';
+import type { UdpAddress } from '../../sockets/socket-address.js';
 import { type Intake, portIntake } from '../intake.js';
 import { type Attachment, survey } from './interfaces.js';
 import { type Endpoint, openUdp } from './udp.js';
@@ -62,7 +62,7 @@ export abstract class UdpPort<Message> {
   protected abstract groupsOf(attachment: Attachment): string[];
 
   /** May throw `MalformedMessage`. */
-  protected abstract receive(bytes: Buffer, from: Place, endpoint: Endpoint): void;
+  protected abstract receive(bytes: Buffer, from: UdpAddress, endpoint: Endpoint): void;
 
   /** Rejects if a socket cannot be had. An interface that is not there yet is only waited for. */
   async open(handOver: (query: Query<Message>) => void, isFull?: () => boolean): Promise<void> {
@@ -115,7 +115,7 @@ export abstract class UdpPort<Message> {
     log[this.#isWarningDue(kind) ? 'warn' : 'debug']({ ...fields, total: counters.get(this.#counter[kind]) }, sentence);
   }
 
-  #receive(bytes: Buffer, from: Place, endpoint: Endpoint): void {
+  #receive(bytes: Buffer, from: UdpAddress, endpoint: Endpoint): void {
     this.runtime.counters.add(this.#counter.received);
     try {
       this.receive(bytes, from, endpoint);

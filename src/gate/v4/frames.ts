@@ -3,7 +3,7 @@ import { zeroedBytes } from '../../dhcp/bytes.js';
 import type { Log } from '../../runtime/log.js';
 import { checksum } from '../../sockets/checksum.js';
 import { AF_PACKET, NativeSocket } from '../../sockets/libc.js';
-import { linkAddress, type Place } from '../../sockets/socket-address.js';
+import { linkAddress, type UdpAddress } from '../../sockets/socket-address.js';
 import type { Attachment } from '../sockets/interfaces.js';
 
 const ETHERTYPE_IPV4 = 0x0800;
@@ -13,7 +13,7 @@ const VERSION_AND_HEADER_WORDS = 0x45;
 const TIME_TO_LIVE = 128;
 const PROTOCOL_UDP = 17;
 
-function udpPacket(payload: Buffer, from: Place, to: Place): Buffer {
+function udpPacket(payload: Buffer, from: UdpAddress, to: UdpAddress): Buffer {
   const udpLength = UDP_HEADER_BYTES + payload.length;
   const packet = zeroedBytes(IP_HEADER_BYTES + udpLength);
   packet[0] = VERSION_AND_HEADER_WORDS;
@@ -42,7 +42,7 @@ export class FrameSender {
   constructor(private readonly log: Log) {}
 
   /** False if the frame did not leave, so that the caller can broadcast instead. */
-  trySend(payload: Buffer, via: Attachment, sourcePort: number, to: Place & { hwAddress: Buffer }): boolean {
+  trySend(payload: Buffer, via: Attachment, sourcePort: number, to: UdpAddress & { hwAddress: Buffer }): boolean {
     this.#socket ??= this.#open();
     if (this.#socket === 'unavailable') return false;
     const packet = udpPacket(payload, { address: via.address, port: sourcePort }, to);

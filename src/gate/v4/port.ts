@@ -5,7 +5,7 @@ import { BROADCAST_ADDRESS, Type4 } from '../../dhcp/v4/codes.js';
 import { Message4 } from '../../dhcp/v4/message.js';
 import { arrivalOf, looksLikeDiscover, readQuery, serverIdFor } from '../../dhcp/v4/read.js';
 import type { Runtime } from '../../runtime/runtime.js';
-import type { Place } from '../../sockets/socket-address.js';
+import type { UdpAddress } from '../../sockets/socket-address.js';
 import type { ClientPort } from '../client-port.js';
 import { type Attachment, isLoopback } from '../sockets/interfaces.js';
 import { countersByType, type PortSettings, UdpPort } from '../sockets/listeners.js';
@@ -51,7 +51,7 @@ export class Port4 extends UdpPort<Message4> implements ClientPort<Message4> {
     return last - first > 1n ? [BROADCAST_ADDRESS, addressFromBigInt(last, 4)] : [BROADCAST_ADDRESS];
   }
 
-  protected receive(bytes: Buffer, from: Place, { attachment, group }: Endpoint): void {
+  protected receive(bytes: Buffer, from: UdpAddress, { attachment, group }: Endpoint): void {
     if (looksLikeDiscover(bytes) && this.intake?.shedDiscoverIfFull()) {
       this.runtime.counters.add('pkt4-discover-received');
       return;

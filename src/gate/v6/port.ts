@@ -6,7 +6,7 @@ import { Message6 } from '../../dhcp/v6/message.js';
 import { findOption } from '../../dhcp/v6/options.js';
 import { arrivalOf, readQuery } from '../../dhcp/v6/read.js';
 import type { Runtime } from '../../runtime/runtime.js';
-import type { Place } from '../../sockets/socket-address.js';
+import type { UdpAddress } from '../../sockets/socket-address.js';
 import type { ClientPort } from '../client-port.js';
 import { type Attachment, isLoopback } from '../sockets/interfaces.js';
 import { countersByType, type PortSettings, UdpPort } from '../sockets/listeners.js';
@@ -63,7 +63,7 @@ export class Port6 extends UdpPort<Message6> implements ClientPort<Message6> {
     return [isLinkLocal(attachment.address) ? ALL_RELAYS_AND_SERVERS : ALL_SERVERS];
   }
 
-  protected receive(bytes: Buffer, from: Place, { attachment, group }: Endpoint): void {
+  protected receive(bytes: Buffer, from: UdpAddress, { attachment, group }: Endpoint): void {
     const linkAddress = this.#globalAddressBeside(attachment) ?? attachment.address;
     const message = Message6.parse(bytes, {
       interface: attachment.interface,

@@ -8,7 +8,7 @@ import { addressField, identifierField, numberField } from './fields.js';
 import { forEachLine } from './lines.js';
 
 /** dnsmasq's lease time where a range names none. */
-const DEFAULT_LIFETIME = 3600;
+export const DEFAULT_LIFETIME = 3600;
 
 /** Lines that describe the server, or add to a lease what Tandem does not keep. */
 const OTHER_LINE = /^(duid|vendorclass|agent-info)\s/;

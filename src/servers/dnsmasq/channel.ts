@@ -1,4 +1,5 @@
 import { createSocket, type Socket } from 'node:dgram';
+import { once } from 'node:events';
 import { Type4 } from '../../dhcp/v4/codes.js';
 import { Message4 } from '../../dhcp/v4/message.js';
 import { sleep } from '../../runtime/clock.js';
@@ -7,13 +8,31 @@ import type { Runtime } from '../../runtime/runtime.js';
 import { answers } from '../relay/message4.js';
 import { PendingQueries } from '../relay/pending.js';
 import { type DhcpSocket, findDhcpSocket } from './process.js';
-import { closeSocket, openReplySocket } from './reply-socket.js';
 
 /** dnsmasq stops for 3 s to ping each new address, up to six times in a row. */
 const DNSMASQ_REPLY_LIMIT_MS = 20_000;
 const MAX_SETTLE_POLL_MS = 50;
 /** Too short for a DHCP message: dnsmasq reads it and drops it, without a line in its log. */
 const NUDGE = Buffer.of(0);
+/** Room for a burst of replies while the event loop is busy. The kernel may grant less. */
+const RECEIVE_BUFFER_BYTES = 4 * 1024 * 1024;
+
+/** Shares dnsmasq's port. It is connected to itself, so the kernel gives it only what dnsmasq sends to this address. */
+async function openReplySocket(address: string, port: number): Promise<Socket> {
+  const socket = createSocket({ type: 'udp4', reuseAddr: true, recvBufferSize: RECEIVE_BUFFER_BYTES });
+  try {
+    socket.bind({ address, port });
+    await once(socket, 'listening');
+    socket.connect(port, address);
+    await once(socket, 'connect');
+    return socket;
+  } catch (error) {
+    socket.close();
+    throw error;
+  }
+}
+
+const closeSocket = (socket: Socket): Promise<void> => new Promise((resolve) => socket.close(resolve));
 
 /**
  * The way to dnsmasq and back. dnsmasq takes its interface tag and the addresses in its options from the address that
@@ -30,7 +49,7 @@ export class DnsmasqChannel {
   readonly #receivers = new Map<string, Promise<Socket>>();
   #answeredVia: string | undefined;
   #lastNudge = 0;
-  #hold: Promise<unknown> | undefined;
+  #pause: Promise<unknown> | undefined;
 
   constructor(
     readonly port: number,
@@ -68,13 +87,13 @@ export class DnsmasqChannel {
 
   /** For a message that gets no reply. */
   async send(query: Message4, via: string): Promise<void> {
-    while (this.#hold) await this.#hold;
+    while (this.#pause) await this.#pause;
     this.#sender?.send(query.with({ giaddr: via }).bytes, this.port, via, this.#noteError);
   }
 
   async exchange(query: Message4, via: string): Promise<Message4 | undefined> {
     if (this.#sender) await this.listenOn(via);
-    while (this.#hold) await this.#hold;
+    while (this.#pause) await this.#pause;
     if (!this.#sender) return undefined;
     const xid = this.pending.freeId(query.xid);
     this.#sender.send(query.with({ xid, giaddr: via }).bytes, this.port, via, this.#noteError);
@@ -118,12 +137,12 @@ export class DnsmasqChannel {
 
   /** Calls `read` at a moment when dnsmasq has no query to work on. New queries wait until then. */
   async whileIdle<Value>(read: () => Value): Promise<Value> {
-    while (this.#hold) await this.#hold;
+    while (this.#pause) await this.#pause;
     const reading = this.settled().then(read);
     const release = (): void => {
-      this.#hold = undefined;
+      this.#pause = undefined;
     };
-    this.#hold = reading.then(release, release);
+    this.#pause = reading.then(release, release);
     return reading;
   }
 
@@ -147,13 +166,10 @@ export class DnsmasqChannel {
   };
 
   #receive(bytes: Buffer, via: string): void {
-    try {
+    this.pending.receive('dnsmasq', () => {
       const reply = new Message4(bytes);
       this.#answeredVia = via;
-      this.pending.deliver(reply.xid, reply);
-    } catch (error) {
-      this.runtime.counters.add('local-server-malformed-replies');
-      this.runtime.log.debug({ reason: messageOf(error) }, 'A reply from dnsmasq could not be read.');
-    }
+      return [reply.xid, reply];
+    });
   }
 }

@@ -1,7 +1,7 @@
 import { ipv4ToNumber } from '../../dhcp/address.js';
+import { SCOPE_OPTION } from '../../kea/config.js';
 import type { Subnet } from '../../leases/subnets.js';
-import type { Findings } from '../relay/liveness.js';
-import { SCOPE_OPTION } from '../relay/message4.js';
+import type { ConfigProblems } from '../relay/liveness.js';
 import type { DnsmasqConf } from './conf.js';
 
 const DEFAULT_LEASE_MAX = 1000;
@@ -16,7 +16,7 @@ export const pooledAddresses = (subnets: readonly Subnet[]): number =>
 export const tagOf = (field = ''): string => field.replace(/^(?:set|net):/, '');
 
 /** `conf` must hold dnsmasq's command line too, or what is given there is reported as missing. */
-export function findingsOf(conf: DnsmasqConf, subnets: readonly Subnet[]): Findings {
+export function problemsOf(conf: DnsmasqConf, subnets: readonly Subnet[]): ConfigProblems {
   const warnings: string[] = [];
   const pools = subnets.flatMap((subnet) => subnet.pools);
   if (!conf.has('dhcp-authoritative')) {
@@ -39,7 +39,7 @@ export function findingsOf(conf: DnsmasqConf, subnets: readonly Subnet[]): Findi
   for (const tag of new Set(pools.flatMap((pool) => pool.classes))) {
     if (tag.startsWith('HA_') && !matched.includes(tag)) {
       warnings.push(
-        `dnsmasq keeps a range for the tag ${tag}, which no client gets. Add dhcp-match=set:${tag},${SCOPE_OPTION},${tag}, or take the tag off the range.`,
+        `dnsmasq keeps a range for the tag ${tag}, which no client gets. Add dhcp-match=set:${tag},${SCOPE_OPTION[4]},${tag}, or take the tag off the range.`,
       );
     }
   }

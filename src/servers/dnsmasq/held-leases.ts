@@ -1,8 +1,8 @@
 import type { Client } from '../../dhcp/exchange.js';
 import { clientKey, type Lease, sameClient } from '../../leases/lease.js';
 
-/** What dnsmasq holds: at most one lease for an address, and at most one for a client. */
-export class HeldLeases {
+/** The leases in dnsmasq: at most one lease for an address, and at most one for a client. */
+export class LeaseTable {
   readonly #byAddress = new Map<string, Lease>();
   readonly #byClient = new Map<string, Lease>();
 
@@ -31,7 +31,7 @@ export class HeldLeases {
     this.#byClient.set(clientKey(lease), lease);
   }
 
-  /** Keeps the client, whom a release needs, but no longer matches a lease that is to be written. */
+  /** Makes the next write of this lease go through. The entry stays, because a release must name its client. */
   doubt(address: string): void {
     const lease = this.at(address);
     if (lease) this.set({ ...lease, validLifetime: 0 });

@@ -1,5 +1,5 @@
 /** Which of this host's interfaces dnsmasq answers DHCP on. */
-import type { Findings } from '../relay/liveness.js';
+import type { ConfigProblems } from '../relay/liveness.js';
 import type { OwnAddress } from '../relay/own-addresses.js';
 import type { DnsmasqConf } from './conf.js';
 
@@ -33,7 +33,11 @@ function serves(conf: DnsmasqConf, name: string, own: readonly OwnAddress[]): bo
 }
 
 /** `gate` is Tandem's "interfaces". While dnsmasq serves one of them the node goes on, as it does with its own sockets. */
-export function interfaceFindings(conf: DnsmasqConf, gate: readonly string[], own: readonly OwnAddress[]): Findings {
+export function interfaceProblems(
+  conf: DnsmasqConf,
+  gate: readonly string[],
+  own: readonly OwnAddress[],
+): ConfigProblems {
   const wanted = gate.map((entry) => entry.replace(/\/.*/, ''));
   const present = [...new Set(own.map((each) => each.interface))].filter((name) =>
     wanted.some((pattern) => matches(pattern, name)),

@@ -1,5 +1,5 @@
 import { familyOf } from '../../dhcp/address.js';
-import { Type4 } from '../../dhcp/v4/codes.js';
+import { Option4, Type4 } from '../../dhcp/v4/codes.js';
 import type { Message4 } from '../../dhcp/v4/message.js';
 import { fitsDnsmasq, parseDnsmasqLeases } from '../../leases/formats/dnsmasq.js';
 import { quoted, readTextFile } from '../../leases/formats/text.js';
@@ -9,17 +9,15 @@ import { messageOf, UserError } from '../../runtime/errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import { type LeaseCopy, LeaseRefused } from '../local-server.js';
 import type { DnsmasqChannel } from './channel.js';
-import { HeldLeases } from './held-leases.js';
+import { LeaseTable } from './held-leases.js';
 import type { DnsmasqNetworks } from './networks.js';
-import { earning, type Marks, replayedInform, replayedRelease, replayedRequest, shortName } from './replay.js';
+import { type Marks, marksForTags, replayedInform, replayedRelease, replayedRequest, shortName } from './replay.js';
 
 /** dnsmasq rewrites and flushes its whole lease file for each change. After this much work it gets a rest. */
 const WORK_MS = 30;
 const REST_MS = 10;
 /** A replay takes a moment, so dnsmasq's expiry is never exactly the store's. */
 const EXPIRY_SLACK_SECONDS = 5;
-/** The option in which a NAK gives its reason. */
-export const DHCP_MESSAGE = 56;
 
 function isAlike(held: Lease, lease: Lease): boolean {
   const bothInfinite = held.validLifetime === INFINITE_LIFETIME && lease.validLifetime === INFINITE_LIFETIME;
@@ -35,7 +33,7 @@ export class DnsmasqLeaseCopy implements LeaseCopy {
   readonly concurrency = 1;
   readonly keepsOneLeasePerClient = true;
   /** Every change to dnsmasq's leases passes through Tandem, so its file need not be read for each. */
-  held = new HeldLeases();
+  table = new LeaseTable();
   #workedMs = 0;
 
   constructor(
@@ -63,13 +61,13 @@ export class DnsmasqLeaseCopy implements LeaseCopy {
 
   async write(lease: Lease): Promise<void> {
     if (!fitsDnsmasq(lease) || this.#secondsLeft(lease) <= 0) return this.remove(lease.address);
-    const held = this.held.at(lease.address);
+    const held = this.table.at(lease.address);
     if (held && isAlike(held, lease)) return;
     await this.#paced(() => this.#put(lease));
   }
 
   async remove(address: string): Promise<void> {
-    const held = this.held.at(address);
+    const held = this.table.at(address);
     if (!held) return;
     await this.#paced(async () => {
       await this.#release(held);
@@ -87,7 +85,7 @@ export class DnsmasqLeaseCopy implements LeaseCopy {
     if (reply?.type === Type4.ack) return;
     if (!reply) await this.channel.settled();
     const why = reply
-      ? `it says ${quoted(reply.option(DHCP_MESSAGE)?.toString('latin1') ?? '')}`
+      ? `it says ${quoted(reply.option(Option4.message)?.toString('latin1') ?? '')}`
       : 'it ignores the client, or has no range for the address';
     throw new LeaseRefused(`dnsmasq does not take the lease of ${lease.address}: ${why}.`);
   }
@@ -96,15 +94,15 @@ export class DnsmasqLeaseCopy implements LeaseCopy {
   async #release(held: Lease): Promise<void> {
     const marks = this.#marksFor(held);
     await Promise.all(this.#waysTo(held).map((via) => this.channel.send(replayedRelease(held, via, marks), via)));
-    this.held.delete(held.address);
+    this.table.delete(held.address);
   }
 
   async #replay(lease: Lease): Promise<Message4 | undefined> {
-    const held = this.held.at(lease.address);
+    const held = this.table.at(lease.address);
     if (held && !sameClient(held, lease)) await this.#release(held);
     const seconds = Math.max(1, this.#secondsLeft(lease));
     const reply = await this.#exchange(lease, (via) => replayedRequest(lease, seconds, via, this.#marksFor(lease)));
-    if (reply?.type === Type4.ack) this.held.set(lease);
+    if (reply?.type === Type4.ack) this.table.set(lease);
     return reply;
   }
 
@@ -125,7 +123,7 @@ export class DnsmasqLeaseCopy implements LeaseCopy {
   }
 
   #marksFor({ address }: Lease): Marks {
-    return earning(this.networks.subnets.poolOf(address)?.classes ?? [], this.networks.conf);
+    return marksForTags(this.networks.subnets.poolOf(address)?.classes ?? [], this.networks.conf);
   }
 
   #secondsLeft(lease: Lease): number {
@@ -144,7 +142,7 @@ export class DnsmasqLeaseCopy implements LeaseCopy {
         const text = readTextFile(this.leaseFile, 'latin1');
         const all = parseDnsmasqLeases(text, this.leaseFile, this.#nowSeconds(), this.networks.subnets);
         const leases = all.filter(({ address }) => familyOf(address) === 4);
-        this.held = new HeldLeases(leases);
+        this.table = new LeaseTable(leases);
         return leases;
       } catch (error) {
         throw new UserError(`${messageOf(error)} "lease-file" must be dnsmasq's dhcp-leasefile.`);

@@ -1,15 +1,15 @@
-import { inPrefix } from '../../dhcp/address.js';
+import { inPrefix, prefixOf } from '../../dhcp/address.js';
 import { NO_ADDRESS, Option4 } from '../../dhcp/v4/codes.js';
 import type { Message4 } from '../../dhcp/v4/message.js';
 import { type HostMatches, type Subnet, SubnetTable } from '../../leases/subnets.js';
 import { messageOf } from '../../runtime/errors.js';
-import type { Findings } from '../relay/liveness.js';
-import { type OwnAddress, ownAddresses, prefixOf } from '../relay/own-addresses.js';
+import type { ConfigProblems } from '../relay/liveness.js';
+import { type OwnAddress, ownAddresses } from '../relay/own-addresses.js';
 import type { DnsmasqSettings } from '../settings.js';
 import { DnsmasqConf, isSameFile } from './conf.js';
-import { findingsOf } from './findings.js';
+import { problemsOf } from './findings.js';
 import { type DnsmasqHost, dnsmasqReservations, hostFilesStamp } from './hosts.js';
-import { interfaceFindings } from './interfaces.js';
+import { interfaceProblems } from './interfaces.js';
 import { findProcesses } from './process.js';
 import { dnsmasqSubnets, maskLength, wholeNetwork } from './ranges.js';
 import { wholeConfWith } from './whole-conf.js';
@@ -17,7 +17,7 @@ import { wholeConfWith } from './whole-conf.js';
 /** Only dnsmasq's own replies add networks, so this is never reached by a sane configuration. */
 const MAX_LEARNED_NETWORKS = 4096;
 export const RANGES_UNKNOWN = 'The ranges of dnsmasq are unknown';
-const NO_FINDINGS: Findings = { fault: undefined, warnings: [] };
+const NO_PROBLEMS: ConfigProblems = { fault: undefined, warnings: [] };
 
 /** The network that a reply puts its client in. */
 export function networkOf(reply: Message4): string | undefined {
@@ -37,8 +37,8 @@ export class DnsmasqNetworks {
   /** The fixed addresses whose clients `subnets` cannot tell. */
   patterned: DnsmasqHost[] = [];
   pid: number | undefined;
-  #ofConf: Findings = NO_FINDINGS;
-  #ofInterfaces: Findings = NO_FINDINGS;
+  #ofConf: ConfigProblems = NO_PROBLEMS;
+  #ofInterfaces: ConfigProblems = NO_PROBLEMS;
   /** `conf` has the command line too, so what it lacks is really not set. */
   #isWhole = false;
   /** An interface that loses its link drops out of the system's list, but its network is still dnsmasq's. */
@@ -87,7 +87,7 @@ export class DnsmasqNetworks {
     };
     this.conf = this.#hostsConf = undefined;
     this.#unexplained = [];
-    this.#ofConf = this.#ofInterfaces = NO_FINDINGS;
+    this.#ofConf = this.#ofInterfaces = NO_PROBLEMS;
     this.#isWhole = false;
     this.pid = processes.length === 1 ? processes[0]?.pid : undefined;
     this.#stamp = '';
@@ -97,7 +97,7 @@ export class DnsmasqNetworks {
       const conf = read(open, (each) => each.dhcpPort === port || each.has('conf-script'));
       if (!conf) continue;
       [this.conf, this.pid, this.#isWhole] = [conf, pid, true];
-      this.#ofConf = findingsOf(conf, this.#configured);
+      this.#ofConf = problemsOf(conf, this.#configured);
       if (!isSameFile(conf.leaseFile, leaseFile)) {
         const actual = conf.leaseFile.slice(source.root?.length);
         this.#ofConf.warnings.push(
@@ -121,7 +121,7 @@ export class DnsmasqNetworks {
     const stamp = JSON.stringify([known, this.#hostsConf && hostFilesStamp(this.#hostsConf)]);
     if (stamp === this.#stamp) return false;
     this.#stamp = stamp;
-    if (this.conf && this.#isWhole) this.#ofInterfaces = interfaceFindings(this.conf, this.gateInterfaces, known);
+    if (this.conf && this.#isWhole) this.#ofInterfaces = interfaceProblems(this.conf, this.gateInterfaces, known);
     this.#hosts = this.#hostsConf ? dnsmasqReservations(this.#hostsConf) : [];
     this.patterned = this.#hosts.filter(({ pattern }) => pattern);
     this.#configured = this.conf

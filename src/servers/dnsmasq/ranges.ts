@@ -1,13 +1,13 @@
 /** dnsmasq has ranges, not subnets: this groups its IPv4 ranges by network. */
 import { isIPv4 } from 'node:net';
-import { inPrefix, ipv4FromNumber, ipv4ToNumber, prefixBounds } from '../../dhcp/address.js';
+import { inPrefix, ipv4FromNumber, ipv4ToNumber, prefixBounds, prefixOf } from '../../dhcp/address.js';
+import { DEFAULT_LIFETIME } from '../../leases/formats/dnsmasq.js';
 import { INFINITE_LIFETIME } from '../../leases/lease.js';
 import type { Pool, Subnet } from '../../leases/subnets.js';
-import { type OwnAddress, prefixOf } from '../relay/own-addresses.js';
+import type { OwnAddress } from '../relay/own-addresses.js';
 import type { DnsmasqConf } from './conf.js';
 import { dnsmasqReservations } from './hosts.js';
 
-const DEFAULT_LIFETIME = 3600;
 /** dnsmasq raises any shorter lease time to this. */
 export const SHORTEST_LIFETIME = 120;
 /** dnsmasq itself does not remember a declined address; the pair does, for this long. */

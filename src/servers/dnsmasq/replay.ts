@@ -10,9 +10,10 @@ import type { Lease } from '../../leases/lease.js';
 import type { DnsmasqConf } from './conf.js';
 import { tagOf } from './findings.js';
 
-const VENDOR_CLASS = 60;
-const USER_CLASS = 77;
-const MATCH_NAMES: Record<string, number> = { 'option:vendor-class': VENDOR_CLASS, 'option:user-class': USER_CLASS };
+const MATCH_NAMES: Record<string, number> = {
+  'option:vendor-class': Option4.vendorClass,
+  'option:user-class': Option4.userClass,
+};
 
 /** dnsmasq keeps the first label of a name. */
 export const shortName = (hostname: string): string => hostname.replace(/\..*/s, '');
@@ -33,7 +34,7 @@ function valueBytes(text = ''): Buffer {
 }
 
 /** What a client must send to get these tags, as far as the configuration tells. */
-export function earning(tags: readonly string[], conf: DnsmasqConf | undefined): Marks {
+export function marksForTags(tags: readonly string[], conf: DnsmasqConf | undefined): Marks {
   const marks: Marks = { options: [], subOptions: [] };
   for (const tag of tags) {
     const setting = (name: string): string[] | undefined =>
@@ -42,8 +43,8 @@ export function earning(tags: readonly string[], conf: DnsmasqConf | undefined):
       (name) => setting(`dhcp-${name}`),
     );
     const code = MATCH_NAMES[match?.[1] ?? ''] ?? Number(match?.[1]);
-    if (vendor) marks.options.push([VENDOR_CLASS, Buffer.from(vendor.at(-1) ?? '')]);
-    else if (user) marks.options.push([USER_CLASS, Buffer.from(user[1] ?? '')]);
+    if (vendor) marks.options.push([Option4.vendorClass, Buffer.from(vendor.at(-1) ?? '')]);
+    else if (user) marks.options.push([Option4.userClass, Buffer.from(user[1] ?? '')]);
     else if (circuit) marks.subOptions.push([RelayInfo.circuitId, valueBytes(circuit[1])]);
     else if (remote) marks.subOptions.push([RelayInfo.remoteId, valueBytes(remote[1])]);
     else if (code > 0 && code < Option4.end) marks.options.push([code, valueBytes(match?.[2])]);

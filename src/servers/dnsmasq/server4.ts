@@ -17,7 +17,7 @@ import type { DnsmasqSettings } from '../settings.js';
 import { DnsmasqChannel } from './channel.js';
 import type { DnsmasqConf } from './conf.js';
 import { fitsPattern } from './hosts.js';
-import { DHCP_MESSAGE, DnsmasqLeaseCopy } from './lease-copy.js';
+import { DnsmasqLeaseCopy } from './lease-copy.js';
 import { DnsmasqNetworks } from './networks.js';
 import { namingServer } from './replay.js';
 import { Routers } from './routers.js';
@@ -105,7 +105,7 @@ export class DnsmasqServer4 implements LocalServer<Message4> {
     const { patterned } = this.#networks;
     if (patterned.length === 0) return;
     // dnsmasq goes by the name in the client's lease if the query has none.
-    const name = readName(message).hostname || (this.copy.held.of(client)?.hostname ?? '');
+    const name = readName(message).hostname || (this.copy.table.of(client)?.hostname ?? '');
     for (const host of patterned)
       if (fitsPattern(host, client.hwAddress, name)) this.#matches.note(host.address, client);
   }
@@ -115,7 +115,7 @@ export class DnsmasqServer4 implements LocalServer<Message4> {
     // dnsmasq keeps the relay's address from clients, but does not see the real relay.
     const mayGive = (address: string): boolean =>
       address !== query.message.giaddr && advice.addresses.mayOffer(address, client);
-    let held = this.copy.held.of(client);
+    let held = this.copy.table.of(client);
     if (held && expiresAt(held) <= this.#nowSeconds()) held = undefined;
     const earlier = this.#suggested.get(clientKey(client));
     let suggestion = advice.suggestions[0]?.address;
@@ -156,7 +156,7 @@ export class DnsmasqServer4 implements LocalServer<Message4> {
       if (!isReplyDue(query)) {
         const [address = ''] = query.addresses;
         await this.#channel.send(relayed, via);
-        if (this.copy.held.has(address, query.client)) this.copy.held.delete(address);
+        if (this.copy.table.has(address, query.client)) this.copy.table.delete(address);
         return undefined;
       }
       const reply = await this.#channel.exchange(relayed, via);
@@ -170,14 +170,14 @@ export class DnsmasqServer4 implements LocalServer<Message4> {
     const fixed = shared
       .flatMap(({ reservations }) => reservations)
       .find(({ hwAddress = '', clientId }) => sameClient({ hwAddress, clientId }, client));
-    return fixed?.address ?? suggestion ?? this.copy.held.of(client)?.address;
+    return fixed?.address ?? suggestion ?? this.copy.table.of(client)?.address;
   }
 
   #restore(query: Query<Message4>, advice: Advice, message: Message4): Answer {
     if (message.type === Type4.nak && this.#isFull(message)) return undefined;
     // dnsmasq may lack a lease that we take it to hold. The gate then writes it, and asks again.
     const [asked = ''] = query.addresses;
-    if (message.type === Type4.nak && this.copy.held.has(asked, query.client)) this.copy.held.doubt(asked);
+    if (message.type === Type4.nak && this.copy.table.has(asked, query.client)) this.copy.table.doubt(asked);
     const fix = this.#routers.fix(query, message, this.#channel.own, advice.addresses);
     const reply = restoreReply(query.message, message, { options: fix?.options ?? [] });
     reply.grants = reply.grants.map((grant): Grant & Pick<Lease, 'userContext'> => {
@@ -191,20 +191,20 @@ export class DnsmasqServer4 implements LocalServer<Message4> {
       };
     });
     for (const grant of reply.kind === 'ack' ? reply.grants : []) {
-      this.copy.held.set({ ...query.client, ...grant, subnetId: 0, cltt: this.#nowSeconds(), state: 'assigned' });
+      this.copy.table.set({ ...query.client, ...grant, subnetId: 0, cltt: this.#nowSeconds(), state: 'assigned' });
     }
     return fix && reply;
   }
 
   /** dnsmasq repeats a name only to a client that asks for it, and keeps the old one if a renewal has none. */
   #nameFor({ message, client }: Query<Message4>, { address, hostname }: Grant): string {
-    const { held } = this.copy;
-    return hostname || readName(message).hostname || (held.has(address, client) && held.at(address)?.hostname) || '';
+    const { table } = this.copy;
+    return hostname || readName(message).hostname || (table.has(address, client) && table.at(address)?.hostname) || '';
   }
 
   /** A NAK for want of room would cost the client a lease that the partner can still renew. */
   #isFull(nak: Message4): boolean {
-    if (!nak.option(DHCP_MESSAGE)?.includes('no leases left')) return false;
+    if (!nak.option(Option4.message)?.includes('no leases left')) return false;
     this.#warnFull();
     return true;
   }

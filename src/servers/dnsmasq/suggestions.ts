@@ -1,9 +1,9 @@
 /** Steers dnsmasq, through option 50, to an address that this node may give. */
 import { ipv4FromNumber, ipv4ToNumber } from '../../dhcp/address.js';
 import type { Query } from '../../dhcp/exchange.js';
+import { scopeClass } from '../../kea/config.js';
 import type { Pool, SubnetTable } from '../../leases/subnets.js';
 import type { Advice } from '../local-server.js';
-import { scopeClass } from '../relay/message4.js';
 
 const NEIGHBOURS_EACH_WAY = 2;
 const FARTHEST_NEIGHBOUR = 1024;

@@ -3,9 +3,9 @@ import { knownTo } from '../../leases/subnets.js';
 import type { Advice } from '../local-server.js';
 import { heldByAnother, type Network, type Networks, openPools } from './networks.js';
 
-export interface Claim {
+export interface Requested {
   address: string;
-  /** `selecting` takes up an offer; `rebooting` asks whether a remembered address still holds. */
+  /** `selecting` takes up an offer; `rebooting` asks whether a remembered address is still valid. */
   state: 'selecting' | 'rebooting' | 'renewing';
 }
 
@@ -39,7 +39,7 @@ export class Choice4 {
   }
 
   /** RFC 2131, section 4.3.2. The gate applies the ownership rules afterwards. */
-  judge({ address, state }: Claim): 'ack' | 'nak' | 'silence' {
+  judge({ address, state }: Requested): 'ack' | 'nak' | 'silence' {
     const subnet = this.networks.subnetOf(this.network, address);
     if (!subnet || heldByAnother(this.advice.addresses, address, this.#holder)) return 'nak';
     if (this.#reserved.includes(address)) return 'ack';

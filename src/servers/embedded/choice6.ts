@@ -56,9 +56,9 @@ export class Choice6 {
     const ended: Resource[] = [];
     const named = namedLeases(ia);
     for (const resource of named) {
-      const verdict = this.#judge(ia, resource, kept.length > 0);
-      if (verdict === 'keep') kept.push(this.#give(resource));
-      if (verdict === 'end') ended.push(resource);
+      const decision = this.#judge(ia, resource, kept.length > 0);
+      if (decision === 'keep') kept.push(this.#give(resource));
+      if (decision === 'end') ended.push(resource);
     }
     const fresh = kept.length === 0 && ended.length === named.length ? this.assign(ia) : undefined;
     return fresh ? { kept: [fresh], ended: ended.filter((each) => each.address !== fresh.address) } : { kept, ended };

@@ -1,4 +1,5 @@
 import type { Client } from '../../dhcp/exchange.js';
+import { scopeClass } from '../../kea/config.js';
 import { sameClient } from '../../leases/lease.js';
 import { type Pool, SubnetTable } from '../../leases/subnets.js';
 import type { AddressSource } from '../local-server.js';
@@ -8,7 +9,7 @@ import type { EmbeddedHost, EmbeddedSubnet, OptionValue } from '../settings.js';
 const DUID_IN_CLIENT_ID = /^ff(?::..){4}:(.+)$/;
 
 const servesScope = (pool: Pool, scope: string): boolean =>
-  pool.classes.length === 0 || pool.classes.includes(`HA_${scope}`);
+  pool.classes.length === 0 || pool.classes.includes(scopeClass(scope));
 
 /** The pools that new clients of a scope may draw from. */
 export function openPools(network: Network, scope: string): Pool[] {

@@ -44,9 +44,9 @@ export class EmbeddedServer4 extends EmbeddedServer<Message4> {
     const [address] = query.addresses;
     if (!address) return undefined;
     const state = selecting ? 'selecting' : message.ciaddr === NO_ADDRESS ? 'rebooting' : 'renewing';
-    const verdict = new Choice4(this.networks, network, query.client, advice).judge({ address, state });
-    if (verdict === 'ack') return this.#reply(query, network, Type4.ack, address);
-    return verdict === 'nak' ? readReply(buildNak(message, serverIdFor(message))) : undefined;
+    const decision = new Choice4(this.networks, network, query.client, advice).judge({ address, state });
+    if (decision === 'ack') return this.#reply(query, network, Type4.ack, address);
+    return decision === 'nak' ? readReply(buildNak(message, serverIdFor(message))) : undefined;
   }
 
   #reply(query: Query<Message4>, network: Network, type: number, address: string | undefined): Reply<Message4> {

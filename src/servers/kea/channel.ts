@@ -121,12 +121,7 @@ export class KeaChannel<Message> {
 
   #receive(bytes: Buffer): void {
     this.replies++;
-    try {
-      this.pending.deliver(...this.read(bytes));
-    } catch (error) {
-      this.runtime.counters.add('local-server-malformed-replies');
-      this.runtime.log.debug({ reason: messageOf(error) }, 'A reply from Kea could not be read.');
-    }
+    this.pending.receive('Kea', () => this.read(bytes));
     this.#window.noteReply();
   }
 }

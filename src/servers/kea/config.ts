@@ -7,12 +7,13 @@ import {
   inPrefix,
   parseAddress,
   prefixBounds,
+  prefixOf,
 } from '../../dhcp/address.js';
-import { isJsonMap, parseIdentifier } from '../../kea/json.js';
+import { guardsOf, hasHostDatabase, inherited } from '../../kea/config.js';
+import { DEFAULT_DECLINE_PROBATION, DEFAULT_VALID_LIFETIME } from '../../kea/defaults.js';
+import { isJsonMap, type Json, mapOf, mapsOf, parseIdentifier, textOf, textsOf } from '../../kea/json.js';
 import { type HostMatches, type Pool, type Reservation, type Subnet, SubnetTable } from '../../leases/subnets.js';
-import { type OwnAddress, prefixOf } from '../relay/own-addresses.js';
-
-type Json = Record<string, unknown>;
+import type { OwnAddress } from '../relay/own-addresses.js';
 
 export interface KeaSubnet extends Subnet {
   /** Only clients of these classes are served from it. */
@@ -35,18 +36,10 @@ export interface KeaConfig {
   hasUnlistedHosts: boolean;
 }
 
-const DEFAULT_VALID_LIFETIME = 7200;
-const DEFAULT_DECLINE_PROBATION = 86_400;
 const HOST_HOOK = /radius|host_cache/;
 
-export const mapOf = (value: unknown): Json => (isJsonMap(value) ? value : {});
-export const mapsOf = (value: unknown): Json[] => (Array.isArray(value) ? value.filter(isJsonMap) : []);
-const textOf = (value: unknown): string | undefined => (typeof value === 'string' && value !== '' ? value : undefined);
-const textsOf = (...values: unknown[]): string[] => values.flat().flatMap((value) => textOf(value) ?? []);
 const addressesOf = (...values: unknown[]): string[] =>
   textsOf(...values).flatMap((text) => parseAddress(text.replace(/\/.*/, '').trim()) ?? []);
-
-const guardsOf = (scope: Json): string[] => textsOf(scope['client-class'], scope['client-classes']);
 
 /** From the start of a prefix to the start of its last part of `partLength` bits. */
 function spanOf(prefix: string, partLength?: number): Pick<Pool, 'first' | 'last'> {
@@ -93,16 +86,15 @@ function oneForEachAddress(reservations: Reservation[]): Reservation[] {
   return [...byAddress.values()];
 }
 
-/** `scopes` are the subnet, its shared network and the global map: a value comes from the first that has it. */
+/** `scopes` are the subnet, its shared network and the global map. */
 function readSubnet(scopes: [Json, Json, Json], globalHosts: Reservation[], own: readonly OwnAddress[]): KeaSubnet {
   const [subnet, network] = scopes;
-  const inherited = (key: string): unknown => scopes.find((scope) => scope[key] !== undefined)?.[key];
   const [address = '', length = ''] = String(subnet.subnet).split('/');
   const prefix = prefixOf(address, length);
   const pools = readPools(subnet);
-  const mode = inherited('reservation-mode');
-  const usesGlobal = inherited('reservations-global') ?? mode === 'global';
-  const usesOwn = inherited('reservations-in-subnet') ?? (mode !== 'global' && mode !== 'disabled');
+  const mode = inherited(scopes, 'reservation-mode');
+  const usesGlobal = inherited(scopes, 'reservations-global') ?? mode === 'global';
+  const usesOwn = inherited(scopes, 'reservations-in-subnet') ?? (mode !== 'global' && mode !== 'disabled');
   const delegates = mapsOf(subnet['pd-pools']).map((pool) => `${pool.prefix}/${pool['prefix-len']}`);
   const belongs = ({ address }: Reservation): boolean => [prefix, ...delegates].some((span) => inPrefix(address, span));
   const relays = [subnet, network].map(({ relay }) => addressesOf(mapOf(relay)['ip-addresses']));
@@ -121,9 +113,9 @@ function readSubnet(scopes: [Json, Json, Json], globalHosts: Reservation[], own:
       ...own.filter((entry) => entry.interface === device).map((entry) => entry.address),
     ],
     sharedNetwork: textOf(network.name),
-    matchClientId: inherited('match-client-id') !== false,
-    validLifetime: Number(inherited('valid-lifetime') ?? DEFAULT_VALID_LIFETIME),
-    declineProbationPeriod: Number(inherited('decline-probation-period') ?? DEFAULT_DECLINE_PROBATION),
+    matchClientId: inherited(scopes, 'match-client-id') !== false,
+    validLifetime: Number(inherited(scopes, 'valid-lifetime') ?? DEFAULT_VALID_LIFETIME),
+    declineProbationPeriod: Number(inherited(scopes, 'decline-probation-period') ?? DEFAULT_DECLINE_PROBATION),
     haServerName: textsOf(scopes.map((scope) => mapOf(scope['user-context'])['ha-server-name']))[0],
     interface: device,
     guards: [...guardsOf(subnet), ...guardsOf(network)],
@@ -154,8 +146,8 @@ export function readKeaConfig(
   const global = mapOf(answer)[`Dhcp${family}`];
   if (!isJsonMap(global)) return undefined;
   const globalHosts = readReservations(global.reservations);
-  const subnetsOf = (holder: Json, network: Json): KeaSubnet[] =>
-    mapsOf(holder[`subnet${family}`]).map((subnet) => ({
+  const subnetsOf = (parent: Json, network: Json): KeaSubnet[] =>
+    mapsOf(parent[`subnet${family}`]).map((subnet) => ({
       ...readSubnet([subnet, network, global], globalHosts, own),
       matches,
     }));
@@ -173,7 +165,7 @@ export function readKeaConfig(
     ignoresLinkSelection: mapOf(global.compatibility)['ignore-rai-link-selection'] === true,
     hooks,
     hasUnlistedHosts:
-      mapsOf([global['hosts-database'], global['hosts-databases']].flat()).length > 0 ||
+      hasHostDatabase(global) ||
       hooks.some((name) => HOST_HOOK.test(name)) ||
       globalHosts.some(({ address }) => !subnets.containing(address)),
   };

@@ -1,23 +1,13 @@
 import type { Family } from '../../dhcp/address.js';
-import type { Findings } from '../relay/liveness.js';
-import { SCOPE_OPTION } from '../relay/message4.js';
+import { membersIn, scopeTest } from '../../kea/config.js';
+import type { ConfigProblems } from '../relay/liveness.js';
 import type { KeaConfig, KeaSubnet } from './config.js';
-
-/** DHCPv6 has no site-specific codes; this one is far beyond those assigned. */
-export const SCOPE_OPTION_6 = 65_224;
-
-/** The test that puts a relayed query in its scope's class. */
-export const scopeTest = (name: string, family: Family): string =>
-  `option[${family === 4 ? SCOPE_OPTION : SCOPE_OPTION_6}].hex == '${name}'`;
 
 /** What the gate replaces on the way to Kea, and what a class can test in its place. */
 const HIDDEN_FIELDS: Record<Family, [RegExp, string]> = {
   4: [/pkt4\.giaddr|pkt\.(?:iface|src|dst)/, "option[118].hex, which holds the address of the client's link"],
   6: [/pkt\.(?:iface|src|dst)/, "relay6[0].linkaddr, which holds the address of the client's link"],
 };
-
-const membersIn = (test: string): string[] =>
-  [...test.matchAll(/member\(\s*'([^']*)'/g)].map((match) => match[1] ?? '');
 
 /** Kea's HA hook sets `HA_<peer>` by itself. Without the hook, the class needs a test, ahead of those that use it. */
 function unmatchedScopeClasses({ keaSubnets, classes }: KeaConfig): string[] {
@@ -37,7 +27,7 @@ function servesNobody(subnet: KeaSubnet, missing: string[]): boolean {
   return closed(subnet.guards) || (subnet.pools.length > 0 && subnet.pools.every((pool) => closed(pool.classes)));
 }
 
-export function findingsOf(config: KeaConfig, family: Family): Findings {
+export function problemsOf(config: KeaConfig, family: Family): ConfigProblems {
   const warnings: string[] = [];
   const faults: string[] = [];
   if (!config.hooks.some((hook) => hook.includes('lease_cmds'))) {

@@ -1,12 +1,12 @@
 import type { Family } from '../../dhcp/address.js';
 import type { Client } from '../../dhcp/exchange.js';
+import { mapOf, mapsOf } from '../../kea/json.js';
 import { readKeaLease, toUpdateForm } from '../../leases/kea-json.js';
 import { type Lease, sameClient } from '../../leases/lease.js';
 import { type Answer, Result } from '../../runtime/answer.js';
 import { messageOf } from '../../runtime/errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import { type LeaseCopy, LeaseRefused } from '../local-server.js';
-import { mapOf, mapsOf } from './config.js';
 
 /** Kea serves no client while it builds a page; this many take it a few tens of milliseconds. */
 const PAGE_LEASES = 500;
@@ -63,7 +63,7 @@ export class KeaLeaseCopy implements LeaseCopy {
     }
   }
 
-  /** What Kea holds for a DHCPv4 client. */
+  /** Kea's leases for a DHCPv4 client. */
   async leasesOf(client: Client): Promise<Lease[]> {
     const found: Lease[] = [];
     for (const [key, id] of Object.entries({ 'hw-address': client.hwAddress, 'client-id': client.clientId })) {

@@ -1,6 +1,6 @@
+import { mapOf } from '../../kea/json.js';
 import { type Clock, within } from '../../runtime/clock.js';
 import { type KeaChannel, LOOPBACK } from './channel.js';
-import { mapOf } from './config.js';
 import type { KeaControl } from './control.js';
 
 const ATTEMPTS = 3;

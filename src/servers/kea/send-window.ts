@@ -31,7 +31,7 @@ type Queue = { turn: Turn; sinceMs: number }[];
 export class SendWindow {
   readonly #urgent: Queue = [];
   readonly #newClients: Queue = [];
-  /** Queries up to this number no longer take a place. */
+  /** Queries up to this number are taken to get no reply, and no longer count against the window. */
   #writtenOff = 0;
   #places = 0;
   #timer: unknown;

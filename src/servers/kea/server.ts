@@ -14,7 +14,7 @@ import { KeaControl } from './control.js';
 import { KeaLeaseCopy } from './lease-copy.js';
 import { KeaWatch } from './watch.js';
 
-/** An address that our copy of the configuration cannot explain has it read again, but no more often than this. */
+/** An address that our copy of the configuration does not account for makes us read it again, at most this often. */
 const CONFIG_MAX_AGE_MS = 10_000;
 
 /** A stock Kea behind the gate: all that DHCPv4 and DHCPv6 share. */
@@ -90,7 +90,8 @@ export abstract class KeaServer<Message> implements LocalServer<Message> {
   async ask(query: Query<Message>, advice: Advice): Promise<Reply<Message> | undefined> {
     try {
       const reply = await this.#askKea(query, advice);
-      for (const { address } of reply?.grants ?? []) await this.#explain(address, query.client, advice.addresses);
+      for (const { address } of reply?.grants ?? [])
+        await this.#noteIfReserved(address, query.client, advice.addresses);
       return reply;
     } catch (error) {
       this.runtime.log.debug({ reason: messageOf(error) }, 'A query could not be passed to Kea.');
@@ -99,7 +100,7 @@ export abstract class KeaServer<Message> implements LocalServer<Message> {
   }
 
   /** Notes an address that Kea has given by a reservation which only Kea can match. */
-  async #explain(address: string, client: Client, store: AddressSource): Promise<void> {
+  async #noteIfReserved(address: string, client: Client, store: AddressSource): Promise<void> {
     const { matches } = this.#watch;
     const isUnlisted = (): boolean => !this.subnets.poolOf(address) && !this.subnets.isReserved(address);
     let isCertain = false;

@@ -93,7 +93,7 @@ export class KeaServer4 extends KeaServer<Message4> {
   /** Kea deletes a client's other lease as it grants one, but this ACK may never reach the client. */
   #keepOtherLeases({ client, addresses: [wanted = ''] }: Query<Message4>, store: AddressSource): void {
     for (const { address } of store.leasesOf(client)) {
-      // The gate releases one that is given up, and a write of ours could overtake its removal.
+      // The gate releases a lease that the client gives up. Writing it back could undo that.
       if (this.subnets.givesUp(address, wanted, client)) continue;
       if (this.#isOtherOnLink(address, wanted)) this.#writeBack(store.holderOf(address));
     }

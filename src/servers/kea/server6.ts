@@ -5,11 +5,10 @@ import { iaOption, isIaOption, readIa } from '../../dhcp/v6/ia.js';
 import { Message6, type Relay6 } from '../../dhcp/v6/message.js';
 import type { OptionEntry6 } from '../../dhcp/v6/options.js';
 import { arrivalOf, readReply, relayedLink } from '../../dhcp/v6/read.js';
+import { SCOPE_OPTION, scopeClass } from '../../kea/config.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import type { Advice, Suggestion } from '../local-server.js';
-import { scopeClass } from '../relay/message4.js';
 import type { KeaSettings } from '../settings.js';
-import { SCOPE_OPTION_6 } from './findings.js';
 import { KeaServer } from './server.js';
 
 /** A DUID-LL whose locally administered address spells TANDM. */
@@ -78,7 +77,7 @@ export class KeaServer6 extends KeaServer<Message6> {
     const options = message.options.map((option) => withHint(option, advice.suggestions));
     let relayed = message
       .with({ options, relays: relaysFor(message, link) })
-      .withOption(SCOPE_OPTION_6, Buffer.from(scopeClass(advice.scope), 'latin1'));
+      .withOption(SCOPE_OPTION[6], Buffer.from(scopeClass(advice.scope), 'latin1'));
     // The gate has judged whom the query is for, and may be standing in for the partner that it names.
     if (query.serverId && this.#duid) relayed = relayed.withOption(Option6.serverId, fromColonHex(this.#duid));
     const reply = await this.#exchange(relayed, patienceMs);

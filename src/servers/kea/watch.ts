@@ -1,3 +1,4 @@
+import { mapOf } from '../../kea/json.js';
 import { type Answer, Result } from '../../runtime/answer.js';
 import { every, sleep } from '../../runtime/clock.js';
 import { messageOf, UserError } from '../../runtime/errors.js';
@@ -7,9 +8,9 @@ import { FROZEN_TICKS, HealthRecord, PROBE_TICKS, TICK_MS } from '../relay/liven
 import { MatchedHosts } from '../relay/matched-hosts.js';
 import { ownAddresses } from '../relay/own-addresses.js';
 import type { KeaChannel } from './channel.js';
-import { type KeaConfig, mapOf, readKeaConfig } from './config.js';
+import { type KeaConfig, readKeaConfig } from './config.js';
 import { type KeaControl, KeaUnreachable } from './control.js';
-import { findingsOf } from './findings.js';
+import { problemsOf } from './findings.js';
 import { findPortFault } from './port-check.js';
 
 /** The DHCP port is checked after this many ticks without a reply: soon if clients go unanswered, else seldom. */
@@ -17,7 +18,7 @@ const PORT_CHECK_TICKS = { unanswered: 10, idle: 200 };
 const INTERFACE_CHECK_TICKS = 20;
 /** Kea answers nothing while it lists or loads a configuration. When that is our doing, it gets 2 s. */
 const CONFIG_WORK_TICKS = 40;
-/** Clients can have the configuration read, so Kea gets this many times as long for them between two reads. */
+/** Queries can trigger a read of the configuration. Between two, Kea rests this many times as long as one took. */
 const REST_PER_READ = 3;
 const NO_CONFIG = readKeaConfig({ Dhcp4: {} }, 4, []) as KeaConfig;
 
@@ -203,7 +204,7 @@ export class KeaWatch<Message> {
     const { keaSubnets, classes, hooks, ignoresLinkSelection, hasUnlistedHosts } = config;
     const text = JSON.stringify([keaSubnets, classes, hooks, ignoresLinkSelection, hasUnlistedHosts]);
     if (text === this.#configText) return false;
-    const { fault, warnings } = findingsOf(config, family);
+    const { fault, warnings } = problemsOf(config, family);
     for (const warning of warnings) this.runtime.log.warn({}, warning);
     this.config = config;
     this.#configText = text;

@@ -18,7 +18,7 @@ export class HealthRecord {
   }
 
   /** Healthy without a fault, and then the reason carries the warnings. Gives whether anything changed. */
-  set(server: string, { fault, warnings }: Findings): boolean {
+  set(server: string, { fault, warnings }: ConfigProblems): boolean {
     const reason = fault ?? [`${server} answers.`, ...warnings].join(' ');
     if (reason === this.current.reason) return false;
     this.current = { healthy: fault === undefined, reason };
@@ -27,7 +27,7 @@ export class HealthRecord {
 }
 
 /** What a server's configuration means for the pair. Each sentence names the cause and the fix. */
-export interface Findings {
+export interface ConfigProblems {
   /** The server cannot work behind the gate. */
   fault: string | undefined;
   warnings: string[];

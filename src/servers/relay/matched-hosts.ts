@@ -8,7 +8,7 @@ const MAX_REMEMBERED_MATCHES = 16_384;
 /** Longer than the gate works on one query. */
 const MATCH_MEMORY_MS = 60_000;
 
-/** For each reservation that no identifier of a `Client` tells, the client whose query matched it last. */
+/** Only the server can match some reservations, as by circuit id. For each, the client that it last matched. */
 export class MatchedHosts implements HostMatches {
   readonly #matches: RecentMap<{ client: Client; atMs: number }>;
 

@@ -5,12 +5,7 @@ import { BOOT_REPLY, NO_ADDRESS, Option4, Type4 } from '../../dhcp/v4/codes.js';
 import type { OptionEntry } from '../../dhcp/v4/layout.js';
 import type { Changes4, Message4 } from '../../dhcp/v4/message.js';
 import { readReply, serverIdFor } from '../../dhcp/v4/read.js';
-
-/** Carries the scope's class. The first of the site-specific codes (RFC 3942). */
-export const SCOPE_OPTION = 224;
-const RAPID_COMMIT = 80;
-
-export const scopeClass = (scope: string): string => `HA_${scope}`;
+import { SCOPE_OPTION, scopeClass } from '../../kea/config.js';
 
 export const isReplyDue = ({ kind }: Query<unknown>): boolean => kind !== 'release' && kind !== 'decline';
 
@@ -18,7 +13,7 @@ export const isReplyDue = ({ kind }: Query<unknown>): boolean => kind !== 'relea
 export function relayedOptions(scope: string, link: string, suggestion: string | undefined): OptionEntry[] {
   const options: OptionEntry[] = [
     // This replaces any that the client sent, so no client chooses its own class.
-    [SCOPE_OPTION, Buffer.from(scopeClass(scope), 'latin1')],
+    [SCOPE_OPTION[4], Buffer.from(scopeClass(scope), 'latin1')],
     [Option4.subnetSelection, addressBytes(link)],
   ];
   if (suggestion !== undefined) options.push([Option4.requestedAddress, addressBytes(suggestion)]);
@@ -30,7 +25,7 @@ export function answers(query: Message4, reply: Message4): boolean {
   if (reply.op !== BOOT_REPLY) return false;
   if (query.type === Type4.discover) {
     if (reply.type === Type4.nak) return false;
-    if (reply.type === Type4.ack && !reply.option(RAPID_COMMIT)) return false;
+    if (reply.type === Type4.ack && !reply.option(Option4.rapidCommit)) return false;
   } else if (reply.type === Type4.offer) return false;
   // The answer to a lease query names the lease's client, not the one who asks.
   return query.type > Type4.inform || query.chaddr.equals(reply.chaddr);

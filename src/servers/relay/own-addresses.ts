@@ -1,5 +1,5 @@
 import { networkInterfaces } from 'node:os';
-import { addressFromBigInt, type Family, familyOf, prefixBounds } from '../../dhcp/address.js';
+import { type Family, prefixOf } from '../../dhcp/address.js';
 
 export interface OwnAddress {
   interface: string;
@@ -7,9 +7,6 @@ export interface OwnAddress {
   /** The network that it lies in, such as `192.0.2.0/24`. */
   prefix: string;
 }
-
-export const prefixOf = (address: string, length: number | string): string =>
-  `${addressFromBigInt(prefixBounds(`${address}/${length}`).first, familyOf(address))}/${length}`;
 
 /** This host's addresses on interfaces that are up, without loopback. */
 export function ownAddresses(family: Family): OwnAddress[] {

@@ -1,5 +1,6 @@
 import { BusyMap } from '../../runtime/busy-map.js';
 import { type Clock, within } from '../../runtime/clock.js';
+import { messageOf } from '../../runtime/errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
 
 /** Beyond this the oldest query is given up: a server that is so far behind has dropped it. */
@@ -74,6 +75,16 @@ export class PendingQueries<Message> {
     }
   }
 
+  /** Delivers the reply that `read` gives, or counts it as malformed if that throws. */
+  receive(server: string, read: () => [id: number, reply: Message]): void {
+    try {
+      this.deliver(...read());
+    } catch (error) {
+      this.runtime.counters.add('local-server-malformed-replies');
+      this.runtime.log.debug({ reason: messageOf(error) }, `A reply from ${server} could not be read.`);
+    }
+  }
+
   deliver(id: number, reply: Message): void {
     const entry = this.#entries.get(id);
     if (!entry?.fits(reply)) {
@@ -100,7 +111,7 @@ export class PendingQueries<Message> {
     const number = this.sent;
     if (this.done >= number) return;
     await within(this.#clock, limitMs, new Promise<void>((resolve) => this.#waiters.push({ number, resolve })));
-    // A query that the server has dropped must hold up only one caller.
+    // A query that the server has dropped must delay only one caller.
     if (!this.rules.inOrder) this.passed(number);
   }
 

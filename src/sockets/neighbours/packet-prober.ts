@@ -2,12 +2,11 @@ import type { Family } from '../../dhcp/address.js';
 import { NO_BYTES } from '../../dhcp/bytes.js';
 import { AF_PACKET, NativeSocket } from '../libc.js';
 import { linkAddress } from '../socket-address.js';
-import type { Link } from './links.js';
+import type { Link, Prober } from './links.js';
 import { ARP, NEIGHBOUR_DISCOVERY, type Protocol } from './packets.js';
-import type { Prober } from './prober.js';
 
 const EVERY_INTERFACE = 0;
-/** A flood of answers must not hold up the process. */
+/** A flood of answers must not stall the process. */
 const MAX_READS = 2048;
 
 /** Asks on the wire itself, past the kernel's neighbour table and this host's firewall. Needs CAP_NET_RAW. */

@@ -2,8 +2,7 @@ import { type Family, ipv4FromNumber } from '../../dhcp/address.js';
 import { ipv6At, NO_BYTES } from '../../dhcp/bytes.js';
 import { AF_NETLINK, DOMAINS, NativeSocket, nativeBytes, nativeIntegerAt } from '../libc.js';
 import { socketAddress } from '../socket-address.js';
-import type { Link } from './links.js';
-import type { Prober } from './prober.js';
+import type { Link, Prober } from './links.js';
 
 const DISCARD_PORT = 9;
 

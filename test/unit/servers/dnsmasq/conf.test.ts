@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { DnsmasqConf } from '../../../../src/servers/dnsmasq/conf.js';
-import { interfaceFindings } from '../../../../src/servers/dnsmasq/interfaces.js';
+import { interfaceProblems } from '../../../../src/servers/dnsmasq/interfaces.js';
 import { DnsmasqNetworks } from '../../../../src/servers/dnsmasq/networks.js';
 import { dnsmasqSubnets, wholeNetwork } from '../../../../src/servers/dnsmasq/ranges.js';
 import { wholeConfWith } from '../../../../src/servers/dnsmasq/whole-conf.js';
@@ -178,6 +178,6 @@ test.for([
   ['interface=eth0\nno-dhcp-interface=eth0', ['eth0'], 'fault'],
 ])('with %j the interfaces %j are: %s', ([lines, gate, expected]) => {
   const own = [0, 1].map((number) => ({ interface: `eth${number}`, address: `10.1.${number}.1` }));
-  const { fault, warnings } = interfaceFindings(confOf({ a: lines }, ['-C', '/a']), gate, own);
+  const { fault, warnings } = interfaceProblems(confOf({ a: lines }, ['-C', '/a']), gate, own);
   expect(fault ? 'fault' : warnings.length > 0 ? 'warning' : 'served').toBe(expected);
 });

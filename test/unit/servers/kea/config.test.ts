@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
+import { scopeTest } from '../../../../src/kea/config.js';
 import { readKeaConfig } from '../../../../src/servers/kea/config.js';
-import { findingsOf, scopeTest } from '../../../../src/servers/kea/findings.js';
+import { problemsOf } from '../../../../src/servers/kea/findings.js';
 
 const hooks = { 'hooks-libraries': [{ library: '/usr/lib/libdhcp_lease_cmds.so' }] };
 const read4 = (Dhcp4) => readKeaConfig({ Dhcp4: { ...hooks, ...Dhcp4 } }, 4, []);
@@ -63,7 +64,7 @@ test('a pool of prefixes ends at the start of its last prefix', () => {
 });
 
 test('a scope class without a test is a fault if it shuts out everyone, and else a warning', () => {
-  const findings = (config) => findingsOf(read4(config), 4);
+  const findings = (config) => problemsOf(read4(config), 4);
   const guarded = net(1, poolFor(1, 'HA_a'));
   const defined = { name: 'HA_a', test: scopeTest('HA_a', 4) };
   const derived = { name: 'phones', test: "member('HA_a') and option[60].exists" };
@@ -76,5 +77,5 @@ test('a scope class without a test is a fault if it shuts out everyone, and else
 
 test('a class that tests what the gate replaces is named', () => {
   const config = read4({ 'client-classes': [{ name: 'branch', test: 'pkt4.giaddr == 10.0.0.1' }] });
-  expect(findingsOf(config, 4).warnings).toEqual([expect.stringMatching(/branch tests pkt4.giaddr.*option\[118\]/)]);
+  expect(problemsOf(config, 4).warnings).toEqual([expect.stringMatching(/branch tests pkt4.giaddr.*option\[118\]/)]);
 });
