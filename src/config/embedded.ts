@@ -1,5 +1,5 @@
 import { isIP } from 'node:net';
-import { addressFromBigInt, addressToBigInt, type Family, familyOf, prefixBounds } from '../dhcp/address.js';
+import { addressToBigInt, type Family, familyOf, prefixBounds, prefixRange } from '../dhcp/address.js';
 import { Option4 } from '../dhcp/v4/codes.js';
 import { DEFAULT_DECLINE_PROBATION } from '../kea/defaults.js';
 import { hostOf } from '../peer/url.js';
@@ -67,7 +67,7 @@ function serverOf(family: Family, server: EmbeddedEntry, tandem: TandemEntry, ch
   const classesAt = (entry: LevelEntry, path: Path): string[] => classesOf(entry, path, peerNamesOf(tandem), check);
   const subnets = lineages.map((lineage, index): EmbeddedSubnet => {
     const { entry, path, levels } = lineage;
-    const prefix = entry.subnet.replace(/^[^/]+/, addressFromBigInt(prefixBounds(entry.subnet).first, family));
+    const prefix = entry.subnet.replace(/^[^/]+/, prefixRange(entry.subnet).first);
     const classLevels = levels.map((level) => classesAt(level.entry, level.path));
     const poolClasses = (pool: LevelEntry, poolPath: Path): string[] =>
       [...classLevels, classesAt(pool, poolPath)].findLast((classes) => classes.length > 0) ?? [];

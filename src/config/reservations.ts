@@ -1,4 +1,4 @@
-import { addressFromBigInt, prefixBounds } from '../dhcp/address.js';
+import { prefixRange } from '../dhcp/address.js';
 import type { Reservation } from '../leases/subnets.js';
 import type { EmbeddedHost } from '../servers/settings.js';
 import type { Path } from './document.js';
@@ -21,7 +21,7 @@ export function readHost(entry: ReservationEntry, path: Path, reader: OptionRead
   if (given.length === 0) check.lack(path, `names no client. Add one of ${quotedList(IDENTIFIERS)}.`);
   if (given.length > 1) check.mistake(path, `names its client in more than one way. Keep one of ${quotedList(given)}.`);
   const prefixes = entry.prefixes?.map((prefix, index) => {
-    const address = addressFromBigInt(prefixBounds(prefix).first, 6);
+    const address = prefixRange(prefix).first;
     const prefixLength = Number(prefix.split('/')[1]);
     if (prefix !== `${address}/${prefixLength}`) {
       check.mistake(

@@ -1,14 +1,11 @@
 import { z } from 'zod';
-import { addressFromBigInt, addressToBigInt, type Family, prefixBounds } from '../dhcp/address.js';
+import { addressToBigInt, type Family, prefixRange } from '../dhcp/address.js';
 import { FIELD_TYPES } from '../dhcp/options/definitions.js';
 import { quoted } from '../leases/formats/text.js';
 import { address, block, identifier, parsed, prefix, readAddress, readPrefix, text, whole } from './schema-parts.js';
 
 function readPool(input: string, family: Family): { first: string; last: string } {
-  if (input.includes('/')) {
-    const { first, last } = prefixBounds(readPrefix(input, family));
-    return { first: addressFromBigInt(first, family), last: addressFromBigInt(last, family) };
-  }
+  if (input.includes('/')) return prefixRange(readPrefix(input, family));
   // Word processors and web pages turn the hyphen into a dash.
   const ends = input.split(/[-\u2013\u2014]/);
   if (ends.length !== 2) throw new Error(`${quoted(input)} is no pool. Write "FIRST - LAST", or a prefix.`);

@@ -99,9 +99,15 @@ export function prefixBounds(prefix: string): { first: bigint; last: bigint } {
   return { first: value & ~hostMask, last: value | hostMask };
 }
 
+/** `prefixBounds` as addresses. */
+export function prefixRange(prefix: string): { first: string; last: string } {
+  const { first, last } = prefixBounds(prefix);
+  return { first: addressFromBigInt(first, familyOf(prefix)), last: addressFromBigInt(last, familyOf(prefix)) };
+}
+
 /** The network of this length that an address lies in. */
 export const prefixOf = (address: string, length: number | string): string =>
-  `${addressFromBigInt(prefixBounds(`${address}/${length}`).first, familyOf(address))}/${length}`;
+  `${prefixRange(`${address}/${length}`).first}/${length}`;
 
 export function inPrefix(address: string, prefix: string): boolean {
   const { first, last } = prefixBounds(prefix);

@@ -2,7 +2,7 @@
  * What must match on both servers, as keys and values that are spelled alike by every Kea and by the embedded server.
  * Only what is listed here is taken, so interfaces, paths, subnet ids and passwords never count and never travel.
  */
-import { addressFromBigInt, type Family, parseAddress, prefixBounds } from '../dhcp/address.js';
+import { type Family, parseAddress, prefixRange } from '../dhcp/address.js';
 import { STANDARD_OPTIONS } from '../dhcp/options/definitions.js';
 import type { RelationshipSettings } from '../ha/settings.js';
 import { timersFor } from '../ha/timers.js';
@@ -24,9 +24,7 @@ const spelled = (text: string, family: Family): string => parseAddress(text) ?? 
 
 function rangeOf(pool: unknown, family: Family): string {
   const prefix = prefixName(pool, family);
-  const ends = prefix
-    ? Object.values(prefixBounds(prefix)).map((end) => addressFromBigInt(end, family))
-    : String(pool).split('-');
+  const ends = prefix ? Object.values(prefixRange(prefix)) : String(pool).split('-');
   return ends.map((end) => spelled(end.trim(), family)).join(' - ');
 }
 

@@ -169,7 +169,7 @@ export class DnsmasqChannel {
     this.pending.receive('dnsmasq', () => {
       const reply = new Message4(bytes);
       this.#answeredVia = via;
-      return [reply.xid, reply];
+      return reply;
     });
   }
 }

@@ -14,8 +14,8 @@ const KEA_REPLY_LIMIT_MS = 3000;
 /** Where Kea listens, and the relay that it takes us for. */
 export const LOOPBACK = { 4: { kea: '127.0.0.1', relay: '127.0.0.2' }, 6: { kea: '::1', relay: '::1' } } as const;
 
-/** Reads a reply and its transaction id. Throws if it is malformed. */
-export type ReplyReader<Message> = (bytes: Buffer) => [id: number, reply: Message];
+/** Throws if the reply is malformed. */
+export type ReplyReader<Message> = (bytes: Buffer) => Message & { xid: number };
 
 interface Outgoing<Message> {
   id: number;

@@ -19,11 +19,6 @@ const KEA_SERVER_ID = addressBytes(KEA_ADDRESS);
 /** A locally administered address that spells TANDM. */
 const PROBE_CLIENT = Buffer.from('\x02TANDM');
 
-function readKeaReply(bytes: Buffer): [number, Message4] {
-  const reply = new Message4(bytes);
-  return [reply.xid, reply];
-}
-
 /** Kea 2.6 and later drop a query with the empty sub-option of RFC 8357. The gate honours it itself. */
 function withoutSourcePort(message: Message4): OptionEntry[] {
   const subOptions = relaySubOptions(message);
@@ -34,7 +29,7 @@ function withoutSourcePort(message: Message4): OptionEntry[] {
 
 export class KeaServer4 extends KeaServer<Message4> {
   constructor(settings: KeaSettings, runtime: Runtime) {
-    super(settings, runtime, 4, readKeaReply);
+    super(settings, runtime, 4, (bytes) => new Message4(bytes));
   }
 
   override async ask(query: Query<Message4>, advice: Advice): Promise<Reply<Message4> | undefined> {

@@ -14,11 +14,6 @@ import { KeaServer } from './server.js';
 /** A DUID-LL whose locally administered address spells TANDM. */
 const PROBE_CLIENT = Buffer.from('\x00\x03\x00\x01\x02TANDM');
 
-function readKeaReply(bytes: Buffer): [number, Message6] {
-  const reply = Message6.parse(bytes);
-  return [reply.xid, reply];
-}
-
 const relayLayer = (linkAddress: string, peerAddress: string): Relay6 => ({
   hopCount: 0,
   linkAddress,
@@ -55,7 +50,7 @@ export class KeaServer6 extends KeaServer<Message6> {
   #duid: string | undefined;
 
   constructor(settings: KeaSettings, runtime: Runtime) {
-    super(settings, runtime, 6, readKeaReply);
+    super(settings, runtime, 6, Message6.parse);
   }
 
   /** Kea's own DUID, which its clients knew before Tandem came. Empty until Kea has first replied. */

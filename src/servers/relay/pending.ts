@@ -76,9 +76,10 @@ export class PendingQueries<Message> {
   }
 
   /** Delivers the reply that `read` gives, or counts it as malformed if that throws. */
-  receive(server: string, read: () => [id: number, reply: Message]): void {
+  receive(server: string, read: () => Message & { xid: number }): void {
     try {
-      this.deliver(...read());
+      const reply = read();
+      this.deliver(reply.xid, reply);
     } catch (error) {
       this.runtime.counters.add('local-server-malformed-replies');
       this.runtime.log.debug({ reason: messageOf(error) }, `A reply from ${server} could not be read.`);
