@@ -14,37 +14,25 @@ import { checkLocalServer, reportHealth } from './check/local-server.js';
 import { checkPeer } from './check/peer.js';
 import { checkPeerAddresses } from './check/peer-addresses.js';
 import { Report } from './check/report.js';
-import { entryOf, PeerProbe, type Status } from './check/status.js';
+import { entryOf, type Status, withPeer } from './check/status.js';
 import { familiesOf, localSubnets, relationshipWith } from './settings-scope.js';
 
 interface CheckOptions extends SettingsOptions {
   offline?: boolean | undefined;
 }
 
-/** The status of this node, if it is running. */
-async function ownStatus({ self }: RelationshipSettings, family: Family): Promise<Status | undefined> {
-  let probe: PeerProbe | undefined;
-  try {
-    probe = new PeerProbe(self, family, self);
-    const status = await probe.status();
-    return status.tandem && status;
-  } catch {
-    // Whatever holds the port, if anything does, is found when the ports are tried.
-    return undefined;
-  } finally {
-    await probe?.close();
-  }
-}
+/** The status of this node, if it is running. Any other program on its port is found later, when the ports are tried. */
+const ownStatus = ({ self }: RelationshipSettings, family: Family): Promise<Status | undefined> =>
+  withPeer(self, family, self, (status) => status.tandem && status).catch(() => undefined);
 
 function reportRunning({ self }: RelationshipSettings, family: Family, status: Status, report: Report): void {
   const local = entryOf(status, self.name)?.['ha-servers'].local;
   if (local?.['server-name'] !== self.name) {
-    report.add(
-      'problem',
+    report.problem(
       `The node at ${self.url} runs as ${local?.['server-name']}, not ${self.name}. Correct "this-server-name", or restart it.`,
     );
   }
-  report.add('ok', 'The node is running.');
+  report.ok('The node is running.');
   const healthy = local?.healthy === true;
   reportHealth(family, healthy, (healthy && status.tandem?.['local-server-health']) || `${local?.health}`, report);
 }
@@ -76,7 +64,7 @@ async function probe(settings: Settings, report: Report): Promise<void> {
 
   for (const family of familiesOf(settings)) {
     const status = statuses.get(family);
-    if (statuses.size > 0 && !status) report.add('problem', `The node does not serve DHCPv${family} yet. Restart it.`);
+    if (statuses.size > 0 && !status) report.problem(`The node does not serve DHCPv${family} yet. Restart it.`);
     // A running node knows better than the file which ranges its dnsmasq has.
     const asksNode = status !== undefined && settings[`server${family}`]?.type === 'dnsmasq';
     const all = asksNode
@@ -99,7 +87,7 @@ export async function check(options: CheckOptions, print: (line: string) => void
   const { settings, warnings } = settingsFrom(options);
   const report = new Report(print);
   const names = settings.relationships.map(({ self }) => self.name).join(', ');
-  report.add('ok', `The settings in ${options.config} are valid. This node is ${names}.`);
+  report.ok(`The settings in ${options.config} are valid. This node is ${names}.`);
   // A node starts with such timers, but they are never what was meant.
   for (const warning of warnings) report.add(warning.includes(FALSE_ALARMS) ? 'problem' : 'warning', warning);
   if (!options.offline) await probe(settings, report);

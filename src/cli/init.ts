@@ -43,7 +43,7 @@ function write(text: string, { output, force, fromKea = [], fromDnsmasq }: InitO
   }
 }
 
-/** What loading the new file says, as the first peer of each relationship: this host need not be one of them. */
+/** Loads the new file to find mistakes. It poses as the first peer of each relationship, as this host may be none. */
 function trial(output: string, relationships: Json[]): { warnings: string[]; mistakes?: string } {
   const thisServerName = relationships.flatMap(({ peers }) => mapsOf(peers)[0]?.name ?? []).join();
   try {

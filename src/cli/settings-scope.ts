@@ -8,7 +8,6 @@ import { UserError } from '../runtime/errors.js';
 import { dnsmasqSubnets } from '../servers/dnsmasq/ranges.js';
 import { wholeConfWith } from '../servers/dnsmasq/whole-conf.js';
 import { readKeaConfig } from '../servers/kea/config.js';
-import { KeaControl, KeaUnreachable } from '../servers/kea/control.js';
 import { ownAddresses } from '../servers/relay/own-addresses.js';
 
 export const familiesOf = (settings: Settings): Family[] =>
@@ -35,6 +34,8 @@ export async function localSubnets(settings: Settings, family: Family): Promise<
     const subnets = server.configFile ? dnsmasqSubnets(wholeConfWith(server.configFile), ownAddresses(4)) : [];
     return subnets.length > 0 ? new SubnetTable(subnets) : undefined;
   }
+  // Loaded only here, because it loads undici.
+  const { KeaControl, KeaUnreachable } = await import('../servers/kea/control.js');
   const control = new KeaControl(server, family);
   try {
     return readKeaConfig((await control.command('config-get')).arguments, family, ownAddresses(family))?.subnets;

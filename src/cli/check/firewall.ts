@@ -28,7 +28,7 @@ const closes = (rules: string, port: number): boolean =>
 
 export function checkFirewall(port: number, report: Report, rules = readRules()): void {
   if (rules !== undefined && closes(rules, port)) {
-    report.add('ok', `A firewall rule closes dnsmasq's UDP port ${port}.`);
+    report.ok(`A firewall rule closes dnsmasq's UDP port ${port}.`);
     return;
   }
   const finding =
@@ -36,8 +36,7 @@ export function checkFirewall(port: number, report: Report, rules = readRules())
       ? `Cannot read the firewall's rules, which takes root and nft or iptables. If dnsmasq's UDP port ${port} is open`
       : `No firewall rule closes dnsmasq's UDP port ${port}. If it is open`;
   const fix = port === SERVER_PORT ? `"nft -f ${SHIPPED_RULES}"` : `a rule like that in ${SHIPPED_RULES}`;
-  report.add(
-    'warning',
+  report.warning(
     `${finding} to other hosts, they can get leases that the pair knows nothing of. Close it with ${fix}.`,
   );
 }

@@ -24,8 +24,7 @@ export function checkIdentity({ self, peers }: RelationshipSettings, interfaces:
   if (/^127\.[\d.]+$/.test(host) || peersOnThisHost([self], interfaces).length > 0) return 'self';
   const [other] = peersOnThisHost(peers, interfaces);
   if (other) {
-    report.add(
-      'problem',
+    report.problem(
       `This node is set to be ${self.name}, but this host has the address of ${other.name}, so both nodes would run ` +
         `under one name. Set "this-server-name" to "${other.name}" here, or leave it out.`,
     );
@@ -40,8 +39,7 @@ export function checkIdentity({ self, peers }: RelationshipSettings, interfaces:
 export function checkInterfaces(settings: Settings, report: Report): void {
   for (const family of familiesOf(settings)) {
     for (const name of survey(settings.interfaces, family).missing) {
-      report.add(
-        'problem',
+      report.problem(
         `Interface ${name} is missing, down or without its IPv${family} address. Bring it up, or correct "interfaces".`,
       );
     }
@@ -55,8 +53,7 @@ export function checkDataDirectory({ dataDirectory }: Settings, report: Report):
   try {
     accessSync(`${nearest}/.`, constants.W_OK);
   } catch {
-    report.add(
-      'problem',
+    report.problem(
       `This user cannot write into ${nearest}. Run check as the user of the node, or correct "data-directory" or its owner.`,
     );
     return nearest !== dataDirectory;
@@ -65,10 +62,7 @@ export function checkDataDirectory({ dataDirectory }: Settings, report: Report):
     if (existsSync(join(dataDirectory, 'lock'))) new DataDirectory(dataDirectory).close();
     return true;
   } catch (error) {
-    report.add(
-      'problem',
-      `${messageOf(error)} If that is this node, it runs with other settings than these: restart it.`,
-    );
+    report.problem(`${messageOf(error)} If that is this node, it runs with other settings than these: restart it.`);
     return false;
   }
 }
@@ -100,6 +94,6 @@ export async function checkPorts(
     }
   }
   const before = report.counts.problem;
-  for (const attempt of attempts) await attempt().catch((error: unknown) => report.add('problem', messageOf(error)));
-  if (report.counts.problem === before) report.add('ok', 'The node is not running, and its ports are free.');
+  for (const attempt of attempts) await attempt().catch((error: unknown) => report.problem(messageOf(error)));
+  if (report.counts.problem === before) report.ok('The node is not running, and its ports are free.');
 }

@@ -38,9 +38,9 @@ async function untilSettled(server: LocalServer<unknown>): Promise<void> {
 
 /** The reason of a healthy server is one sentence, and then any warnings. */
 export function reportHealth(family: Family, healthy: boolean, reason: string, report: Report): void {
-  const [, verdict = reason, warnings] = healthy ? (/^(.*?\.) (.+)$/.exec(reason) ?? []) : [];
-  report.add(healthy ? 'ok' : 'problem', `DHCPv${family}: ${verdict}`);
-  if (warnings) report.add('warning', warnings);
+  const [, summary = reason, warnings] = healthy ? (/^(.*?\.) (.+)$/.exec(reason) ?? []) : [];
+  report.add(healthy ? 'ok' : 'problem', `DHCPv${family}: ${summary}`);
+  if (warnings) report.warning(warnings);
 }
 
 /**
@@ -61,11 +61,10 @@ export async function checkLocalServer(
     await untilSettled(server);
     const { healthy, reason } = server.health;
     reportHealth(family, healthy, reason, report);
-    if (healthy && server.subnets.all.length === 0)
-      report.add('warning', `The DHCPv${family} server has no subnet. Add one.`);
+    if (healthy && server.subnets.all.length === 0) report.warning(`The DHCPv${family} server has no subnet. Add one.`);
     return server.subnets.all.length > 0 ? server.subnets : undefined;
   } catch (error) {
-    report.add('problem', messageOf(error));
+    report.problem(messageOf(error));
     return undefined;
   } finally {
     await server.stop();

@@ -32,8 +32,7 @@ export async function checkPeerAddresses(
     for (const address of [...(await addressesOf(hostOf(peer.url))), ...own]) {
       const pool = pools.find((each) => covers(each, address));
       if (pool === undefined) continue;
-      report.add(
-        'warning',
+      report.warning(
         `The pool ${pool} covers ${address}, an address of ${peer.name}. Tandem gives it to no client, but the ` +
           'DHCP server alone would. Take it out of the pool.',
       );

@@ -10,7 +10,7 @@ import type { PeerSettings } from '../../peer/settings.js';
 import { messageOf } from '../../runtime/errors.js';
 import { readKeaConfig } from '../../servers/kea/config.js';
 import type { Report } from './report.js';
-import { entryOf, PeerProbe, type Status, type SubnetSummary } from './status.js';
+import { type Ask, entryOf, type Status, type SubnetSummary, withPeer } from './status.js';
 import { compareSubnets } from './subnets.js';
 
 /** This node's side of the comparison. The subnets are those of the relationship, where they are known. */
@@ -79,58 +79,50 @@ function checkTimers(
   const { heartbeatDelayMs, maxResponseDelayMs } = timersFor(heartbeat.tandem ? 'tandem' : 'kea', timers);
   const neededMs = Math.ceil(heartbeatDelayMs + roundTripMs);
   if (maxResponseDelayMs > neededMs) return;
-  report.add(
-    'warning',
+  report.warning(
     `A heartbeat goes every ${heartbeatDelayMs} ms and its answer took ${Math.ceil(roundTripMs)} ms, so a ` +
       `"max-response-delay" of ${maxResponseDelayMs} will raise false alarms. Raise it to ${3 * neededMs}.`,
   );
 }
 
-async function subnetsOf(probe: PeerProbe, status: Status, family: Family): Promise<SubnetSummary[] | undefined> {
+async function subnetsOf(ask: Ask, status: Status, family: Family): Promise<SubnetSummary[] | undefined> {
   if (status.tandem) return status.tandem.subnets.length > 0 ? status.tandem.subnets : undefined;
   // Kea refuses this where `restrict-commands` is on.
-  const config = await probe.ask('config-get').catch(() => undefined);
+  const config = await ask('config-get').catch(() => undefined);
   return readKeaConfig(config, family, [])?.subnets.all.map(summaryOf);
 }
 
-async function examine(own: OwnSide, peer: PeerSettings, probe: PeerProbe, report: Report): Promise<void> {
+async function examine(own: OwnSide, peer: PeerSettings, status: Status, ask: Ask, report: Report): Promise<void> {
   const { relationship, family } = own;
-  const status = await probe.status();
   const mismatch = mismatchOf(relationship, peer, status);
-  if (mismatch) report.add('problem', mismatch);
+  if (mismatch) report.problem(mismatch);
   const entry = entryOf(status, peer.name);
   if (!entry) return;
   const askedAt = performance.now();
   // Its own name picks the relationship on a hub. Ours would make it think that this node is running.
   const heartbeat = readHeartbeat(
-    await probe.ask('ha-heartbeat', { 'server-name': entry['ha-servers'].local['server-name'] }),
+    await ask('ha-heartbeat', { 'server-name': entry['ha-servers'].local['server-name'] }),
   );
   const roundTripMs = performance.now() - askedAt;
   const kind = status.tandem ? `Tandem ${status.tandem.version}` : 'Kea';
-  report.add('ok', `${peer.name} answers for DHCPv${family}: ${kind}, in state ${heartbeat.state}.`);
-  if (heartbeat.tandem?.healthy === false)
-    report.add('problem', `${peer.name} cannot serve: ${heartbeat.tandem.health}`);
+  report.ok(`${peer.name} answers for DHCPv${family}: ${kind}, in state ${heartbeat.state}.`);
+  if (heartbeat.tandem?.healthy === false) report.problem(`${peer.name} cannot serve: ${heartbeat.tandem.health}`);
   checkClock(peer, heartbeat, report);
   if (partnerOf(relationship) === peer) {
     checkTimers(relationship, heartbeat, roundTripMs, report);
     const obstacle = !mismatch && incompatibility(relationship, heartbeat, own.table ?? new SubnetTable([]));
-    if (obstacle) report.add('problem', obstacle);
+    if (obstacle) report.problem(obstacle);
   }
   if (!own.subnets) return;
-  const subnets = await subnetsOf(probe, status, family);
+  const subnets = await subnetsOf(ask, status, family);
   const isHub = status['high-availability'].length > 1 || own.table?.all.some((each) => each.haServerName) === true;
   if (subnets) compareSubnets(own.subnets, { name: peer.name, subnets, isHub, isKea: !status.tandem }, report);
-  else report.add('warning', `${peer.name} does not tell its DHCPv${family} subnets. Compare them yourself.`);
+  else report.warning(`${peer.name} does not tell its DHCPv${family} subnets. Compare them yourself.`);
 }
 
 export async function checkPeer(own: OwnSide, peer: PeerSettings, report: Report): Promise<void> {
-  let probe: PeerProbe | undefined;
-  try {
-    probe = new PeerProbe(peer, own.family, own.hasOwnAddress ? own.relationship.self : undefined);
-    await examine(own, peer, probe, report);
-  } catch (error) {
-    report.add('problem', unreachable(peer, error));
-  } finally {
-    await probe?.close();
-  }
+  const self = own.hasOwnAddress ? own.relationship.self : undefined;
+  await withPeer(peer, own.family, self, (status, ask) => examine(own, peer, status, ask, report)).catch(
+    (error: unknown) => report.problem(unreachable(peer, error)),
+  );
 }

@@ -30,32 +30,26 @@ const statusShape = z.object({
 export type Status = z.infer<typeof statusShape>;
 export type SubnetSummary = z.infer<typeof subnetShape>;
 
-/** A peer's port, asked as this node would ask it. */
-export class PeerProbe {
-  readonly #transport: HttpTransport;
+/** Gives the arguments of the answer, or rejects with the cause. */
+export type Ask = (command: string, args?: object) => Promise<unknown>;
 
-  constructor(peer: PeerSettings, family: Family, self: PeerSettings | undefined) {
-    this.#transport = new HttpTransport(peer, family, self);
-  }
-
-  /** The answer's arguments. Rejects with the cause. */
-  async ask(command: string, args: object = {}): Promise<unknown> {
-    return argumentsOf(command, await this.#transport.send(command, args, { timeoutMs: ANSWER_LIMIT_MS }));
-  }
-
-  async status(): Promise<Status> {
-    return readShape(statusShape, await this.ask('status-get'), 'the answer to status-get');
-  }
-
-  close(): Promise<void> {
-    return this.#transport.close();
+/** Calls a peer's port as this node would, gets its status, and keeps the connection open for `work`. */
+export async function withPeer<Result>(
+  peer: PeerSettings,
+  family: Family,
+  self: PeerSettings | undefined,
+  work: (status: Status, ask: Ask) => Result | Promise<Result>,
+): Promise<Result> {
+  const transport = new HttpTransport(peer, family, self);
+  const ask: Ask = async (command, args = {}) =>
+    argumentsOf(command, await transport.send(command, args, { timeoutMs: ANSWER_LIMIT_MS }));
+  try {
+    return await work(readShape(statusShape, await ask('status-get'), 'the answer to status-get'), ask);
+  } finally {
+    await transport.close();
   }
 }
 
 /** On a hub, the entry of the relationship in which the server has this name. */
-export function entryOf(
-  { 'high-availability': entries }: Status,
-  name: string,
-): Status['high-availability'][number] | undefined {
-  return entries.find((entry) => entry['ha-servers'].local['server-name'] === name) ?? entries[0];
-}
+export const entryOf = ({ 'high-availability': entries }: Status, name: string) =>
+  entries.find((entry) => entry['ha-servers'].local['server-name'] === name) ?? entries[0];

@@ -36,11 +36,10 @@ export function compareSubnets(own: SubnetSummary[], side: OtherSide, report: Re
     ...extra.map(({ subnet }) => `only ${name} has ${subnet}`),
   ];
   for (const difference of differences.slice(0, MAX_DIFFERENCES_NAMED)) {
-    report.add('problem', `The subnets differ: ${difference}. Give both servers the same subnets.`);
+    report.problem(`The subnets differ: ${difference}. Give both servers the same subnets.`);
   }
   if (differences.length > MAX_DIFFERENCES_NAMED) {
-    report.add(
-      'problem',
+    report.problem(
       `${counted(differences.length - MAX_DIFFERENCES_NAMED, 'more subnet differs', 'more subnets differ')} on ${name}.`,
     );
   }

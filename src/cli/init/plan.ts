@@ -40,7 +40,7 @@ export interface Plan {
 function peerUrl(given: string, flag: string): string {
   const host = isIP(given) === 6 ? `[${given}]` : given;
   const text = /^https?:\/\//.test(host) ? host : `http://${host}`;
-  const url = URL.canParse(text) ? new URL(text) : undefined;
+  const url = URL.parse(text);
   // URL would read 192.0.2 as 192.0.0.2, and 192.0.2.1/24 as a path.
   if (url?.pathname !== '/' || url.username || (isIP(url.hostname) === 4 && !text.includes(`//${url.hostname}`))) {
     throw new UserError(
