@@ -107,9 +107,8 @@ export class Checker {
     }
     const stands = world.time.now < discover.sentAt + OFFER_STANDS_MS;
     const isInContact = world.actives.every(({ inContactSince }) => inContactSince < discover.sentAt);
-    // A server without a scope offers only to a client that was left waiting, and its partner does not ask it first.
-    const { partner } = host;
-    const isUnforeseen = partner?.scopes.length === 0 && partner.offeredAt > discover.sentAt - OFFER_STANDS_MS;
+    // A server without a scope is not asked first, yet may take over, or serve a client that was left waiting.
+    const isUnforeseen = discover.isOfferUnasked && host.partner.offeredAt > discover.sentAt - OFFER_STANDS_MS;
     if (stands && isInContact && !isUnforeseen && addresses.every((address) => world.allows(client, address))) {
       world.fail(`refused: ${host.name} refused ${client.name} its own offer of ${addresses}`);
     }

@@ -143,6 +143,7 @@ export class Client {
     const isAwaited = transaction === this.#step;
     if (kind === 'nak' && isAwaited) checker.refusing(host, this, transaction);
     if (kind === 'offer') host.offeredAt = time.now;
+    if (kind === 'offer' && host.partner?.scopes.length === 0) transaction.isOfferUnasked = true;
     const arrivesBy = time.now + REPEATED_WITHIN_MS + 1;
     if (kind === 'ack') checker.checkLifetimes(host, grants);
     const acks = (kind === 'ack' ? grants : []).map(({ address, validLifetime }) => {

@@ -37,11 +37,8 @@ export class Limits {
     const isMisled = this.#isMisled(host);
     const hasWholePool = this.#hasWholePool(host);
     if (hasWholePool) host.disk.doubts.hasTaken = true;
-    // A store that needs a sync still serves reservations, though it may have lost the address's last lease.
-    const isReservedOverLostLease =
-      Boolean(host.disk.facts?.needsSync) && this.world.subnet.reservations.some((each) => each.address === address);
     const isBesideStandIn = others.some((other) => other.isBackup && this.#hasWholePool(other));
-    if (!isMisled && !hasWholePool && !isBesideStandIn && !isReservedOverLostLease) return;
+    if (!isMisled && !hasWholePool && !isBesideStandIn) return;
     const overrides = this.world.checker
       .acksFor(address)
       .some(({ client, storedOn }) => !storedOn.has(host.disk) && !isLiveFor(next, client));
@@ -49,9 +46,7 @@ export class Limits {
       const record = disk.bindings.get(address);
       return !isLive(record) || holderIn(record.lease) !== holderIn(next.lease);
     };
-    const rivals = others.filter(
-      (other) => !other.isBackup && (isMisled || isReservedOverLostLease || (hasWholePool && other.node)),
-    );
+    const rivals = others.filter((other) => !other.isBackup && (isMisled || (hasWholePool && other.node)));
     // Generations follow the wall clock, so where that is behind, an older lease that was never stored here wins.
     const isOutranked = others.some(({ disk }) => {
       const record = disk.bindings.get(address);
