@@ -28,9 +28,10 @@ const service = ha.createStateConfig({
       id: 'partner-down',
       tags: ['serves-all'],
       always: [
+        // Even while paused, as nobody would fetch the leases that it gave from now on.
+        { guard: 'hasStoodDown', ...to('backup', 'An active server has returned.') },
         stayIfPaused,
         stopIfUnhealthy,
-        { guard: 'hasStoodDown', ...to('backup', 'An active server has returned.') },
       ],
     },
   },

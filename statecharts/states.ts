@@ -33,7 +33,7 @@ export const TAGS = {
   'serves-all': 'Answers every client.',
   'may-overlap': 'May also answer a client that names it, or that the partner leaves waiting.',
   'binds-nothing':
-    'Gives no new client an address, reservations excepted. It renews leases on record, and sends no NAK.',
+    'Makes no offers, but for reservations in awaiting-expiry. It renews leases on record, and sends no NAK.',
   'binds-own-half': "Gives new clients its own half of each pool, and the partner's half only with its consent.",
   'binds-starved-pools': 'The same, but uses the whole of each pool in which its half has run out.',
   'binds-whole-pool': 'Gives new clients any free address.',

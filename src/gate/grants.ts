@@ -1,6 +1,7 @@
 import { EXPIRY_GRACE_MS } from '../../statecharts/states.js';
 import type { Client, Grant, Query, Reply } from '../dhcp/exchange.js';
 import { shorten } from '../dhcp/shorten.js';
+import { DEFAULT_DECLINE_PROBATION } from '../kea/defaults.js';
 import type { Allocator } from '../leases/allocator.js';
 import { isEnded } from '../leases/binding.js';
 import { type Lease, sameClient } from '../leases/lease.js';
@@ -11,8 +12,6 @@ import type { Runtime } from '../runtime/runtime.js';
 import type { LocalServer } from '../servers/local-server.js';
 import type { Mirror } from '../servers/mirror.js';
 import { certainHolder } from './denial.js';
-
-const DEFAULT_DECLINE_PROBATION_SECONDS = 86_400;
 
 export interface GrantParts<Message> {
   server: LocalServer<Message>;
@@ -67,7 +66,7 @@ export class Grants<Message> {
     if (grants.some(({ address }) => allocator.isPeers(address))) return { withheld: grants, isRefused: true };
     if (grants.some((grant) => allocator.isKeptFrom(grant.address, { ...query.client, iaid: grant.iaid })))
       return { withheld: grants, isRefused: query.selecting };
-    if (!grants.every((grant) => ledger.mayRenew(grant.address, query.isBound) || this.#isReserved(query, grant)))
+    if (!grants.every((grant) => ledger.mayRenew(grant.address, query.isBound, this.#isReserved(query, grant))))
       return { withheld: grants, isRefused: false };
 
     const ack = this.withinLimit(query, granted);
@@ -112,7 +111,7 @@ export class Grants<Message> {
         if (kind === 'release') return recorder.release(binding, 'client');
         if (!ledger.mayExtend(binding) || binding.lease.prefixLength !== undefined) return undefined;
         const probation = allocator.subnets.containing(address)?.declineProbationPeriod;
-        return recorder.decline(binding, this.#nowSeconds(), probation ?? DEFAULT_DECLINE_PROBATION_SECONDS);
+        return recorder.decline(binding, this.#nowSeconds(), probation ?? DEFAULT_DECLINE_PROBATION);
       }),
     );
   }

@@ -1,5 +1,6 @@
 import type { Orders } from '../../statecharts/policy.js';
 import type { Client, Grant, Query, Reply } from '../dhcp/exchange.js';
+import { scopeClass } from '../kea/config.js';
 import type { Allocator } from '../leases/allocator.js';
 import type { Pool } from '../leases/subnets.js';
 import type { Advice, LocalServer, Suggestion } from '../servers/local-server.js';
@@ -28,7 +29,7 @@ function poolsLike(grant: Grant, scope: string, { subnets }: Allocator): Pool[] 
   const others = [...new Set([subnet, ...onLink])]
     .flatMap(({ pools }) => pools)
     .filter((other) => other !== pool && other.delegatedLength === pool.delegatedLength)
-    .filter(({ classes }) => classes.every((name) => name === `HA_${scope}` || pool.classes.includes(name)));
+    .filter(({ classes }) => classes.every((name) => name === scopeClass(scope) || pool.classes.includes(name)));
   return [pool, ...others];
 }
 

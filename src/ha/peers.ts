@@ -1,4 +1,5 @@
 import type { Family } from '../dhcp/address.js';
+import { scopeClass } from '../kea/config.js';
 import type { Ledger } from '../leases/ledger.js';
 import type { Merger } from '../leases/merger.js';
 import type { LeaseStore } from '../leases/store.js';
@@ -73,7 +74,7 @@ export function incompatibility(
   if (shownMode === otherMode || (isHidden && earlierObjection === mismatch)) return mismatch;
 
   if (mode !== 'load-balancing' || !settings.sendLeaseUpdates) return undefined;
-  const scopeClasses = scopeNamesOf(settings).map((name) => `HA_${name}`);
+  const scopeClasses = scopeNamesOf(settings).map(scopeClass);
   const unsplit = subnets.all.flatMap(({ pools }) => pools).find((pool) => isUnsplit(pool, scopeClasses));
   return (
     unsplit &&

@@ -52,8 +52,8 @@ function sharesDatabase<Message>({ server, relationships }: ServiceParts<Message
 
 /** A router that renews its own lease is on the link of that address, not on the one that it relays for. */
 function onOwnLink<Message>(query: Query<Message>, subnets: SubnetTable): Query<Message> {
-  const { link, recipient, selecting, addresses } = query;
-  if (recipient !== 'us' || selecting || addresses[0] !== link) return query;
+  const { link, linkIsOwnAddress } = query;
+  if (!linkIsOwnAddress) return query;
   const own = subnets.containing(link);
   return own && own !== subnets.forLink(link) ? { ...query, link: linkAddressOf(own) } : query;
 }

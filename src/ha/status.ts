@@ -92,7 +92,7 @@ function promisesOf({ partner, ledger, chart, waitMs, backups }: Relationship): 
   if (ledger.authority === 'unchecked')
     return 'send-lease-updates is off, so the lease database alone prevents duplicates.';
   if (waitMs > 0)
-    return 'The partner may have given out addresses of this half, so no new client is bound until those leases have ended.';
+    return 'The partner may have given out addresses of this half, so this server only renews until those leases have ended. A client that starts afresh waits too.';
   const { partnerDown, needsSync } = chart.situation;
   if (partnerDown) return 'The partner is taken to be off. If it is serving after all, an address can be given twice.';
   if (needsSync) return `${SYNC_CAUSES[needsSync]} and no sync has finished since, so it binds no new client alone.`;

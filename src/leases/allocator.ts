@@ -97,7 +97,8 @@ export class Allocator {
 
   mayOffer(address: string, client: Client): boolean {
     const reserved = this.#subnets.isReservedFor(address, client);
-    if (this.isPeers(address) || (this.ledger.authority === 'none' && !reserved)) return false;
+    if (this.isPeers(address) || (this.ledger.authority === 'none' && !(reserved && this.ledger.servesReservations)))
+      return false;
     const binding = this.ledger.store.get(address);
     const verdict = this.ledger.judge(this.#candidate(address, client), reserved, binding);
     if (verdict === 'refuse') return false;

@@ -45,6 +45,11 @@ export class Ledger {
     return this.policy.authority;
   }
 
+  /** A store that needs a sync may not know that another client still holds a reserved address. */
+  get servesReservations(): boolean {
+    return this.authority !== 'none' || !this.store.facts.needsSync;
+  }
+
   authorityAt(address: string): Authority {
     const { authority, wholePools } = this.policy;
     if (wholePools.length === 0) return authority;
@@ -90,8 +95,8 @@ export class Ledger {
    * Under `none` the record may be out of date, so the client must show that it still has the address: by renewing
    * it, or by asking for it after a reboot while the wall clock agrees that its lease runs.
    */
-  mayRenew(address: string, isBound: boolean): boolean {
-    if (this.authority !== 'none' || isBound) return true;
+  mayRenew(address: string, isBound: boolean, reserved = false): boolean {
+    if (this.authority !== 'none' || isBound || (reserved && this.servesReservations)) return true;
     const binding = this.store.get(address);
     if (!binding || this.store.openedAt.isClockBehind) return false;
     return this.isHeld(binding) && this.remainingMs(binding.lease) > 0;
@@ -148,7 +153,7 @@ export class Ledger {
       released: kept?.released ?? NEVER,
       stamp,
       // The client may miss this reply and go on trusting a longer lease.
-      heldUntil: kept ? Math.max(heldUntil, kept.heldUntil) : heldUntil,
+      heldUntil: verdict === 'extend' && previous ? Math.max(heldUntil, previous.heldUntil) : heldUntil,
       change,
       // The partner may have an earlier binding of an address that was taken without its consent.
       born: unconfirmed ? 0 : (kept?.born ?? change),
@@ -233,8 +238,7 @@ export class Ledger {
     const isTheirs = binding !== undefined && isHolder(binding, candidate, reserved);
     if (isTheirs && this.mayExtend(binding)) return 'extend';
     const isVacant = binding === undefined || isTheirs || this.isReusable(binding);
-    // A store that needs a sync may not know that the address's last client still holds it.
-    if (reserved && isVacant && (this.authority !== 'none' || !this.store.facts.needsSync)) return 'bind';
+    if (reserved && isVacant && this.servesReservations) return 'bind';
     if (!this.owns(candidate)) return binding === undefined || isTheirs || isEnded(binding) ? 'ask' : 'refuse';
     return isVacant && this.authority !== 'none' ? 'bind' : 'refuse';
   }

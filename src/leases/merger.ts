@@ -32,6 +32,12 @@ function followsForeign(report: BindingReport, local: Binding): boolean {
   return covers([0, 0], local.grants) && (lead > 0 || isItsRelease);
 }
 
+/** A restored store gives counts again that a backup has seen end. The later stamp shows that such a grant is new. */
+function outranking(report: BindingReport, local: Binding): BindingReport {
+  const isNew = isEnded(local) && !report.ended && report.stamp > local.stamp && covers(local.grants, report.grants);
+  return isNew ? { ...report, grants: raised(local.grants, 0) } : report;
+}
+
 /** Folds the partner's reports into the store. A report may come late, twice or out of order. */
 export class Merger {
   readonly clashed = new Signal<[Clash]>();
@@ -72,12 +78,12 @@ export class Merger {
   copy(report: BindingReport): void {
     this.requireFamily(report.lease);
     const local = this.ledger.store.get(report.lease.address);
-    // What this backup gave out while promoted outlasts an ending that it had missed.
-    const keepsOwn = local !== undefined && local.born > 0 && report.ended && this.ledger.isHeld(local);
-    if (local?.generation === report.generation) this.#join(report, local);
-    else if (keepsOwn) return;
-    else if (!local || !this.isOutdated(report, local) || followsForeign(report, local)) this.#replace(report, local);
-    // The active servers never hear of a lease that this backup gave while promoted, if it ended meanwhile.
+    if (!local) this.#replace(report, local);
+    else if (local.generation === report.generation) this.#join(outranking(report, local), local);
+    // The backup cannot tell which of two generations the active servers go by, so it keeps the one that is running.
+    else if (report.ended && this.ledger.isHeld(local)) return;
+    else if (!this.isOutdated(report, local) || followsForeign(report, local)) this.#replace(report, local);
+    // They never hear of a lease that it gave while promoted, if that ended meanwhile.
     else if (local.born > 0 && !report.ended && !this.ledger.isHeld(local)) this.#replace(report, local);
   }
 

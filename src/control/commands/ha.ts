@@ -3,6 +3,7 @@ import { cancelMaintenance, startMaintenance, takeMaintenanceNotice } from '../.
 import { NO_PARTNER } from '../../ha/partner.js';
 import { activePeers, scopeNamesOf } from '../../ha/peers.js';
 import type { Relationship } from '../../ha/relationship.js';
+import { scopeClass } from '../../kea/config.js';
 import { type Answer, Result } from '../../runtime/answer.js';
 import { UserError } from '../../runtime/errors.js';
 import { type Call, command, done, inRelationship, relationshipOf, relationshipsOf } from '../command.js';
@@ -10,7 +11,7 @@ import { counted } from '../operations/words.js';
 
 function readScope({ settings }: Relationship, written: string): string {
   const names = activePeers(settings).map(({ name }) => name);
-  const scope = names.find((name) => name === written) ?? names.find((name) => `HA_${name}` === written);
+  const scope = names.find((name) => name === written) ?? names.find(scopeClass === written);
   if (scope !== undefined) return scope;
   const known = [...new Set(scopeNamesOf(settings))].join(', ');
   throw new UserError(`There is no scope ${JSON.stringify(written)}. The scopes are: ${known}.`);

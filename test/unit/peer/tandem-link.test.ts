@@ -36,7 +36,13 @@ describe('the link has caught up', () => {
     const { time, one, two, link, beat, push } = await linked();
     one.bind(2);
     two.bind(3);
-    expect(link.progress).toEqual({ caughtUp: false, inSync: false, needsSync: false, backlogLost: false, rejectsLeases: false });
+    expect(link.progress).toEqual({
+      caughtUp: false,
+      inSync: false,
+      needsSync: false,
+      backlogLost: false,
+      rejectsLeases: false,
+    });
     beat();
     const changed = emissions(link.changed);
     await time.advance(20);

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { statechartsPage } from '../../../statecharts/diagrams.js';
+import { statechartsPage } from './page.js';
 
 test('the diagrams match the machines (npm run diagrams renews them)', async () => {
   await expect(statechartsPage()).toMatchFileSnapshot('../../../statecharts/README.md');

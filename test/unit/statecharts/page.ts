@@ -1,9 +1,9 @@
 /** README.md: the machines as Mermaid diagrams and tables, read from the machines themselves. */
 import type { AnyStateMachine, AnyStateNode, AnyTransitionDefinition } from 'xstate';
-import { leaseSync } from './lease-sync.js';
-import { descendantsOf, lineOf, MACHINES, transitionsOf } from './machines.js';
-import { partnerWatch } from './partner-watch.js';
-import { TAGS } from './states.js';
+import { leaseSync } from '../../../statecharts/lease-sync.js';
+import { descendantsOf, lineOf, MACHINES, transitionsOf } from '../../../statecharts/machines.js';
+import { partnerWatch } from '../../../statecharts/partner-watch.js';
+import { TAGS } from '../../../statecharts/states.js';
 
 const INTRODUCTION = `# Statecharts
 
