@@ -11,7 +11,7 @@ import { counted } from '../operations/words.js';
 
 function readScope({ settings }: Relationship, written: string): string {
   const names = activePeers(settings).map(({ name }) => name);
-  const scope = names.find((name) => name === written) ?? names.find(scopeClass === written);
+  const scope = names.find((name) => name === written) ?? names.find((name) => scopeClass(name) === written);
   if (scope !== undefined) return scope;
   const known = [...new Set(scopeNamesOf(settings))].join(', ');
   throw new UserError(`There is no scope ${JSON.stringify(written)}. The scopes are: ${known}.`);
