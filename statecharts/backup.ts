@@ -1,26 +1,31 @@
 /** A server without a partner: a backup, or the primary in passive-backup mode. */
-import { ha, initialContext, news, reset, stayIfPaused, stayIfUnhealthy, stopIfUnhealthy, to } from './setup.js';
+import { ha, initialContext, news, to } from './setup.js';
+import * as shared from './shared.js';
 
 const service = ha.createStateConfig({
   initial: 'waiting',
-  on: { reset },
+  on: { reset: shared.reset },
   states: {
     waiting: {
       id: 'waiting',
       on: { reset: {} },
       always: [
-        stayIfPaused,
+        shared.stayIfPaused,
         { guard: 'isBackup', ...to('backup', 'This server is a backup.') },
-        stayIfUnhealthy,
+        shared.stayIfUnhealthy,
         to('passive-backup', 'This server serves every client and feeds the backups.'),
       ],
     },
-    'passive-backup': { id: 'passive-backup', tags: ['serves-own'], always: [stayIfPaused, stopIfUnhealthy] },
+    'passive-backup': {
+      id: 'passive-backup',
+      tags: ['serves-own'],
+      always: [shared.stayIfPaused, shared.stopIfUnhealthy],
+    },
     backup: {
       id: 'backup',
       always: [
-        stayIfPaused,
-        stayIfUnhealthy,
+        shared.stayIfPaused,
+        shared.stayIfUnhealthy,
         { guard: 'isPromoted', ...to('partner-down', 'An operator has promoted this backup.') },
       ],
     },
@@ -30,8 +35,8 @@ const service = ha.createStateConfig({
       always: [
         // Even while paused, as nobody would fetch the leases that it gave from now on.
         { guard: 'hasStoodDown', ...to('backup', 'An active server has returned.') },
-        stayIfPaused,
-        stopIfUnhealthy,
+        shared.stayIfPaused,
+        shared.stopIfUnhealthy,
       ],
     },
   },

@@ -9,7 +9,7 @@ export interface Timers {
 }
 
 /** How far the two servers' leases agree. */
-export interface Replication {
+export interface ReplicationProgress {
   /** Each side has every lease that the other had when contact was made. */
   caughtUp: boolean;
   /** Tandem only: besides that, updates are answered in time, so the partner can be asked for consent. */
@@ -23,7 +23,7 @@ export interface Replication {
 }
 
 /** What is known of the partner. */
-export interface PartnerView extends Replication {
+export interface PartnerView extends ReplicationProgress {
   /** `unknown` before the first heartbeat ends; `unavailable` after a failed one. */
   state: HaState | 'unknown' | 'unavailable';
   /** From partner-watch.ts. `interrupted`: silent for too long. `failed`: and its clients go unanswered. */

@@ -135,15 +135,6 @@ export const log = (level: 'info' | 'warn', sentence: string) =>
   ({ type: 'log', params: { level, sentence } }) as const;
 export const orderTakeover = set({ takeoverOrdered: true });
 
-// Automatic transitions are tried in order. One without a target keeps the later ones from being tried.
-export const stayIfPaused = { guard: 'isPaused', description: 'The machine is paused.' } as const;
-export const stayIfUnhealthy = { guard: 'isUnhealthy', description: 'This server cannot serve.' } as const;
-export const stopIfUnhealthy = {
-  guard: 'isUnhealthy',
-  ...to('waiting', 'The local DHCP server, the disk or every interface has failed.'),
-} as const;
-export const reset = to('waiting', 'The ha-reset command was given.', 'notePartner');
-
 /** These change the context alone. The automatic transitions then draw the conclusions. */
 export const news = ha.createStateConfig({
   on: {

@@ -2,162 +2,142 @@
 import { and, stateIn } from 'xstate';
 import type { Context } from './context.js';
 import { keaMayCover } from './guards.js';
-import {
-  ha,
-  initialContext,
-  news,
-  orderTakeover,
-  reset,
-  set,
-  stayIfPaused,
-  stayIfUnhealthy,
-  stopIfUnhealthy,
-  to,
-} from './setup.js';
+import { ha, initialContext, news, orderTakeover, set, to } from './setup.js';
+import * as shared from './shared.js';
 import type { HaState } from './states.js';
-import {
-  cancelMaintenance,
-  coverMaintenance,
-  declaredDown,
-  enterMaintenance,
-  gaveUp,
-  SILENT,
-  startMaintenance,
-  sync,
-  takeover,
-  terminateOnSkew,
-  tookOver,
-} from './with-partner.js';
 
 const terminate = [
-  terminateOnSkew,
+  shared.terminateOnSkew,
   { guard: 'keaRejectsLeases', ...to('terminated', 'The partner has refused the leases of too many clients.') },
 ] as const;
 const checks = [
-  stayIfPaused,
-  stopIfUnhealthy,
+  shared.stayIfPaused,
+  shared.stopIfUnhealthy,
   ...terminate,
   { guard: 'partnerIsIncompatible', ...to('waiting', 'The partner is in a state that belongs to another mode.') },
 ] as const;
-const takeOverOnSilence = { guard: 'keaIsSilent', ...to('partner-down', SILENT) } as const;
+const takeOverOnSilence = { guard: 'keaIsSilent', ...to('partner-down', shared.SILENT) } as const;
 const followTerminated = { guard: 'keaHasTerminated', ...to('terminated', 'The partner has terminated.') } as const;
 const followMaintenance = [
-  coverMaintenance,
+  shared.coverMaintenance,
   // Kea would follow into in-maintenance, and stay there. But a real maintenance begins with a notice: this is one
   // that Kea before 3.0 fell back into after a cancel, or one that it began because this server could not serve.
   { guard: 'partnerCovers', ...to('waiting', 'The partner covers for this server, which must sync again.') },
 ] as const;
 
+/** The states from which maintenance can start. */
+const active = ha.createStateConfig({
+  initial: 'waiting',
+  on: {
+    'maintenance.enter': shared.enterMaintenance,
+    'maintenance.cover': [
+      { guard: 'keaMayHaveUnknownLeases', description: 'It would not know every lease.' },
+      ...startMaintenance,
+    ],
+    'partner.called': { guard: and([stateIn('#leaving'), 'keaMayCover']), ...enterMaintenance },
+  },
+  states: {
+    waiting: {
+      id: 'waiting',
+      after: { keaRestart: { actions: set({ hasWaited: true }) } },
+      on: { reset: {}, 'partner.replaced': { target: 'waiting', reenter: true } },
+      always: [
+        shared.stayIfPaused,
+        shared.stayIfUnhealthy,
+        ...terminate,
+        { guard: 'partnerIsIncompatible', description: "The partner's settings contradict this server's." },
+        { guard: 'keaLetsSync', ...to('syncing', 'The partner answers, so its leases can be fetched.') },
+        { guard: 'keaLetsStart', ...to('ready', 'The partner answers, and sync-leases is off.') },
+        { ...followTerminated, guard: 'keaStaysTerminated' },
+        takeOverOnSilence,
+      ],
+    },
+    syncing: {
+      id: 'syncing',
+      invoke: shared.sync,
+      on: { 'partner.replaced': { target: 'syncing', reenter: true } },
+      always: [...checks, followTerminated, takeOverOnSilence],
+    },
+    ready: {
+      id: 'ready',
+      always: [
+        ...checks,
+        { guard: 'keaIsSharing', ...to('normal', 'The leases are synced and the partner is serving.') },
+        { guard: 'keaIsReadyAndWeArePrimary', ...to('normal', 'Both servers are ready.') },
+        ...followMaintenance,
+        followTerminated,
+        takeOverOnSilence,
+      ],
+    },
+    sharing: {
+      tags: ['serves-own'],
+      always: [
+        ...checks,
+        ...followMaintenance,
+        {
+          guard: 'partnerIsAlone',
+          ...to('waiting', 'The partner has taken over, so this server must sync again.'),
+        },
+        followTerminated,
+        { guard: 'keaHasFailed', ...to('partner-down', shared.SILENT) },
+        { guard: 'heartbeatFailed', ...to('communication-recovery', 'A heartbeat or lease update failed.') },
+        {
+          guard: 'keaIsNotRecovering',
+          description: 'The rest is for communication-recovery, once the partner answers.',
+        },
+        {
+          guard: 'keaStartsOverWithoutBacklog',
+          ...to('waiting', 'The partner is starting over and lease updates for it were lost.'),
+        },
+        { guard: 'keaHasEveryUpdate', ...to('normal', 'The partner answers again and has every lease update.') },
+        {
+          guard: 'keaNeedsSync',
+          ...to('waiting', 'Lease updates for the partner were lost, so both servers sync again.'),
+        },
+        { guard: 'keaIsNoLongerActive', ...to('waiting', 'The partner is no longer an active server.') },
+      ],
+      initial: 'normal',
+      states: {
+        normal: { id: 'normal', tags: ['sends-updates'] },
+        'communication-recovery': { id: 'communication-recovery' },
+      },
+    },
+    'partner-down': {
+      id: 'partner-down',
+      tags: ['serves-alone'],
+      ...takeover,
+      on: { 'partner.declaredDown': { guard: 'partnerIsOutOfReach', actions: orderTakeover } },
+      always: [
+        ...checks,
+        {
+          guard: 'keaHasServedAlone',
+          ...to('waiting', 'The partner has been serving alone too, so this server must sync again.'),
+        },
+        { guard: 'keaIsReadyWithUnsentLeases', ...to('waiting', 'The partner has leases that it has not sent.') },
+        { guard: 'keaIsReady', ...to('normal', 'The partner has synced and is ready.') },
+        followTerminated,
+      ],
+    },
+  },
+});
+
 /** Whose clients are answered. */
 const service = ha.createStateConfig({
   initial: 'active',
-  on: { reset, 'partner.declaredDown': { guard: 'partnerIsOutOfReach', ...declaredDown } },
+  on: { reset: shared.reset, 'partner.declaredDown': { guard: 'partnerIsOutOfReach', ...declaredDown } },
   states: {
-    active: {
-      initial: 'waiting',
-      on: {
-        'maintenance.enter': enterMaintenance,
-        'maintenance.cover': [
-          { guard: 'keaMayHaveUnknownLeases', description: 'It would not know every lease.' },
-          ...startMaintenance,
-        ],
-        'partner.called': { guard: and([stateIn('#leaving'), 'keaMayCover']), ...enterMaintenance },
-      },
-      states: {
-        waiting: {
-          id: 'waiting',
-          after: { keaRestart: { actions: set({ hasWaited: true }) } },
-          on: { reset: {}, 'partner.replaced': { target: 'waiting', reenter: true } },
-          always: [
-            stayIfPaused,
-            stayIfUnhealthy,
-            ...terminate,
-            { guard: 'partnerIsIncompatible', description: "The partner's settings contradict this server's." },
-            { guard: 'keaLetsSync', ...to('syncing', 'The partner answers, so its leases can be fetched.') },
-            { guard: 'keaLetsStart', ...to('ready', 'The partner answers, and sync-leases is off.') },
-            { ...followTerminated, guard: 'keaStaysTerminated' },
-            takeOverOnSilence,
-          ],
-        },
-        syncing: {
-          id: 'syncing',
-          invoke: sync,
-          on: { 'partner.replaced': { target: 'syncing', reenter: true } },
-          always: [...checks, followTerminated, takeOverOnSilence],
-        },
-        ready: {
-          id: 'ready',
-          always: [
-            ...checks,
-            { guard: 'keaIsSharing', ...to('normal', 'The leases are synced and the partner is serving.') },
-            { guard: 'keaIsReadyAndWeArePrimary', ...to('normal', 'Both servers are ready.') },
-            ...followMaintenance,
-            followTerminated,
-            takeOverOnSilence,
-          ],
-        },
-        sharing: {
-          tags: ['serves-own'],
-          always: [
-            ...checks,
-            ...followMaintenance,
-            {
-              guard: 'partnerIsAlone',
-              ...to('waiting', 'The partner has taken over, so this server must sync again.'),
-            },
-            followTerminated,
-            { guard: 'keaHasFailed', ...to('partner-down', SILENT) },
-            { guard: 'heartbeatFailed', ...to('communication-recovery', 'A heartbeat or lease update failed.') },
-            {
-              guard: 'keaIsNotRecovering',
-              description: 'The rest is for communication-recovery, once the partner answers.',
-            },
-            {
-              guard: 'keaStartsOverWithoutBacklog',
-              ...to('waiting', 'The partner is starting over and lease updates for it were lost.'),
-            },
-            { guard: 'keaHasEveryUpdate', ...to('normal', 'The partner answers again and has every lease update.') },
-            {
-              guard: 'keaNeedsSync',
-              ...to('waiting', 'Lease updates for the partner were lost, so both servers sync again.'),
-            },
-            { guard: 'keaIsNoLongerActive', ...to('waiting', 'The partner is no longer an active server.') },
-          ],
-          initial: 'normal',
-          states: {
-            normal: { id: 'normal', tags: ['sends-updates'] },
-            'communication-recovery': { id: 'communication-recovery' },
-          },
-        },
-        'partner-down': {
-          id: 'partner-down',
-          tags: ['serves-alone'],
-          ...takeover,
-          on: { 'partner.declaredDown': { guard: 'partnerIsOutOfReach', actions: orderTakeover } },
-          always: [
-            ...checks,
-            {
-              guard: 'keaHasServedAlone',
-              ...to('waiting', 'The partner has been serving alone too, so this server must sync again.'),
-            },
-            { guard: 'keaIsReadyWithUnsentLeases', ...to('waiting', 'The partner has leases that it has not sent.') },
-            { guard: 'keaIsReady', ...to('normal', 'The partner has synced and is ready.') },
-            followTerminated,
-          ],
-        },
-      },
-    },
+    active,
     maintenance: {
       initial: 'in-maintenance',
-      on: { 'maintenance.cancel': cancelMaintenance },
+      on: { 'maintenance.cancel': shared.cancelMaintenance },
       states: {
         'in-maintenance': { id: 'in-maintenance' },
         'partner-in-maintenance': {
           id: 'partner-in-maintenance',
           tags: ['serves-all', 'sends-updates'],
           always: [
-            stayIfPaused,
-            stopIfUnhealthy,
+            shared.stayIfPaused,
+            shared.stopIfUnhealthy,
             ...terminate,
             { guard: 'keaIsUnavailable', ...to('partner-down', 'The partner has been shut down for maintenance.') },
           ],
@@ -196,7 +176,10 @@ const shutdown = ha.createStateConfig({
       invoke: { src: 'askToCover' },
       initial: 'handing-over',
       states: {
-        'handing-over': { always: { guard: stateIn('#in-maintenance'), ...tookOver }, after: { keaHeartbeat: gaveUp } },
+        'handing-over': {
+          always: { guard: stateIn('#in-maintenance'), ...tookOver },
+          after: { keaHeartbeat: shared.gaveUp },
+        },
         draining: { after: { drain: 'drained' } },
         drained: { tags: ['stopped'] },
       },

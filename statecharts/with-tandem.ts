@@ -2,140 +2,119 @@
  * A server whose partner is a Tandem. It is safe for both to answer the same client, so a server takes over on slight
  * evidence, and hands clients back only after the partner has begun to serve them. What it may bind is decided apart.
  */
-import {
-  ha,
-  initialContext,
-  log,
-  news,
-  orderTakeover,
-  reset,
-  set,
-  stayIfPaused,
-  stayIfUnhealthy,
-  stopIfUnhealthy,
-  to,
-} from './setup.js';
-import {
-  cancelMaintenance,
-  coverMaintenance,
-  declaredDown,
-  enterMaintenance,
-  gaveUp,
-  SILENT,
-  startMaintenance,
-  sync,
-  takeover,
-  terminateOnSkew,
-  tookOver,
-} from './with-partner.js';
+import { ha, initialContext, log, news, orderTakeover, set, to } from './setup.js';
+import * as shared from './shared.js';
 
 const IDLE = 'The partner is not serving clients.';
 
-const takeOverOnSilence = { guard: 'partnerIsSilent', ...to('partner-down', SILENT) } as const;
+const takeOverOnSilence = { guard: 'partnerIsSilent', ...to('partner-down', shared.SILENT) } as const;
 const takeOverFromUnhealthy = [
   { guard: 'partnerIsStopping', ...to('partner-down', 'The partner is stopping and has handed its clients over.') },
   { guard: 'partnerIsUnhealthy', ...to('partner-down', "The partner's DHCP server or disk has failed.") },
 ] as const;
 
+/** The states from which maintenance can start. */
+const active = ha.createStateConfig({
+  initial: 'waiting',
+  on: {
+    'maintenance.enter': shared.enterMaintenance,
+    'maintenance.cover': [
+      { guard: 'hasNotSynced', description: 'It would not know every lease.' },
+      ...startMaintenance,
+    ],
+  },
+  states: {
+    waiting: {
+      id: 'waiting',
+      on: { reset: {} },
+      always: [
+        shared.stayIfPaused,
+        shared.stayIfUnhealthy,
+        {
+          guard: 'partnerIsKeptOut',
+          ...to('partner-down', "The partner's settings contradict this server's, and it keeps out."),
+        },
+        { guard: 'partnerIsIncompatible', description: "The partner's settings contradict this server's." },
+        takeOverOnSilence,
+        shared.terminateOnSkew,
+        { guard: 'canSync', ...to('syncing', 'The partner answers, so its leases can be fetched.') },
+        { guard: 'partnerAnswers', ...to('ready', 'The partner answers, and sync-leases is off.') },
+      ],
+    },
+    syncing: {
+      id: 'syncing',
+      invoke: shared.sync,
+      on: { 'partner.replaced': { target: 'syncing', reenter: true } },
+      always: [
+        shared.stayIfPaused,
+        { guard: 'partnerIsIncompatible', ...to('waiting', "The partner's settings contradict this server's.") },
+        shared.stayIfUnhealthy,
+        takeOverOnSilence,
+        shared.terminateOnSkew,
+      ],
+    },
+    ready: {
+      id: 'ready',
+      after: { maxResponseDelay: { actions: set({ hasWaited: true }) } },
+      on: { 'partner.replaced': { target: 'ready', reenter: true } },
+      always: [
+        shared.stayIfPaused,
+        shared.stopIfUnhealthy,
+        takeOverOnSilence,
+        shared.terminateOnSkew,
+        shared.coverMaintenance,
+        { guard: 'partnerCovers', ...to('in-maintenance', 'The partner is still covering for maintenance.') },
+        { guard: 'partnerServes', ...to('normal', 'The leases are synced and the partner is serving.') },
+        { guard: 'partnerIsReady', ...to('normal', 'Both servers are ready.') },
+        { guard: 'partnerStaysIdle', ...to('partner-down', IDLE) },
+      ],
+    },
+    sharing: {
+      tags: ['serves-own'],
+      always: [
+        shared.stayIfPaused,
+        shared.stopIfUnhealthy,
+        { guard: 'partnerHasFailed', ...to('partner-down', shared.SILENT) },
+        ...takeOverFromUnhealthy,
+        shared.terminateOnSkew,
+        shared.coverMaintenance,
+        { guard: 'partnerIsIdle', ...to('partner-down', IDLE) },
+        { guard: 'heartbeatFailed', ...to('communication-recovery', 'A heartbeat failed.') },
+        { guard: 'hasRecovered', ...to('normal', 'The partner answers again and both have every lease.') },
+      ],
+      initial: 'normal',
+      states: { normal: { id: 'normal' }, 'communication-recovery': { id: 'communication-recovery' } },
+    },
+    'partner-down': {
+      id: 'partner-down',
+      ...takeover,
+      on: { 'partner.declaredDown': { guard: 'partnerMayBeOff', actions: orderTakeover } },
+      always: [
+        shared.stayIfPaused,
+        shared.stopIfUnhealthy,
+        { ...coverMaintenance, guard: 'partnerAwaitsCover' },
+        { guard: 'partnerDoesNotServe', description: IDLE },
+        shared.terminateOnSkew,
+        { guard: 'isCaughtUp', ...to('normal', 'The partner is serving again and both have every lease.') },
+      ],
+    },
+  },
+});
+
 /** Whose clients are answered. */
 const service = ha.createStateConfig({
   initial: 'active',
-  on: { reset, 'partner.declaredDown': { guard: 'partnerMayBeOff', ...declaredDown } },
+  on: { reset: shared.reset, 'partner.declaredDown': { guard: 'partnerMayBeOff', ...declaredDown } },
   states: {
-    active: {
-      initial: 'waiting',
-      on: {
-        'maintenance.enter': enterMaintenance,
-        'maintenance.cover': [
-          { guard: 'hasNotSynced', description: 'It would not know every lease.' },
-          ...startMaintenance,
-        ],
-      },
-      states: {
-        waiting: {
-          id: 'waiting',
-          on: { reset: {} },
-          always: [
-            stayIfPaused,
-            stayIfUnhealthy,
-            {
-              guard: 'partnerIsKeptOut',
-              ...to('partner-down', "The partner's settings contradict this server's, and it keeps out."),
-            },
-            { guard: 'partnerIsIncompatible', description: "The partner's settings contradict this server's." },
-            takeOverOnSilence,
-            terminateOnSkew,
-            { guard: 'canSync', ...to('syncing', 'The partner answers, so its leases can be fetched.') },
-            { guard: 'partnerAnswers', ...to('ready', 'The partner answers, and sync-leases is off.') },
-          ],
-        },
-        syncing: {
-          id: 'syncing',
-          invoke: sync,
-          on: { 'partner.replaced': { target: 'syncing', reenter: true } },
-          always: [
-            stayIfPaused,
-            { guard: 'partnerIsIncompatible', ...to('waiting', "The partner's settings contradict this server's.") },
-            stayIfUnhealthy,
-            takeOverOnSilence,
-            terminateOnSkew,
-          ],
-        },
-        ready: {
-          id: 'ready',
-          after: { maxResponseDelay: { actions: set({ hasWaited: true }) } },
-          on: { 'partner.replaced': { target: 'ready', reenter: true } },
-          always: [
-            stayIfPaused,
-            stopIfUnhealthy,
-            takeOverOnSilence,
-            terminateOnSkew,
-            coverMaintenance,
-            { guard: 'partnerCovers', ...to('in-maintenance', 'The partner is still covering for maintenance.') },
-            { guard: 'partnerServes', ...to('normal', 'The leases are synced and the partner is serving.') },
-            { guard: 'partnerIsReady', ...to('normal', 'Both servers are ready.') },
-            { guard: 'partnerStaysIdle', ...to('partner-down', IDLE) },
-          ],
-        },
-        sharing: {
-          tags: ['serves-own'],
-          always: [
-            stayIfPaused,
-            stopIfUnhealthy,
-            { guard: 'partnerHasFailed', ...to('partner-down', SILENT) },
-            ...takeOverFromUnhealthy,
-            terminateOnSkew,
-            coverMaintenance,
-            { guard: 'partnerIsIdle', ...to('partner-down', IDLE) },
-            { guard: 'heartbeatFailed', ...to('communication-recovery', 'A heartbeat failed.') },
-            { guard: 'hasRecovered', ...to('normal', 'The partner answers again and both have every lease.') },
-          ],
-          initial: 'normal',
-          states: { normal: { id: 'normal' }, 'communication-recovery': { id: 'communication-recovery' } },
-        },
-        'partner-down': {
-          id: 'partner-down',
-          ...takeover,
-          on: { 'partner.declaredDown': { guard: 'partnerMayBeOff', actions: orderTakeover } },
-          always: [
-            stayIfPaused,
-            stopIfUnhealthy,
-            { ...coverMaintenance, guard: 'partnerAwaitsCover' },
-            { guard: 'partnerDoesNotServe', description: IDLE },
-            terminateOnSkew,
-            { guard: 'isCaughtUp', ...to('normal', 'The partner is serving again and both have every lease.') },
-          ],
-        },
-      },
-    },
+    active,
     maintenance: {
       initial: 'in-maintenance',
-      on: { 'maintenance.cancel': cancelMaintenance },
+      on: { 'maintenance.cancel': shared.cancelMaintenance },
       states: {
         'in-maintenance': {
           id: 'in-maintenance',
           always: [
-            stayIfPaused,
+            shared.stayIfPaused,
             {
               guard: 'primaryMustServe',
               ...to('partner-in-maintenance', 'Both servers were in maintenance, so the primary serves.'),
@@ -146,8 +125,8 @@ const service = ha.createStateConfig({
           id: 'partner-in-maintenance',
           tags: ['serves-all'],
           always: [
-            stayIfPaused,
-            stopIfUnhealthy,
+            shared.stayIfPaused,
+            shared.stopIfUnhealthy,
             { guard: 'partnerIsOutOfReach', ...to('partner-down', 'The partner has been shut down for maintenance.') },
             ...takeOverFromUnhealthy,
             { guard: 'partnerServes', ...to('normal', 'The partner has left maintenance.') },
@@ -159,11 +138,11 @@ const service = ha.createStateConfig({
       id: 'terminated',
       tags: ['serves-own'],
       always: [
-        stayIfPaused,
-        stopIfUnhealthy,
+        shared.stayIfPaused,
+        shared.stopIfUnhealthy,
         takeOverOnSilence,
         ...takeOverFromUnhealthy,
-        coverMaintenance,
+        shared.coverMaintenance,
         { guard: 'clocksAgree', ...to('normal', 'The two clocks agree again.') },
       ],
     },
@@ -285,7 +264,7 @@ const shutdown = ha.createStateConfig({
     'handing-over': {
       tags: ['stopping'],
       always: { guard: 'partnerIsAlone', ...tookOver },
-      after: { handover: gaveUp },
+      after: { handover: shared.gaveUp },
     },
     draining: { tags: ['stopping', 'draining'], after: { drain: 'drained' } },
     drained: { tags: ['stopping', 'draining', 'stopped'] },

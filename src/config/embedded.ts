@@ -2,7 +2,7 @@ import { isIP } from 'node:net';
 import { addressToBigInt, type Family, familyOf, prefixBounds, prefixRange } from '../dhcp/address.js';
 import { Option4 } from '../dhcp/v4/codes.js';
 import { DEFAULT_DECLINE_PROBATION } from '../kea/defaults.js';
-import { hostOf } from '../peer/url.js';
+import { hostOf } from '../peer/settings.js';
 import type { EmbeddedSettings, EmbeddedSubnet } from '../servers/settings.js';
 import type { Path } from './document.js';
 import type { SettingsCheck } from './findings.js';

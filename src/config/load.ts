@@ -2,7 +2,7 @@ import { isIP } from 'node:net';
 import { join } from 'node:path';
 import type { RelationshipSettings } from '../ha/settings.js';
 import { quoted } from '../leases/formats/text.js';
-import { hostOf, portOf } from '../peer/url.js';
+import { hostOf, portOf } from '../peer/settings.js';
 import type { KeaSettings } from '../servers/settings.js';
 import { SERVER_PORT } from './defaults.js';
 import { Document, type Path } from './document.js';

@@ -1,7 +1,6 @@
 import { z } from 'zod';
 import type { Service } from '../ha/service.js';
-import { Refused } from '../kea/refused.js';
-import { type Answer, Result } from '../runtime/answer.js';
+import { type Answer, Refused, Result } from '../runtime/answer.js';
 import { messageOf, UserError } from '../runtime/errors.js';
 import { readShape } from '../runtime/shape.js';
 import type { Call, Caller, Command, Node } from './command.js';

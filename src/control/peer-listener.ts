@@ -3,13 +3,13 @@ import { isIP } from 'node:net';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import { parseAddress } from '../dhcp/address.js';
 import type { RelationshipSettings } from '../ha/settings.js';
+import { hostOf, listeningAddress, portOf } from '../peer/settings.js';
 import { Identity } from '../peer/tls/identity.js';
 import { TlsDoor, watchPlainPort } from '../peer/tls/listening.js';
-import { hostOf, listeningAddress, portOf } from '../peer/url.js';
 import { type Clock, every } from '../runtime/clock.js';
-import { distinct } from '../runtime/distinct.js';
 import { UserError } from '../runtime/errors.js';
 import type { Runtime } from '../runtime/runtime.js';
+import { distinct } from '../runtime/throttled.js';
 import type { Caller, Node } from './command.js';
 import { commandApp, hasPassword, listen, Refusal } from './command-route.js';
 

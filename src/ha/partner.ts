@@ -5,17 +5,16 @@ import { type HaState, type PartnerKind, SKEW_WARNING_SECONDS } from '../../stat
 import type { Query } from '../dhcp/exchange.js';
 import type { SubnetTable } from '../leases/subnets.js';
 import type { Heartbeat } from '../peer/heartbeat.js';
+import { Heartbeats } from '../peer/heartbeat.js';
 import { KeaLink } from '../peer/kea-link.js';
 import type { LocalNode, PartnerLink } from '../peer/link.js';
 import { TandemLink } from '../peer/tandem-link.js';
-import { distinct } from '../runtime/distinct.js';
 import { Signal } from '../runtime/signal.js';
-import { throttled } from '../runtime/throttled.js';
-import { Heartbeats } from './heartbeats.js';
+import { distinct, throttled } from '../runtime/throttled.js';
 import { noteContradiction, notePartner, tookAddresses } from './partner-report.js';
 import { addressesIn } from './peer-addresses.js';
 import { incompatibility, type PeerParts } from './peers.js';
-import { TANDEM_TIMERS, timersFor } from './timers.js';
+import { TANDEM_TIMERS, timersFor } from './settings.js';
 import { UnackedClients } from './unacked-clients.js';
 
 /** A partner that has never answered may be Kea, beside which a hasty takeover is not safe. */

@@ -2,8 +2,8 @@ import { parseAddress } from '../dhcp/address.js';
 import type { Allocator } from '../leases/allocator.js';
 import type { Ledger } from '../leases/ledger.js';
 import type { PeerSettings } from '../peer/settings.js';
-import { hostOf } from '../peer/url.js';
-import type { Log } from '../runtime/log.js';
+import { hostOf } from '../peer/settings.js';
+import type { Log } from '../runtime/runtime.js';
 
 /** The addresses that the URLs of these peers spell out. */
 export const addressesIn = (peers: readonly PeerSettings[]): string[] =>

@@ -4,7 +4,7 @@ import { bindingPolicyOf, borrowingOf, type Orders, servicePolicyOf } from '../.
 import type { PartnerKind } from '../../statecharts/states.js';
 import type { Family } from '../dhcp/address.js';
 import { Allocator } from '../leases/allocator.js';
-import { SLOW_COMMIT_MS } from '../leases/commit-watch.js';
+import { SLOW_COMMIT_MS } from '../leases/disk.js';
 import { SWEEP_PERIOD_MS, sweep } from '../leases/expiry.js';
 import { Ledger } from '../leases/ledger.js';
 import { Merger } from '../leases/merger.js';

@@ -1,3 +1,4 @@
+import type { Clock } from '../runtime/clock.js';
 import type { Binding } from './binding.js';
 import type { StoreFacts } from './store-facts.js';
 import type { Summary } from './summary.js';
@@ -18,4 +19,22 @@ export interface Disk {
   /** All or nothing; resolves once it would survive a power cut. `undefined` deletes. */
   commit(bindings: ReadonlyMap<string, Binding | undefined>, facts: StoreFacts): Promise<void>;
   close(): Promise<void>;
+}
+
+export const SLOW_COMMIT_MS = 1000;
+/** Counted in steps, so that a frozen process does not blame its disk. */
+const STEPS = 4;
+
+/** Calls `slow` once a commit has taken too long. Gives a function to call when it ends, which says if it did. */
+export function watchCommit(clock: Clock, slow: () => void): () => boolean {
+  let steps = 0;
+  const step = (): void => {
+    if (++steps === STEPS) slow();
+    else timer = clock.setTimeout(step, SLOW_COMMIT_MS / STEPS);
+  };
+  let timer = clock.setTimeout(step, SLOW_COMMIT_MS / STEPS);
+  return () => {
+    clock.clearTimeout(timer);
+    return steps === STEPS;
+  };
 }

@@ -3,7 +3,7 @@ import { type DestinationStream, destination as openStream, pino } from 'pino';
 import type { Settings } from '../config/settings.js';
 import { printable, utcTime } from '../control/operations/words.js';
 import { UserError } from '../runtime/errors.js';
-import type { Log } from '../runtime/log.js';
+import type { Log } from '../runtime/runtime.js';
 
 const COLOURS = { debug: 'dim', info: 'green', warn: 'yellow', error: 'red' } as const;
 

@@ -7,7 +7,7 @@ import type { Reloaded } from '../control/commands/config-reload.js';
 import type { AuditLog } from '../control/operations/audit/audit-log.js';
 import type { EventLog } from '../control/operations/events.js';
 import type { RelationshipSettings } from '../ha/settings.js';
-import { timersFor } from '../ha/timers.js';
+import { timersFor } from '../ha/settings.js';
 import type { ServiceConfig } from '../pair-config/open.js';
 import { MAX_WAITING_CHANGES, Queue } from '../pair-config/queue.js';
 import { andMore } from '../pair-config/summary.js';

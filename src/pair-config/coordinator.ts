@@ -6,8 +6,7 @@
 
 import { randomBytes } from 'node:crypto';
 import type { Family } from '../dhcp/address.js';
-import { Refused } from '../kea/refused.js';
-import { type Answer, Result } from '../runtime/answer.js';
+import { type Answer, Refused, Result } from '../runtime/answer.js';
 import { sleep } from '../runtime/clock.js';
 import { UserError } from '../runtime/errors.js';
 import type { Runtime } from '../runtime/runtime.js';

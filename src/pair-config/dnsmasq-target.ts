@@ -1,7 +1,6 @@
 import type { Json } from '../kea/json.js';
-import { Refused } from '../kea/refused.js';
 import type { SubnetTable } from '../leases/subnets.js';
-import { Result } from '../runtime/answer.js';
+import { Refused, Result } from '../runtime/answer.js';
 import type { DnsmasqConf } from '../servers/dnsmasq/conf.js';
 import type { LocalServer } from '../servers/local-server.js';
 import { ConfigTree } from './layout.js';

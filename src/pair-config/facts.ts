@@ -5,7 +5,7 @@
 import { type Family, parseAddress, prefixRange } from '../dhcp/address.js';
 import { STANDARD_OPTIONS } from '../dhcp/options/definitions.js';
 import type { RelationshipSettings } from '../ha/settings.js';
-import { timersFor } from '../ha/timers.js';
+import { timersFor } from '../ha/settings.js';
 import { guardsOf, inherited, scopeTest } from '../kea/config.js';
 import { BOOT_DEFAULTS, subnetDefaults } from '../kea/defaults.js';
 import { type Json, mapOf, mapsOf, parseIdentifier, textsOf } from '../kea/json.js';

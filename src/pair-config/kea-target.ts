@@ -1,8 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Family } from '../dhcp/address.js';
 import { isJsonMap, mapOf, mapsOf } from '../kea/json.js';
-import { Refused } from '../kea/refused.js';
-import { type Answer, Result } from '../runtime/answer.js';
+import { type Answer, Refused, Result } from '../runtime/answer.js';
 import { KeaUnreachable } from '../servers/kea/control.js';
 import { hookSteps, type Step } from './hook-steps.js';
 import { ConfigTree, markOf } from './layout.js';

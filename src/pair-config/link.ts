@@ -1,8 +1,7 @@
 /** The peer commands that carry configuration, as their sender sees them. */
 import { z } from 'zod';
-import { Refused } from '../kea/refused.js';
 import { argumentsOf, type PeerTransport } from '../peer/transport.js';
-import { Result } from '../runtime/answer.js';
+import { Refused, Result } from '../runtime/answer.js';
 import { messageOf } from '../runtime/errors.js';
 import { readShape } from '../runtime/shape.js';
 import { type Report, reportShape } from './drift.js';

@@ -1,5 +1,5 @@
-import { Refused } from '../kea/refused.js';
 import type { Answer } from '../runtime/answer.js';
+import { Refused } from '../runtime/answer.js';
 import { every, within } from '../runtime/clock.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { Signal } from '../runtime/signal.js';

@@ -1,6 +1,6 @@
 /** Lays journal entries over a tree. Doing it twice changes nothing more. */
 
-import { Refused } from '../kea/refused.js';
+import { Refused } from '../runtime/answer.js';
 import type { Edit, Entry } from './journal.js';
 import { ConfigTree, type Item, keyOf, marked, markOf } from './layout.js';
 import type { Target } from './target.js';

@@ -1,8 +1,7 @@
 /** The operator's ways of changing the journal itself. */
 
 import type { Json } from '../kea/json.js';
-import { Refused } from '../kea/refused.js';
-import { Result } from '../runtime/answer.js';
+import { Refused, Result } from '../runtime/answer.js';
 import type { Planner } from './coordinator.js';
 import { differingKeys, type Edit, entriesByKey, merge } from './journal.js';
 import { unmarked } from './layout.js';

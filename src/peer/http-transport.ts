@@ -7,10 +7,10 @@ import { messageOf } from '../runtime/errors.js';
 import { Post, type Response } from '../runtime/post.js';
 import { fromWireJson, toWireJson } from '../runtime/wire-json.js';
 import type { PeerSettings } from './settings.js';
+import { hostOf, portOf } from './settings.js';
 import { explainPlainHangUp, explainTlsFailure, isHangUp, type Place, tlsConnector } from './tls/calling.js';
 import { Identity } from './tls/identity.js';
 import type { CallLimits, PeerTransport } from './transport.js';
-import { hostOf, portOf } from './url.js';
 
 /** Enough that a heartbeat never queues behind lease updates. */
 const CONNECTIONS = 12;

@@ -1,4 +1,4 @@
-import type { Replication } from '../../statecharts/context.js';
+import type { ReplicationProgress } from '../../statecharts/context.js';
 import { isSharing } from '../../statecharts/guards.js';
 import { stateHasTag } from '../../statecharts/machines.js';
 import type { HaState } from '../../statecharts/states.js';
@@ -72,7 +72,7 @@ export class KeaLink implements PartnerLink {
     return this.unsent;
   }
 
-  get progress(): Replication {
+  get progress(): ReplicationProgress {
     const { backlog, isLost, isReset } = this.#recovery;
     const limit = this.partner.settings.maxRejectedLeaseUpdates;
     const hasUnreadLeases = this.#partnerUnsent > 0 && this.#partnerUnsent !== this.#readAt;

@@ -1,8 +1,7 @@
-import type { Context, HaEvent, Replication as Progress, Transition } from '../../statecharts/context.js';
+import type { Context, HaEvent, ReplicationProgress, Transition } from '../../statecharts/context.js';
 import type { Page } from '../../statecharts/lease-sync.js';
 import type { HaState, Tag } from '../../statecharts/states.js';
 import type { Query } from '../dhcp/exchange.js';
-import type { Holds } from '../ha/holds.js';
 import type { Replication } from '../leases/recorder.js';
 import type { Answer } from '../runtime/answer.js';
 import type { Signal } from '../runtime/signal.js';
@@ -30,7 +29,13 @@ export interface SyncRequest {
 /** This node's side of the relationship, as the partner and its link see it. */
 export interface LocalNode {
   readonly chart: { readonly situation: Context; hasTag(tag: Tag): boolean };
-  readonly local: { holds: Holds };
+  readonly local: {
+    holds: {
+      has(origin: number): boolean;
+      enable(origin: number): void;
+      disable(origin: number, seconds: number): void;
+    };
+  };
   readonly moved: Signal<[Transition]>;
   send(event: HaEvent): void;
 }
@@ -53,7 +58,7 @@ export interface PartnerLink extends Replication {
   readonly commands?: PartnerCommands;
   /** Why the three promises do not hold with this partner. */
   readonly caveat?: string;
-  readonly progress: Progress;
+  readonly progress: ReplicationProgress;
   /** Changes that the partner does not have yet, or for Kea, that it was never sent. */
   readonly unsent: number;
   /** What a heartbeat reports as Kea's `unsent-update-count`. */

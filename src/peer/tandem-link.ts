@@ -1,4 +1,4 @@
-import type { Replication } from '../../statecharts/context.js';
+import type { ReplicationProgress } from '../../statecharts/context.js';
 import type { HaState } from '../../statecharts/states.js';
 import type { Lease } from '../leases/lease.js';
 import { sleep } from '../runtime/clock.js';
@@ -39,7 +39,7 @@ export class TandemLink implements PartnerLink {
     this.#stopListening = feed.advanced.listen(() => this.#review());
   }
 
-  get progress(): Replication {
+  get progress(): ReplicationProgress {
     return {
       caughtUp: this.#isCaughtUp,
       inSync: this.isPrompt,

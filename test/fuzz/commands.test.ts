@@ -3,7 +3,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { dispatch } from '../../src/control/dispatch.js';
 import { pageShape } from '../../src/peer/messages.js';
 import { UserError } from '../../src/runtime/errors.js';
-import { silentLog } from '../../src/runtime/log.js';
+import { silentLog } from '../../src/runtime/runtime.js';
 import { fromWireJson } from '../../src/runtime/wire-json.js';
 import { createPair, PASSWORD } from '../unit/operations/support.js';
 import { bytesUpTo, damagedJson, damagedText, everyDamage } from './damage.js';

@@ -10,7 +10,7 @@ import { survey } from '../../gate/sockets/interfaces.js';
 import { openUdp } from '../../gate/sockets/udp.js';
 import type { RelationshipSettings } from '../../ha/settings.js';
 import { DataDirectory } from '../../node/data-directory.js';
-import { hostOf, listeningAddress, portOf } from '../../peer/url.js';
+import { hostOf, listeningAddress, portOf } from '../../peer/settings.js';
 import { systemClock } from '../../runtime/clock.js';
 import { messageOf } from '../../runtime/errors.js';
 import { familiesOf } from '../settings-scope.js';

@@ -2,7 +2,7 @@ import { lookup } from 'node:dns/promises';
 import { isIP } from 'node:net';
 import { type Family, familyOf, ordinalOf } from '../../dhcp/address.js';
 import type { RelationshipSettings } from '../../ha/settings.js';
-import { hostOf } from '../../peer/url.js';
+import { hostOf } from '../../peer/settings.js';
 import { ownAddresses } from '../../servers/relay/own-addresses.js';
 import type { Report } from './report.js';
 import type { SubnetSummary } from './status.js';

@@ -3,7 +3,7 @@ import { summaryOf } from '../../control/commands/server.js';
 import type { Family } from '../../dhcp/address.js';
 import { incompatibility, partnerOf } from '../../ha/peers.js';
 import type { RelationshipSettings } from '../../ha/settings.js';
-import { timersFor } from '../../ha/timers.js';
+import { timersFor } from '../../ha/settings.js';
 import { SubnetTable } from '../../leases/subnets.js';
 import { type Heartbeat, readHeartbeat } from '../../peer/heartbeat.js';
 import type { PeerSettings } from '../../peer/settings.js';

@@ -4,7 +4,7 @@ import { SERVER_PORT, SERVER_REPLY_PORT } from '../../config/defaults.js';
 import { inPrefix } from '../../dhcp/address.js';
 import { mapsOf } from '../../kea/json.js';
 import type { Subnet } from '../../leases/subnets.js';
-import { hostOf } from '../../peer/url.js';
+import { hostOf } from '../../peer/settings.js';
 import { UserError } from '../../runtime/errors.js';
 import { type ConfEntry, DnsmasqConf, filesIn, isSameFile } from '../../servers/dnsmasq/conf.js';
 import { leaseMaxOf, pooledAddresses } from '../../servers/dnsmasq/findings.js';

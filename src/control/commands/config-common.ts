@@ -1,13 +1,12 @@
 /** What the pair-wide commands share: who may give them, and how they reach the right configuration. */
 import { z } from 'zod';
 import { type Json, mapOf, without } from '../../kea/json.js';
-import { Refused } from '../../kea/refused.js';
 import type { Plan } from '../../pair-config/coordinator.js';
 import { type ConfigTree, subnetOf, unmarked } from '../../pair-config/layout.js';
 import { lay } from '../../pair-config/overlay.js';
 import { PairConfig } from '../../pair-config/pair-config.js';
 import { unlessInConflict } from '../../pair-config/settle.js';
-import { type Answer, Result } from '../../runtime/answer.js';
+import { type Answer, Refused, Result } from '../../runtime/answer.js';
 import { UserError } from '../../runtime/errors.js';
 import { readShape } from '../../runtime/shape.js';
 import { type Call, type Command, inRelationship, relationshipOf } from '../command.js';

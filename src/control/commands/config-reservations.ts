@@ -2,9 +2,8 @@ import { z } from 'zod';
 import { familyOf, parseAddress } from '../../dhcp/address.js';
 import { hasHostDatabase } from '../../kea/config.js';
 import { type Json, mapOf, textsOf, without } from '../../kea/json.js';
-import { Refused } from '../../kea/refused.js';
 import { type ConfigTree, hostName, hostNameOf, IDENTIFIER_TYPES, type Item } from '../../pair-config/layout.js';
-import { Result } from '../../runtime/answer.js';
+import { Refused, Result } from '../../runtime/answer.js';
 import { UserError } from '../../runtime/errors.js';
 import { type Command, done } from '../command.js';
 import {

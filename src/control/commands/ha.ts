@@ -6,7 +6,7 @@ import type { Relationship } from '../../ha/relationship.js';
 import { scopeClass } from '../../kea/config.js';
 import { type Answer, Result } from '../../runtime/answer.js';
 import { UserError } from '../../runtime/errors.js';
-import { type Call, command, done, inRelationship, relationshipOf, relationshipsOf } from '../command.js';
+import { type Call, command, command, done, done, inRelationship, inRelationship, relationshipOf, relationshipOf, relationshipsOf } from '../command.js';
 import { counted } from '../operations/words.js';
 
 function readScope({ settings }: Relationship, written: string): string {
@@ -138,3 +138,13 @@ export const haCommands = [
     },
   }),
 ];
+
+export const scopesResetCommand = command({
+  name: 'tandem-scopes-reset',
+  summary: 'Undoes ha-scopes: the scopes follow the state again.',
+  shape: inRelationship,
+  run(args, call) {
+    relationshipOf(call, args).send({ type: 'scopes.set', scopes: undefined });
+    return done('The scopes follow the state again.');
+  },
+});

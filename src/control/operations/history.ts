@@ -3,7 +3,7 @@ import { rename, writeFile } from 'node:fs/promises';
 import { z } from 'zod';
 import { Result } from '../../runtime/answer.js';
 import { messageOf } from '../../runtime/errors.js';
-import type { Log } from '../../runtime/log.js';
+import type { Log } from '../../runtime/runtime.js';
 import { type Command, command } from '../command.js';
 import { MAX_HISTORY_ENTRIES } from './limits.js';
 

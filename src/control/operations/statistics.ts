@@ -8,7 +8,7 @@ import type { Pool, Subnet } from '../../leases/subnets.js';
 import { Result } from '../../runtime/answer.js';
 import { KeaServer } from '../../servers/kea/server.js';
 import { type Call, type Command, command, type Node, noArguments } from '../command.js';
-import { orInSharedDatabase } from '../commands/shared-database.js';
+import { orInSharedDatabase } from '../commands/core.js';
 import { Census, noLeases } from './census.js';
 import { counted } from './words.js';
 

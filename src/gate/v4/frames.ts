@@ -1,6 +1,6 @@
 import { ipv4ToNumber } from '../../dhcp/address.js';
 import { zeroedBytes } from '../../dhcp/bytes.js';
-import type { Log } from '../../runtime/log.js';
+import type { Log } from '../../runtime/runtime.js';
 import { checksum } from '../../sockets/checksum.js';
 import { AF_PACKET, NativeSocket } from '../../sockets/libc.js';
 import { linkAddress, type UdpAddress } from '../../sockets/socket-address.js';

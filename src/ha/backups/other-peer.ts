@@ -1,10 +1,10 @@
 import type { PartnerKind } from '../../../statecharts/states.js';
 import type { Heartbeat } from '../../peer/heartbeat.js';
-import { distinct } from '../../runtime/distinct.js';
+import { Heartbeats } from '../../peer/heartbeat.js';
 import { messageOf } from '../../runtime/errors.js';
-import { Heartbeats } from '../heartbeats.js';
+import { distinct } from '../../runtime/throttled.js';
 import type { PeerParts } from '../peers.js';
-import { TANDEM_TIMERS } from '../timers.js';
+import { TANDEM_TIMERS } from '../settings.js';
 
 const TIMERS = { ...TANDEM_TIMERS, heartbeatDelayMs: 1000, maxResponseDelayMs: 1000 };
 

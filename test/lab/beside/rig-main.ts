@@ -6,7 +6,7 @@ import { readQuery as readQuery4 } from '../../../src/dhcp/v4/read.js';
 import { Message6 } from '../../../src/dhcp/v6/message.js';
 import { readQuery as readQuery6 } from '../../../src/dhcp/v6/read.js';
 import { systemClock, within } from '../../../src/runtime/clock.js';
-import { Counters } from '../../../src/runtime/counters.js';
+import { Counters } from '../../../src/runtime/runtime.js';
 import { DnsmasqServer4 } from '../../../src/servers/dnsmasq/server4.js';
 import { KeaServer4 } from '../../../src/servers/kea/server4.js';
 import { KeaServer6 } from '../../../src/servers/kea/server6.js';

@@ -3,7 +3,7 @@ import { dispatch } from '../../../src/control/dispatch.js';
 import { Service } from '../../../src/ha/service.js';
 import { LeaseStore } from '../../../src/leases/store.js';
 import { sleep } from '../../../src/runtime/clock.js';
-import { Counters } from '../../../src/runtime/counters.js';
+import { Counters } from '../../../src/runtime/runtime.js';
 import { SimulatedDisk } from './disk.js';
 import { OutsideServer } from './outside-server.js';
 

@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { command, done, noArguments } from '../../../src/control/command.js';
 import { controlApp } from '../../../src/control/control-listener.js';
 import { addDashboard } from '../../../src/control/dashboard/routes.js';
-import { Counters } from '../../../src/runtime/counters.js';
+import { Counters } from '../../../src/runtime/runtime.js';
 
 const basic = (login) => ({ authorization: `Basic ${Buffer.from(login).toString('base64')}` });
 

@@ -7,9 +7,8 @@ import { findStage, settingsFor } from '../../../src/cli/demo/stage.js';
 import { buildProgram } from '../../../src/cli/program.js';
 import { loadSettings } from '../../../src/config/load.js';
 import { startNode } from '../../../src/node/node.js';
-import { Counters } from '../../../src/runtime/counters.js';
 import { UserError } from '../../../src/runtime/errors.js';
-import { silentLog } from '../../../src/runtime/log.js';
+import { Counters, silentLog } from '../../../src/runtime/runtime.js';
 
 export const PASSWORD = 'correct horse';
 /** A busy machine must not look like a failure. */

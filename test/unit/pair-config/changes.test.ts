@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { Refused } from '../../../src/kea/refused.js';
 import { MAX_JOURNAL_BYTES } from '../../../src/pair-config/journal.js';
+import { Refused } from '../../../src/runtime/answer.js';
 import { fileFor, host, one, relationship, settle, startNodes, subnet, TestNode } from './support.js';
 
 const ok = { result: 0 };

@@ -6,8 +6,7 @@ import { EMPTY_JOURNAL } from '../../../src/pair-config/journal.js';
 import { LocalConfig } from '../../../src/pair-config/local-config.js';
 import { PairConfig } from '../../../src/pair-config/pair-config.js';
 import { systemClock } from '../../../src/runtime/clock.js';
-import { Counters } from '../../../src/runtime/counters.js';
-import { silentLog } from '../../../src/runtime/log.js';
+import { Counters, silentLog } from '../../../src/runtime/runtime.js';
 import { written } from '../config/files.js';
 
 export const subnet = (id, rest = {}) => ({ id, subnet: `10.${id}.0.0/24`, ...rest });

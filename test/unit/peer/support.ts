@@ -12,7 +12,7 @@ import { TandemLink } from '../../../src/peer/tandem-link.js';
 import { syncFromTandem } from '../../../src/peer/tandem-sync.js';
 import { UpdateStream } from '../../../src/peer/update-stream.js';
 import { sleep } from '../../../src/runtime/clock.js';
-import { Counters } from '../../../src/runtime/counters.js';
+import { Counters } from '../../../src/runtime/runtime.js';
 import { Time } from '../../simulation/world/time.js';
 import { leaseAt } from '../leases/support.js';
 

@@ -1,6 +1,6 @@
 import { lookup } from 'node:dns/promises';
 import { expect, test, vi } from 'vitest';
-import { listeningAddress } from '../../../src/peer/url.js';
+import { listeningAddress } from '../../../src/peer/settings.js';
 import { systemClock } from '../../../src/runtime/clock.js';
 import { pass, useSimulatedTime } from '../servers/relay/support.js';
 

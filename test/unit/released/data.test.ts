@@ -9,7 +9,7 @@ import { loadSettings } from '../../../src/config/load.js';
 import { startNode } from '../../../src/node/node.js';
 import { openStore } from '../../../src/node/stored-leases.js';
 import { systemClock } from '../../../src/runtime/clock.js';
-import { silentLog } from '../../../src/runtime/log.js';
+import { silentLog } from '../../../src/runtime/runtime.js';
 import { FIXTURES, releases } from '../../lab/released/build.js';
 import { openRelay } from '../../lab/released/clients.js';
 import { FAMILIES, sendTo } from '../../lab/released/pair.js';

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { distinct, MAX_DISTINCT_SENTENCES, REPEAT_AFTER_MS } from '../../../src/runtime/distinct.js';
+import { distinct, MAX_DISTINCT_SENTENCES, REPEAT_AFTER_MS } from '../../../src/runtime/throttled.js';
 
 test('each sentence is said once in a period, and only so many', () => {
   let nowMs = 0;

@@ -1,8 +1,7 @@
 import { addressFromBigInt, addressToBigInt, familyOf } from '../../../src/dhcp/address.js';
 import { sameClient } from '../../../src/leases/lease.js';
 import { systemClock } from '../../../src/runtime/clock.js';
-import { Counters } from '../../../src/runtime/counters.js';
-import { silentLog } from '../../../src/runtime/log.js';
+import { Counters, silentLog } from '../../../src/runtime/runtime.js';
 
 export const testRuntime = () => ({ clock: systemClock, log: silentLog, counters: new Counters() });
 

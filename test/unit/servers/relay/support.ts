@@ -1,7 +1,6 @@
 import { afterEach, beforeEach, vi } from 'vitest';
 import { systemClock } from '../../../../src/runtime/clock.js';
-import { Counters } from '../../../../src/runtime/counters.js';
-import { silentLog } from '../../../../src/runtime/log.js';
+import { Counters, silentLog } from '../../../../src/runtime/runtime.js';
 
 export const newRuntime = () => ({ clock: systemClock, log: silentLog, counters: new Counters() });
 

@@ -1,8 +1,17 @@
-/** The parts that are the same beside a Tandem and beside Kea. Commands work even while the machine is paused. */
+/** The transitions that are the same in more than one machine. Commands work even while a machine is paused. */
 import { ha, log, orderTakeover, to } from './setup.js';
 
 export const SILENT = 'The partner has been silent for longer than max-response-delay.';
 const CANCELLED = 'An operator has cancelled the maintenance.';
+
+// Automatic transitions are tried in order. One without a target keeps the later ones from being tried.
+export const stayIfPaused = { guard: 'isPaused', description: 'The machine is paused.' } as const;
+export const stayIfUnhealthy = { guard: 'isUnhealthy', description: 'This server cannot serve.' } as const;
+export const stopIfUnhealthy = {
+  guard: 'isUnhealthy',
+  ...to('waiting', 'The local DHCP server, the disk or every interface has failed.'),
+} as const;
+export const reset = to('waiting', 'The ha-reset command was given.', 'notePartner');
 
 export const terminateOnSkew = {
   guard: 'clocksDisagree',
