@@ -32,9 +32,9 @@ const active = ha.createStateConfig({
     'maintenance.enter': shared.enterMaintenance,
     'maintenance.cover': [
       { guard: 'keaMayHaveUnknownLeases', description: 'It would not know every lease.' },
-      ...startMaintenance,
+      ...shared.startMaintenance,
     ],
-    'partner.called': { guard: and([stateIn('#leaving'), 'keaMayCover']), ...enterMaintenance },
+    'partner.called': { guard: and([stateIn('#leaving'), 'keaMayCover']), ...shared.enterMaintenance },
   },
   states: {
     waiting: {
@@ -105,7 +105,7 @@ const active = ha.createStateConfig({
     'partner-down': {
       id: 'partner-down',
       tags: ['serves-alone'],
-      ...takeover,
+      ...shared.takeover,
       on: { 'partner.declaredDown': { guard: 'partnerIsOutOfReach', actions: orderTakeover } },
       always: [
         ...checks,
@@ -124,7 +124,7 @@ const active = ha.createStateConfig({
 /** Whose clients are answered. */
 const service = ha.createStateConfig({
   initial: 'active',
-  on: { reset: shared.reset, 'partner.declaredDown': { guard: 'partnerIsOutOfReach', ...declaredDown } },
+  on: { reset: shared.reset, 'partner.declaredDown': { guard: 'partnerIsOutOfReach', ...shared.declaredDown } },
   states: {
     active,
     maintenance: {
@@ -177,7 +177,7 @@ const shutdown = ha.createStateConfig({
       initial: 'handing-over',
       states: {
         'handing-over': {
-          always: { guard: stateIn('#in-maintenance'), ...tookOver },
+          always: { guard: stateIn('#in-maintenance'), ...shared.tookOver },
           after: { keaHeartbeat: shared.gaveUp },
         },
         draining: { after: { drain: 'drained' } },

@@ -20,7 +20,7 @@ const active = ha.createStateConfig({
     'maintenance.enter': shared.enterMaintenance,
     'maintenance.cover': [
       { guard: 'hasNotSynced', description: 'It would not know every lease.' },
-      ...startMaintenance,
+      ...shared.startMaintenance,
     ],
   },
   states: {
@@ -87,12 +87,12 @@ const active = ha.createStateConfig({
     },
     'partner-down': {
       id: 'partner-down',
-      ...takeover,
+      ...shared.takeover,
       on: { 'partner.declaredDown': { guard: 'partnerMayBeOff', actions: orderTakeover } },
       always: [
         shared.stayIfPaused,
         shared.stopIfUnhealthy,
-        { ...coverMaintenance, guard: 'partnerAwaitsCover' },
+        { ...shared.coverMaintenance, guard: 'partnerAwaitsCover' },
         { guard: 'partnerDoesNotServe', description: IDLE },
         shared.terminateOnSkew,
         { guard: 'isCaughtUp', ...to('normal', 'The partner is serving again and both have every lease.') },
@@ -104,7 +104,7 @@ const active = ha.createStateConfig({
 /** Whose clients are answered. */
 const service = ha.createStateConfig({
   initial: 'active',
-  on: { reset: shared.reset, 'partner.declaredDown': { guard: 'partnerMayBeOff', ...declaredDown } },
+  on: { reset: shared.reset, 'partner.declaredDown': { guard: 'partnerMayBeOff', ...shared.declaredDown } },
   states: {
     active,
     maintenance: {
@@ -263,7 +263,7 @@ const shutdown = ha.createStateConfig({
     },
     'handing-over': {
       tags: ['stopping'],
-      always: { guard: 'partnerIsAlone', ...tookOver },
+      always: { guard: 'partnerIsAlone', ...shared.tookOver },
       after: { handover: shared.gaveUp },
     },
     draining: { tags: ['stopping', 'draining'], after: { drain: 'drained' } },

@@ -4,8 +4,10 @@ import { VERSION } from '../node/version.js';
 type Add = (program: Command) => void;
 
 async function loadLeaseCommands(subcommand: string): Promise<Add> {
-  const { addLeaseQuestions } = await import('./operate/leases.js');
-  const files = /^(import|export|help|-h|--help|)$/.test(subcommand) ? await import('./leases-file.js') : undefined;
+  const { addLeaseQuestions } = await import('./commands/leases.js');
+  const files = /^(import|export|help|-h|--help|)$/.test(subcommand)
+    ? await import('./commands/leases-file.js')
+    : undefined;
   return (program) => {
     const leases = program
       .command('leases')
@@ -18,27 +20,27 @@ async function loadLeaseCommands(subcommand: string): Promise<Add> {
 
 /** In the order of `--help`. Only the module of the command that is asked for is loaded, so that it starts quickly. */
 const MODULES: [heading: string, names: string[], load: (subcommand: string) => Promise<Add>][] = [
-  ['Setting up:', ['demo'], async () => (await import('./demo/story.js')).addDemoCommand],
-  ['Setting up:', ['init'], async () => (await import('./init.js')).addInitCommand],
-  ['Setting up:', ['check'], async () => (await import('./check.js')).addCheckCommand],
-  ['Setting up:', ['run'], async () => (await import('./run.js')).addRunCommand],
-  ['Looking:', ['status'], async () => (await import('./operate/status.js')).addStatusCommand],
-  ['Looking:', ['history'], async () => (await import('./operate/history.js')).addHistoryCommand],
-  ['Looking:', ['why'], async () => (await import('./operate/leases.js')).addWhyCommand],
+  ['Setting up:', ['demo'], async () => (await import('./commands/demo/story.js')).addDemoCommand],
+  ['Setting up:', ['init'], async () => (await import('./commands/init.js')).addInitCommand],
+  ['Setting up:', ['check'], async () => (await import('./commands/check.js')).addCheckCommand],
+  ['Setting up:', ['run'], async () => (await import('./commands/run.js')).addRunCommand],
+  ['Looking:', ['status'], async () => (await import('./commands/status.js')).addStatusCommand],
+  ['Looking:', ['history'], async () => (await import('./commands/history.js')).addHistoryCommand],
+  ['Looking:', ['why'], async () => (await import('./commands/leases.js')).addWhyCommand],
   [
     'Steering:',
     ['scopes', 'pause', 'continue', 'maintenance', 'partner-down', 'promote'],
-    async () => (await import('./operate/controls.js')).addControlCommands,
+    async () => (await import('./commands/ha.js')).addControlCommands,
   ],
-  ['Steering:', ['call'], async () => (await import('./operate/call.js')).addCallCommand],
+  ['Steering:', ['call'], async () => (await import('./commands/call.js')).addCallCommand],
   [
     'Configuration:',
     ['diff', 'changes', 'reload'],
-    async () => (await import('./operate/configuration.js')).addConfigCommands,
+    async () => (await import('./commands/configuration.js')).addConfigCommands,
   ],
   ['Leases:', ['leases'], loadLeaseCommands],
-  ['Leases:', ['sync'], async () => (await import('./operate/sync.js')).addSyncCommand],
-  ['Leases:', ['verify'], async () => (await import('./operate/verify.js')).addVerifyCommand],
+  ['Leases:', ['sync'], async () => (await import('./commands/sync.js')).addSyncCommand],
+  ['Leases:', ['verify'], async () => (await import('./commands/verify.js')).addVerifyCommand],
 ];
 
 /** With the command `wanted` alone, or with all if there is none of that name. */

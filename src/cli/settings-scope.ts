@@ -2,13 +2,13 @@
 import { suggestion } from '../config/nearest.js';
 import type { Settings } from '../config/settings.js';
 import type { Family } from '../dhcp/address.js';
-import type { RelationshipSettings } from '../ha/settings.js';
 import { SubnetTable } from '../leases/subnets.js';
+import type { RelationshipSettings } from '../replication/settings.js';
 import { UserError } from '../runtime/errors.js';
 import { dnsmasqSubnets } from '../servers/dnsmasq/ranges.js';
 import { wholeConfWith } from '../servers/dnsmasq/whole-conf.js';
 import { readKeaConfig } from '../servers/kea/config.js';
-import { ownAddresses } from '../servers/relay/own-addresses.js';
+import { ownAddresses } from '../sockets/own-addresses.js';
 
 export const familiesOf = (settings: Settings): Family[] =>
   ([4, 6] as const).filter((family) => settings[`server${family}`]);

@@ -2,10 +2,9 @@ import { isIP } from 'node:net';
 import { addressToBigInt, type Family, familyOf, prefixBounds, prefixRange } from '../dhcp/address.js';
 import { Option4 } from '../dhcp/v4/codes.js';
 import { DEFAULT_DECLINE_PROBATION } from '../kea/defaults.js';
-import { hostOf } from '../peer/settings.js';
+import type { Path } from '../kea/document.js';
+import { hostOf } from '../replication/transport/peer.js';
 import type { EmbeddedSettings, EmbeddedSubnet } from '../servers/settings.js';
-import type { Path } from './document.js';
-import type { SettingsCheck } from './findings.js';
 import { idsOf, type Lineage, lifetimesOf, lineagesOf, linkOf, SERVER, serves } from './lineage.js';
 import { mergeOptions, OptionReader } from './options.js';
 import { classesOf, contains, poolsOf, reportOverlaps, type Span } from './pools.js';
@@ -13,6 +12,7 @@ import { peerNamesOf } from './relationships.js';
 import { addressesOf, clientOf, type HostAtPath, readHost, reservationsOf } from './reservations.js';
 import type { TandemEntry } from './schema.js';
 import type { EmbeddedEntry, LevelEntry, ReservationEntry } from './schema-embedded.js';
+import type { SettingsCheck } from './settings-check.js';
 
 function warnOfHostsInPools(subnet: EmbeddedSubnet, path: Path, tandem: TandemEntry, check: SettingsCheck): void {
   const peers = tandem['high-availability'].flatMap((entry) => entry.peers.map(({ url }) => hostOf(url)));

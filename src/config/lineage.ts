@@ -1,13 +1,13 @@
 import { type Family, familyOf } from '../dhcp/address.js';
 import { subnetDefaults } from '../kea/defaults.js';
+import type { Path } from '../kea/document.js';
 import { INFINITE_LIFETIME } from '../leases/lease.js';
-import type { Path } from './document.js';
-import type { SettingsCheck } from './findings.js';
 import { quotedList, suggestion } from './nearest.js';
 import type { OptionReader, Options } from './options.js';
 import { peerNamesOf } from './relationships.js';
 import type { TandemEntry } from './schema.js';
 import type { EmbeddedEntry, LevelEntry, SubnetEntry } from './schema-embedded.js';
+import type { SettingsCheck } from './settings-check.js';
 
 export const SERVER: Path = ['Tandem', 'server'];
 

@@ -1,17 +1,17 @@
 import { isIP } from 'node:net';
 import { join } from 'node:path';
-import type { RelationshipSettings } from '../ha/settings.js';
-import { quoted } from '../leases/formats/text.js';
-import { hostOf, portOf } from '../peer/settings.js';
+import { Document, type Path } from '../kea/document.js';
+import type { RelationshipSettings } from '../replication/settings.js';
+import { hostOf, portOf } from '../replication/transport/peer.js';
+import { quoted } from '../runtime/text-file.js';
 import type { KeaSettings } from '../servers/settings.js';
 import { SERVER_PORT } from './defaults.js';
-import { Document, type Path } from './document.js';
 import { embeddedServers } from './embedded.js';
-import { SettingsCheck } from './findings.js';
 import { SERVER } from './lineage.js';
 import { type GivenName, relationshipsOf } from './relationships.js';
 import type { KeaEntry, TandemEntry } from './schema.js';
 import type { Ports, Settings } from './settings.js';
+import { SettingsCheck } from './settings-check.js';
 import { checkShape } from './shape.js';
 
 const CONTROL: Path = ['Tandem', 'control'];

@@ -1,12 +1,12 @@
 import type { Family } from '../dhcp/address.js';
 import { FIELD_TYPES, type FieldType, type OptionDefinition, STANDARD_OPTIONS } from '../dhcp/options/definitions.js';
 import { encodeOption, OptionError } from '../dhcp/options/encode.js';
-import { quoted } from '../leases/formats/text.js';
+import type { Path } from '../kea/document.js';
+import { quoted } from '../runtime/text-file.js';
 import type { OptionValue } from '../servers/settings.js';
-import type { Path } from './document.js';
-import type { SettingsCheck } from './findings.js';
 import { nearest, suggestion } from './nearest.js';
 import type { EmbeddedEntry, OptionEntry } from './schema-embedded.js';
+import type { SettingsCheck } from './settings-check.js';
 
 /** By code. Undefined stands for `never-send`, which hides the value of an outer level. */
 export type Options = Map<number, OptionValue | undefined>;

@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { isIP } from 'node:net';
 import { hostname, networkInterfaces } from 'node:os';
-import { hostOf } from '../peer/settings.js';
+import { hostOf } from '../replication/transport/peer.js';
 
 const LOOKUP_TIMEOUT_MS = 3000;
 

@@ -1,11 +1,11 @@
 import { addressFromBigInt, addressToBigInt, familyOf, inPrefix, prefixBounds } from '../dhcp/address.js';
 import { scopeClass } from '../kea/config.js';
-import { quoted } from '../leases/formats/text.js';
+import type { Path } from '../kea/document.js';
 import type { Pool } from '../leases/subnets.js';
-import type { Path } from './document.js';
-import type { SettingsCheck } from './findings.js';
+import { quoted } from '../runtime/text-file.js';
 import { suggestion } from './nearest.js';
 import type { LevelEntry, SubnetEntry } from './schema-embedded.js';
+import type { SettingsCheck } from './settings-check.js';
 
 /** A run of addresses, and the key that configures it. */
 export interface Span {

@@ -1,15 +1,15 @@
 import type { Timers } from '../../statecharts/context.js';
 import type { Mode, Role } from '../../statecharts/states.js';
-import type { RelationshipSettings } from '../ha/settings.js';
-import { quoted } from '../leases/formats/text.js';
-import type { PeerSettings } from '../peer/settings.js';
-import { isBeyondLatin1 } from '../runtime/wire-json.js';
-import type { Path } from './document.js';
-import type { SettingsCheck } from './findings.js';
+import type { Path } from '../kea/document.js';
+import { isBeyondLatin1 } from '../kea/wire-json.js';
+import type { RelationshipSettings } from '../replication/settings.js';
+import type { PeerSettings } from '../replication/transport/peer.js';
+import { quoted } from '../runtime/text-file.js';
 import { quotedList, suggestion } from './nearest.js';
 import { peersOnThisHost } from './own-name.js';
 import type { TandemEntry } from './schema.js';
 import { type PeerEntry, type RelationshipEntry, TLS_KEYS } from './schema-ha.js';
+import type { SettingsCheck } from './settings-check.js';
 
 /** This server's name from outside the file, and how it was given. A hub has several, with commas between. */
 export interface GivenName {

@@ -1,12 +1,12 @@
 import { prefixRange } from '../dhcp/address.js';
+import type { Path } from '../kea/document.js';
 import type { Reservation } from '../leases/subnets.js';
 import type { EmbeddedHost } from '../servers/settings.js';
-import type { Path } from './document.js';
-import type { SettingsCheck } from './findings.js';
 import { quotedList } from './nearest.js';
 import { mergeOptions, type OptionReader } from './options.js';
 import { contains } from './pools.js';
 import type { ReservationEntry } from './schema-embedded.js';
+import type { SettingsCheck } from './settings-check.js';
 
 export interface HostAtPath {
   host: EmbeddedHost;

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { addressToBigInt, type Family, prefixRange } from '../dhcp/address.js';
 import { FIELD_TYPES } from '../dhcp/options/definitions.js';
-import { quoted } from '../leases/formats/text.js';
+import { quoted } from '../runtime/text-file.js';
 import { address, block, identifier, parsed, prefix, readAddress, readPrefix, text, whole } from './schema-parts.js';
 
 function readPool(input: string, family: Family): { first: string; last: string } {

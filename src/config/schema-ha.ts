@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { HA_STATES } from '../../statecharts/states.js';
-import { portOf } from '../peer/settings.js';
+import { portOf } from '../replication/transport/peer.js';
 import { block, parsed, readHttpUrl, text, whole } from './schema-parts.js';
 
 const ONE_HOUR_MS = 3_600_000;

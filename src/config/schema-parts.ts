@@ -2,8 +2,8 @@ import { z } from 'zod';
 import { addressBits, type Family, familyOf, parseAddress } from '../dhcp/address.js';
 import { IDENTIFIER_BYTES, MAX_UINT32 } from '../kea/json.js';
 import { identifierField } from '../leases/formats/fields.js';
-import { quoted } from '../leases/formats/text.js';
 import { messageOf } from '../runtime/errors.js';
+import { quoted } from '../runtime/text-file.js';
 
 /** The keys of each kind of block, by the name that messages and the reference give it. */
 export const BLOCK_KEYS = new Map<string, string[]>();

@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
 import { z } from 'zod';
 import { parseAddress } from '../dhcp/address.js';
-import { quoted } from '../leases/formats/text.js';
+import { quoted } from '../runtime/text-file.js';
 import { CONTROL_HOST, CONTROL_PORT, SERVER_PORT, SERVER_REPLY_PORT } from './defaults.js';
 import { embeddedSchema } from './schema-embedded.js';
 import { relationshipSchema } from './schema-ha.js';

@@ -1,4 +1,4 @@
-import type { RelationshipSettings } from '../ha/settings.js';
+import type { RelationshipSettings } from '../replication/settings.js';
 import type { EmbeddedSettings, KeaSettings, ServerSettings } from '../servers/settings.js';
 
 export interface Ports {

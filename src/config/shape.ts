@@ -1,10 +1,10 @@
 import type { z } from 'zod';
-import { quoted } from '../leases/formats/text.js';
-import type { Path } from './document.js';
-import type { SettingsCheck } from './findings.js';
+import type { Path } from '../kea/document.js';
+import { quoted } from '../runtime/text-file.js';
 import { nearest, suggestion } from './nearest.js';
 import { fileSchema, type TandemEntry } from './schema.js';
 import { BLOCK_KEYS } from './schema-parts.js';
+import type { SettingsCheck } from './settings-check.js';
 
 type Issue = z.core.$ZodIssue;
 

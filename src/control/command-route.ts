@@ -1,8 +1,8 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import type { ServerOptions } from 'node:https';
 import Fastify, { type FastifyError, type FastifyInstance, type FastifyReply, type FastifyRequest } from 'fastify';
+import { fromWireJson, toWireJson } from '../kea/wire-json.js';
 import { messageOf, UserError } from '../runtime/errors.js';
-import { fromWireJson, toWireJson } from '../runtime/wire-json.js';
 import type { Caller, Node } from './command.js';
 import { dispatch, Forbidden } from './dispatch.js';
 import { isLong, writeInTurns } from './long-answer.js';

@@ -3,11 +3,11 @@ import type { Family } from '../dhcp/address.js';
 import type { Partner } from '../ha/partner.js';
 import type { Relationship } from '../ha/relationship.js';
 import type { Service } from '../ha/service.js';
-import { type ConfigStatus, NOT_COMPARED, type SharedConfig } from '../pair-config/status.js';
-import { type Answer, Result } from '../runtime/answer.js';
+import { type Answer, Result } from '../kea/answer.js';
 import { UserError } from '../runtime/errors.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { readShape } from '../runtime/shape.js';
+import { type ConfigStatus, NOT_COMPARED, type SharedConfig } from './config-status.js';
 
 /** A running node, as commands see it. */
 export interface Node {

@@ -1,10 +1,10 @@
 import { z } from 'zod';
 import type { Service } from '../ha/service.js';
-import { type Answer, Refused, Result } from '../runtime/answer.js';
+import { type Answer, Refused, Result } from '../kea/answer.js';
 import { messageOf, UserError } from '../runtime/errors.js';
 import { readShape } from '../runtime/shape.js';
 import type { Call, Caller, Command, Node } from './command.js';
-import { passThrough } from './commands/config-pass-through.js';
+import { passThrough } from './commands/pass-through.js';
 
 const envelopeShape = z.strictObject({
   command: z.string(),

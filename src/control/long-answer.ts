@@ -1,9 +1,9 @@
 /** An answer with many leases takes seconds to write, which in one go would delay packets and heartbeats. */
 import { randomUUID } from 'node:crypto';
+import type { Answer } from '../kea/answer.js';
 import { isJsonMap } from '../kea/json.js';
-import type { Answer } from '../runtime/answer.js';
-import { toWireJson } from '../runtime/wire-json.js';
-import { BINDINGS_PER_TURN, inGroups, nextTurn } from './operations/walk.js';
+import { toWireJson } from '../kea/wire-json.js';
+import { BINDINGS_PER_TURN, inGroups, nextTurn } from '../leases/store/walk.js';
 
 export const isLong = (answer: Answer): answer is Answer & { arguments: { leases: unknown[] } } =>
   isJsonMap(answer.arguments) &&

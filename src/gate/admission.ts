@@ -1,12 +1,12 @@
 import { type Orders, scopeOf } from '../../statecharts/policy.js';
 import type { Query } from '../dhcp/exchange.js';
-import { type Allocator, OFFER_HOLD_MS } from '../leases/allocator.js';
+import { type Allocator, OFFER_HOLD_MS } from '../leases/allocation/allocator.js';
 import { clientKey } from '../leases/lease.js';
-import type { LeaseStore } from '../leases/store.js';
+import type { LeaseStore } from '../leases/store/store.js';
 import type { Clock } from '../runtime/clock.js';
 import { RecentMap } from '../runtime/recent-map.js';
 import { Signal } from '../runtime/signal.js';
-import { MAX_PATHS } from './held-queries.js';
+import { MAX_PATHS } from './pending-queries.js';
 
 export const MAX_WAITING_CLIENTS = 16_384;
 /** Longer than the 64 seconds to which RFC 2131 lets a client back off. */

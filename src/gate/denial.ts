@@ -1,10 +1,10 @@
 /** When a client may be told that an address is not its own. Where the partner may know better, it is not told. */
 import type { Query } from '../dhcp/exchange.js';
-import type { Allocator } from '../leases/allocator.js';
+import type { Allocator } from '../leases/allocation/allocator.js';
 import { isProposal } from '../leases/binding.js';
 import { type Lease, sameClient } from '../leases/lease.js';
-import type { Ledger } from '../leases/ledger.js';
-import type { Recorder } from '../leases/recorder.js';
+import type { Ledger } from '../leases/rules/binding-rules.js';
+import type { Recorder } from '../leases/rules/committer.js';
 import type { Subnet } from '../leases/subnets.js';
 
 interface DenialParts {

@@ -7,8 +7,8 @@ import { Admission, type Decision } from './admission.js';
 import type { ClientPort } from './client-port.js';
 import { mayDeny, shareLink } from './denial.js';
 import { type GrantParts, Grants } from './grants.js';
-import { HeldQueries } from './held-queries.js';
 import { type OfferParts, vetOffer } from './offers.js';
+import { HeldQueries } from './pending-queries.js';
 
 /** Queries under way at once. New clients are shed first, so that those with leases keep them. */
 export const MAX_HELD_QUERIES = 4096;

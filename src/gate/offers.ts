@@ -1,7 +1,7 @@
 import type { Orders } from '../../statecharts/policy.js';
 import type { Client, Grant, Query, Reply } from '../dhcp/exchange.js';
 import { scopeClass } from '../kea/config.js';
-import type { Allocator } from '../leases/allocator.js';
+import type { Allocator } from '../leases/allocation/allocator.js';
 import type { Pool } from '../leases/subnets.js';
 import type { Advice, LocalServer, Suggestion } from '../servers/local-server.js';
 import type { Mirror } from '../servers/mirror.js';

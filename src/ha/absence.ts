@@ -1,13 +1,13 @@
 import type { HaEvent } from '../../statecharts/context.js';
-import type { Allocator } from '../leases/allocator.js';
-import type { Ledger } from '../leases/ledger.js';
-import type { LeaseStore } from '../leases/store.js';
+import type { Allocator } from '../leases/allocation/allocator.js';
+import type { Ledger } from '../leases/rules/binding-rules.js';
+import type { LeaseStore } from '../leases/store/store.js';
 import type { Pool } from '../leases/subnets.js';
+import type { RelationshipSettings } from '../replication/settings.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { throttled } from '../runtime/throttled.js';
 import type { Chart } from './chart.js';
 import type { Partner } from './partner.js';
-import type { RelationshipSettings } from './settings.js';
 
 /** A lone node warns once no more than this share of its half of a pool is free. */
 export const LOW_POOL_SHARE = 0.2;

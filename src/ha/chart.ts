@@ -11,7 +11,7 @@ import type { Context, Effect, HaEvent, Input, PartnerView } from '../../statech
 import { leaseSync, type Page, type SyncProgress } from '../../statecharts/lease-sync.js';
 import { MACHINES, nodeOf } from '../../statecharts/machines.js';
 import type { HaState, PartnerKind, Tag } from '../../statecharts/states.js';
-import type { FetchPage } from '../peer/link.js';
+import type { FetchPage } from '../replication/link.js';
 import type { Clock } from '../runtime/clock.js';
 import { Signal } from '../runtime/signal.js';
 

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { HA_STATES, type HaState } from '../../statecharts/states.js';
-import { COMMAND_TIMEOUT_MS } from '../peer/transport.js';
-import { type Answer, Result } from '../runtime/answer.js';
+import { type Answer, Result } from '../kea/answer.js';
+import { COMMAND_TIMEOUT_MS } from '../replication/transport/transport.js';
 import { messageOf } from '../runtime/errors.js';
 import type { Partner } from './partner.js';
 import type { Relationship } from './relationship.js';

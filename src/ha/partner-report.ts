@@ -1,8 +1,8 @@
 /** What the store must keep of a Tandem partner's heartbeat. */
 import { parseAddress } from '../dhcp/address.js';
-import type { LeaseStore } from '../leases/store.js';
-import { distrusted } from '../leases/store-facts.js';
-import { MAX_REPORTED_ADDRESSES, type TandemHeartbeat } from '../peer/heartbeat.js';
+import { distrusted } from '../leases/store/metadata.js';
+import type { LeaseStore } from '../leases/store/store.js';
+import { MAX_REPORTED_ADDRESSES, type TandemHeartbeat } from '../replication/heartbeat.js';
 
 /** Remembers what a start without the partner must know of it. */
 export function notePartner(store: LeaseStore, report: TandemHeartbeat): void {

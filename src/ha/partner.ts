@@ -4,17 +4,17 @@ import { partnerWatch } from '../../statecharts/partner-watch.js';
 import { type HaState, type PartnerKind, SKEW_WARNING_SECONDS } from '../../statecharts/states.js';
 import type { Query } from '../dhcp/exchange.js';
 import type { SubnetTable } from '../leases/subnets.js';
-import type { Heartbeat } from '../peer/heartbeat.js';
-import { Heartbeats } from '../peer/heartbeat.js';
-import { KeaLink } from '../peer/kea-link.js';
-import type { LocalNode, PartnerLink } from '../peer/link.js';
-import { TandemLink } from '../peer/tandem-link.js';
+import type { Heartbeat } from '../replication/heartbeat.js';
+import { Heartbeats } from '../replication/heartbeat.js';
+import { KeaLink } from '../replication/kea/link.js';
+import type { LocalNode, PartnerLink } from '../replication/link.js';
+import { incompatibility, type PeerParts } from '../replication/peers.js';
+import { TANDEM_TIMERS, timersFor } from '../replication/settings.js';
+import { TandemLink } from '../replication/tandem/link.js';
 import { Signal } from '../runtime/signal.js';
 import { distinct, throttled } from '../runtime/throttled.js';
 import { noteContradiction, notePartner, tookAddresses } from './partner-report.js';
 import { addressesIn } from './peer-addresses.js';
-import { incompatibility, type PeerParts } from './peers.js';
-import { TANDEM_TIMERS, timersFor } from './settings.js';
 import { UnackedClients } from './unacked-clients.js';
 
 /** A partner that has never answered may be Kea, beside which a hasty takeover is not safe. */

@@ -1,8 +1,8 @@
 import { parseAddress } from '../dhcp/address.js';
-import type { Allocator } from '../leases/allocator.js';
-import type { Ledger } from '../leases/ledger.js';
-import type { PeerSettings } from '../peer/settings.js';
-import { hostOf } from '../peer/settings.js';
+import type { Allocator } from '../leases/allocation/allocator.js';
+import type { Ledger } from '../leases/rules/binding-rules.js';
+import type { PeerSettings } from '../replication/transport/peer.js';
+import { hostOf } from '../replication/transport/peer.js';
 import type { Log } from '../runtime/runtime.js';
 
 /** The addresses that the URLs of these peers spell out. */

@@ -2,7 +2,7 @@
 
 import type { SyncCause } from '../../statecharts/context.js';
 import { clientKey } from '../leases/lease.js';
-import { type Heartbeat, MAX_REPORTED_ADDRESSES, PROTOCOL_VERSION } from '../peer/heartbeat.js';
+import { type Heartbeat, MAX_REPORTED_ADDRESSES, PROTOCOL_VERSION } from '../replication/heartbeat.js';
 import type { Partner } from './partner.js';
 import type { Relationship } from './relationship.js';
 

@@ -1,6 +1,6 @@
 import { type Subnet, SubnetTable } from '../leases/subnets.js';
+import type { RelationshipSettings } from '../replication/settings.js';
 import type { LeaseCopy } from '../servers/local-server.js';
-import type { RelationshipSettings } from './settings.js';
 
 /** Which relationship has which of the local server's subnets. Made anew whenever they change. */
 export class SubnetShares {

@@ -1,6 +1,6 @@
 import { closeSync, mkdirSync, openSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { passesTrial } from '../leases/store-damage.js';
+import { passesTrial } from '../leases/store/damage.js';
 import { messageOf, UserError } from '../runtime/errors.js';
 import { tryLock } from '../sockets/libc.js';
 

@@ -1,9 +1,9 @@
 import { styleText } from 'node:util';
 import { type DestinationStream, destination as openStream, pino } from 'pino';
 import type { Settings } from '../config/settings.js';
-import { printable, utcTime } from '../control/operations/words.js';
 import { UserError } from '../runtime/errors.js';
 import type { Log } from '../runtime/runtime.js';
+import { printable, utcTime } from '../runtime/words.js';
 
 const COLOURS = { debug: 'dim', info: 'green', warn: 'yellow', error: 'red' } as const;
 

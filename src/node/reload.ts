@@ -1,16 +1,16 @@
 /** SIGHUP and config-reload. No socket is closed, so no packet is lost; what would need that waits for a restart. */
 import { isDeepStrictEqual as isSame } from 'node:util';
+import type { AuditLog } from '../audit/audit-log.js';
 import type { LoadedSettings } from '../config/load.js';
 import type { Settings } from '../config/settings.js';
+import type { Reloaded } from '../config-sync/commands/reload.js';
+import type { ServiceConfig } from '../config-sync/open.js';
+import { MAX_WAITING_CHANGES, Queue } from '../config-sync/queue.js';
+import { andMore } from '../config-sync/status.js';
 import type { Node } from '../control/command.js';
-import type { Reloaded } from '../control/commands/config-reload.js';
-import type { AuditLog } from '../control/operations/audit/audit-log.js';
-import type { EventLog } from '../control/operations/events.js';
-import type { RelationshipSettings } from '../ha/settings.js';
-import { timersFor } from '../ha/settings.js';
-import type { ServiceConfig } from '../pair-config/open.js';
-import { MAX_WAITING_CHANGES, Queue } from '../pair-config/queue.js';
-import { andMore } from '../pair-config/summary.js';
+import type { EventLog } from '../monitoring/event-log.js';
+import type { RelationshipSettings } from '../replication/settings.js';
+import { timersFor } from '../replication/settings.js';
 import { messageOf, UserError } from '../runtime/errors.js';
 
 const keyName = (field: string): string =>

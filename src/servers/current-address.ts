@@ -1,7 +1,7 @@
 import type { Client, Query } from '../dhcp/exchange.js';
 import type { Binding } from '../leases/binding.js';
 import { clientKey } from '../leases/lease.js';
-import { type Ledger, STAMPS_PER_MS } from '../leases/ledger.js';
+import { type Ledger, STAMPS_PER_MS } from '../leases/rules/binding-rules.js';
 import type { Clock } from '../runtime/clock.js';
 import { RecentMap } from '../runtime/recent-map.js';
 

@@ -1,8 +1,8 @@
 import type { Query } from '../dhcp/exchange.js';
 import { type Binding, isEnded, isReleased } from '../leases/binding.js';
 import { expiresAt, INFINITE_LIFETIME, type Lease, sameClient } from '../leases/lease.js';
-import type { Ledger } from '../leases/ledger.js';
-import type { StoreChange } from '../leases/store.js';
+import type { Ledger } from '../leases/rules/binding-rules.js';
+import type { StoreChange } from '../leases/store/store.js';
 import { BusyMap } from '../runtime/busy-map.js';
 import { sleep, within } from '../runtime/clock.js';
 import { messageOf } from '../runtime/errors.js';

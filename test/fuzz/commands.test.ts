@@ -1,11 +1,11 @@
 import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
 import { dispatch } from '../../src/control/dispatch.js';
-import { pageShape } from '../../src/peer/messages.js';
+import { fromWireJson } from '../../src/kea/wire-json.js';
+import { pageShape } from '../../src/replication/tandem/messages.js';
 import { UserError } from '../../src/runtime/errors.js';
 import { silentLog } from '../../src/runtime/runtime.js';
-import { fromWireJson } from '../../src/runtime/wire-json.js';
-import { createPair, PASSWORD } from '../unit/operations/support.js';
+import { createPair, PASSWORD } from '../unit/node/support.js';
 import { bytesUpTo, damagedJson, damagedText, everyDamage } from './damage.js';
 import { forAny, overTheWire, readsOrRefuses } from './property.js';
 import { MAC, SUBNET6, samplesFor } from './requests.js';

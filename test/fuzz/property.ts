@@ -1,10 +1,10 @@
 import { appendFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect } from 'vitest';
-import { fromLeaseRow, toLeaseRow } from '../../src/leases/lease-row.js';
-import { updateShape } from '../../src/peer/messages.js';
+import { fromWireJson, toWireJson } from '../../src/kea/wire-json.js';
+import { fromLeaseRow, toLeaseRow } from '../../src/leases/formats/lease-row.js';
+import { updateShape } from '../../src/replication/tandem/messages.js';
 import { UserError } from '../../src/runtime/errors.js';
-import { fromWireJson, toWireJson } from '../../src/runtime/wire-json.js';
 
 /** Set by main.ts for a long run: `{ seed, seconds, tally }`. */
 const longRun = process.env.TANDEM_FUZZ && JSON.parse(process.env.TANDEM_FUZZ);

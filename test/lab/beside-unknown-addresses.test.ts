@@ -1,7 +1,7 @@
 // Only a reservation lets both nodes bind an address, so what Tandem does not understand must not pass for one.
 import { cpSync, mkdirSync } from 'node:fs';
 import { describe, expect } from 'vitest';
-import { Document } from '../../src/config/document.js';
+import { Document } from '../../src/kea/document.js';
 import { startAll } from './beside/kinds.js';
 import { macOf } from './beside/rig.js';
 import { test } from './harness/fixture.js';

@@ -1,7 +1,7 @@
 import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
 import { describe, expect } from 'vitest';
-import { Document } from '../../src/config/document.js';
+import { Document } from '../../src/kea/document.js';
 import { fixturePath } from '../unit/config/files.js';
 import { test } from './harness/fixture.js';
 import {

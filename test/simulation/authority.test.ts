@@ -1,6 +1,6 @@
 /** What a node may bind after power cuts, declarations and contradictions. */
 import { expect, test } from 'vitest';
-import { overviewOf } from '../../src/control/operations/overview.js';
+import { overviewOf } from '../../src/monitoring/overview.js';
 import { hasLogged, servedCount, story } from './story.js';
 import { settingsFor } from './world/world.js';
 

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { MAX_RESTORE_FAILURES } from '../../src/ha/backups/backup-peer.js';
-import { FETCH_COMMAND } from '../../src/peer/messages.js';
+import { MAX_RESTORE_FAILURES } from '../../src/replication/backup/backup-peer.js';
+import { FETCH_COMMAND } from '../../src/replication/tandem/messages.js';
 import { leaseAt } from '../unit/leases/support.js';
 import { servedCount, serversOf, story } from './story.js';
 

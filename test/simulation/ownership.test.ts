@@ -1,5 +1,5 @@
 import { expect, test, vi } from 'vitest';
-import { LEISURE_MS } from '../../src/peer/update-stream.js';
+import { LEISURE_MS } from '../../src/replication/tandem/update-stream.js';
 import { leaseAt } from '../unit/leases/support.js';
 import { hasLogged, servedCount, story } from './story.js';
 

@@ -1,4 +1,4 @@
-import { overviewOf } from '../../src/control/operations/overview.js';
+import { overviewOf } from '../../src/monitoring/overview.js';
 import { subnetsTakenBy } from './world/limits.js';
 import { isLive, isLiveFor } from './world/records.js';
 

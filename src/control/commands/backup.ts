@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { COPY_COMMAND, copyShape, STAND_DOWN_COMMAND } from '../../peer/backup-messages.js';
-import { Result } from '../../runtime/answer.js';
+import { Result } from '../../kea/answer.js';
+import { COPY_COMMAND, copyShape, STAND_DOWN_COMMAND } from '../../replication/backup/messages.js';
 import { UserError } from '../../runtime/errors.js';
 import { command, done, inRelationship, relationshipOf } from '../command.js';
 

@@ -1,6 +1,5 @@
 import { UserError } from '../../runtime/errors.js';
 import { KeaServer } from '../../servers/kea/server.js';
-import type { Command } from '../command.js';
 import { type Command, relationshipsOf } from '../command.js';
 import { backupCommands } from './backup.js';
 import { haCommands } from './ha.js';

@@ -1,13 +1,13 @@
 import { z } from 'zod';
 import { cancelMaintenance, startMaintenance, takeMaintenanceNotice } from '../../ha/maintenance.js';
 import { NO_PARTNER } from '../../ha/partner.js';
-import { activePeers, scopeNamesOf } from '../../ha/peers.js';
 import type { Relationship } from '../../ha/relationship.js';
+import { type Answer, Result } from '../../kea/answer.js';
 import { scopeClass } from '../../kea/config.js';
-import { type Answer, Result } from '../../runtime/answer.js';
+import { activePeers, scopeNamesOf } from '../../replication/peers.js';
 import { UserError } from '../../runtime/errors.js';
-import { type Call, command, command, done, done, inRelationship, inRelationship, relationshipOf, relationshipOf, relationshipsOf } from '../command.js';
-import { counted } from '../operations/words.js';
+import { counted } from '../../runtime/words.js';
+import { type Call, command, done, inRelationship, relationshipOf, relationshipsOf } from '../command.js';
 
 function readScope({ settings }: Relationship, written: string): string {
   const names = activePeers(settings).map(({ name }) => name);

@@ -2,15 +2,15 @@ import { z } from 'zod';
 import { addressToBigInt, type Family, familyOf, inPrefix, parseAddress } from '../../dhcp/address.js';
 import type { Client } from '../../dhcp/exchange.js';
 import type { Relationship } from '../../ha/relationship.js';
+import { type Answer, Result } from '../../kea/answer.js';
 import { parseIdentifier } from '../../kea/json.js';
 import { type Binding, isReleased, leaseOf } from '../../leases/binding.js';
-import { toPageForm } from '../../leases/kea-json.js';
+import { toPageForm } from '../../leases/formats/kea-json.js';
 import type { Lease } from '../../leases/lease.js';
-import { type Answer, Result } from '../../runtime/answer.js';
+import { BINDINGS_PER_TURN, nextTurn, walkStore } from '../../leases/store/walk.js';
 import { UserError } from '../../runtime/errors.js';
 import { type Call, type Command, command, done, relationshipsOf } from '../command.js';
-import { BINDINGS_PER_TURN, nextTurn, walkStore } from '../operations/walk.js';
-import { passThrough } from './config-pass-through.js';
+import { passThrough } from './pass-through.js';
 
 /** An answer is never cut short, because Kea takes a short page for the last. A larger one is refused. */
 export const MAX_LEASES_PER_ANSWER = 250_000;

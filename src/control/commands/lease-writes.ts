@@ -1,11 +1,11 @@
 import { z } from 'zod';
 import type { Family } from '../../dhcp/address.js';
 import type { Relationship } from '../../ha/relationship.js';
+import { type Answer, Result } from '../../kea/answer.js';
 import { isJsonMap } from '../../kea/json.js';
 import { isReleased } from '../../leases/binding.js';
-import { type KeaLeaseJson, readKeaLease, SubnetMismatch } from '../../leases/kea-json.js';
+import { type KeaLeaseJson, readKeaLease, SubnetMismatch } from '../../leases/formats/kea-json.js';
 import type { Lease } from '../../leases/lease.js';
-import { type Answer, Result } from '../../runtime/answer.js';
 import { type Call, type Command, command, done, relationshipsOf } from '../command.js';
 import { findLease, selectorShape } from './lease-reads.js';
 

@@ -1,12 +1,18 @@
 import { z } from 'zod';
 import { HA_STATES } from '../../../statecharts/states.js';
-import { MAX_HOLDS, USER_HOLD } from '../../ha/holds.js';
+import { MAX_HOLDS, USER_HOLD } from '../../ha/network-state.js';
 import type { Relationship } from '../../ha/relationship.js';
 import { heartbeatOf } from '../../ha/status.js';
-import { PARTNER_HOLD } from '../../peer/kea-sync.js';
-import { epochsShape, FETCH_COMMAND, fetchShape, UPDATE_COMMAND, updateShape } from '../../peer/messages.js';
-import { answerFetch, answerUpdate } from '../../peer/responder.js';
-import { Result } from '../../runtime/answer.js';
+import { Result } from '../../kea/answer.js';
+import { PARTNER_HOLD } from '../../replication/kea/sync.js';
+import {
+  epochsShape,
+  FETCH_COMMAND,
+  fetchShape,
+  UPDATE_COMMAND,
+  updateShape,
+} from '../../replication/tandem/messages.js';
+import { answerFetch, answerUpdate } from '../../replication/tandem/responder.js';
 import { UserError } from '../../runtime/errors.js';
 import { type Call, command, done, inRelationship, partnerNamed, relationshipOf, relationshipsOf } from '../command.js';
 

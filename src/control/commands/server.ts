@@ -1,9 +1,9 @@
-import { USER_HOLD } from '../../ha/holds.js';
+import { USER_HOLD } from '../../ha/network-state.js';
 import { statusOf } from '../../ha/status.js';
+import { Result } from '../../kea/answer.js';
 import type { Subnet } from '../../leases/subnets.js';
-import { Result } from '../../runtime/answer.js';
 import { type Call, command, configStatusOf, done, noArguments, relationshipsOf } from '../command.js';
-import { passedCommands } from './config-pass-through.js';
+import { passedCommands } from './pass-through.js';
 
 /** A subnet as `status-get` tells it and `tandem check` compares it. */
 export const summaryOf = ({ id, prefix, pools }: Subnet) => ({

@@ -12,7 +12,7 @@ import { MIN_MESSAGE_BYTES } from '../../dhcp/v4/layout.js';
 import type { Message4 } from '../../dhcp/v4/message.js';
 import { arrivalOf } from '../../dhcp/v4/read.js';
 import { relaySubOption } from '../../dhcp/v4/relay-info.js';
-import type { PortSettings } from '../sockets/listeners.js';
+import type { PortSettings } from '../udp-port.js';
 
 const ETHERNET_ADDRESS_BYTES = 6;
 

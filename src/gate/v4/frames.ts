@@ -2,9 +2,9 @@ import { ipv4ToNumber } from '../../dhcp/address.js';
 import { zeroedBytes } from '../../dhcp/bytes.js';
 import type { Log } from '../../runtime/runtime.js';
 import { checksum } from '../../sockets/checksum.js';
+import type { Attachment } from '../../sockets/interfaces.js';
 import { AF_PACKET, NativeSocket } from '../../sockets/libc.js';
 import { linkAddress, type UdpAddress } from '../../sockets/socket-address.js';
-import type { Attachment } from '../sockets/interfaces.js';
 
 const ETHERTYPE_IPV4 = 0x0800;
 const IP_HEADER_BYTES = 20;

@@ -5,11 +5,11 @@ import { BROADCAST_ADDRESS, Type4 } from '../../dhcp/v4/codes.js';
 import { Message4 } from '../../dhcp/v4/message.js';
 import { arrivalOf, looksLikeDiscover, readQuery, serverIdFor } from '../../dhcp/v4/read.js';
 import type { Runtime } from '../../runtime/runtime.js';
+import { type Attachment, isLoopback } from '../../sockets/interfaces.js';
 import type { UdpAddress } from '../../sockets/socket-address.js';
+import type { Endpoint } from '../../sockets/udp.js';
 import type { ClientPort } from '../client-port.js';
-import { type Attachment, isLoopback } from '../sockets/interfaces.js';
-import { countersByType, type PortSettings, UdpPort } from '../sockets/listeners.js';
-import type { Endpoint } from '../sockets/udp.js';
+import { countersByType, type PortSettings, UdpPort } from '../udp-port.js';
 import { destinationOf, readyToSend } from './delivery.js';
 import { FrameSender } from './frames.js';
 

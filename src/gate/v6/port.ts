@@ -6,11 +6,11 @@ import { Message6 } from '../../dhcp/v6/message.js';
 import { findOption } from '../../dhcp/v6/options.js';
 import { arrivalOf, readQuery } from '../../dhcp/v6/read.js';
 import type { Runtime } from '../../runtime/runtime.js';
+import { type Attachment, isLoopback } from '../../sockets/interfaces.js';
 import type { UdpAddress } from '../../sockets/socket-address.js';
+import type { Endpoint } from '../../sockets/udp.js';
 import type { ClientPort } from '../client-port.js';
-import { type Attachment, isLoopback } from '../sockets/interfaces.js';
-import { countersByType, type PortSettings, UdpPort } from '../sockets/listeners.js';
-import type { Endpoint } from '../sockets/udp.js';
+import { countersByType, type PortSettings, UdpPort } from '../udp-port.js';
 
 const { informationRequest: infrequest, ...otherTypes } = Type6;
 const RECEIVED = countersByType(6, { ...otherTypes, infrequest }, 'received');

@@ -1,10 +1,10 @@
 import { familyOf } from '../../dhcp/address.js';
 import type { Client } from '../../dhcp/exchange.js';
 import { UserError } from '../../runtime/errors.js';
-import { MAX_HOSTNAME_BYTES, MAX_UNIX_SECONDS } from '../kea-json.js';
 import { expiresAt, INFINITE_LIFETIME, type Lease } from '../lease.js';
 import type { SubnetTable } from '../subnets.js';
 import { addressField, identifierField, numberField } from './fields.js';
+import { MAX_HOSTNAME_BYTES, MAX_UNIX_SECONDS } from './kea-json.js';
 import { forEachLine } from './lines.js';
 
 /** dnsmasq's lease time where a range names none. */

@@ -1,7 +1,7 @@
 import { type Family, familyOf, parseAddress } from '../../dhcp/address.js';
 import { IDENTIFIER_BYTES, MAX_UINT32, parseIdentifier } from '../../kea/json.js';
 import { UserError } from '../../runtime/errors.js';
-import { quoted } from './text.js';
+import { quoted } from '../../runtime/text-file.js';
 
 /** Hex bytes in any usual spelling, that of switches (`aabb.ccdd.eeff`) too, or undefined if they are none. */
 export const parseHex = (text: string): string | undefined =>

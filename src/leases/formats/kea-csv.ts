@@ -1,12 +1,12 @@
 import { type Family, familyOf } from '../../dhcp/address.js';
 import { MAX_UINT32 } from '../../kea/json.js';
+import { toWireJson } from '../../kea/wire-json.js';
 import { UserError } from '../../runtime/errors.js';
-import { toWireJson } from '../../runtime/wire-json.js';
-import { type KeaLeaseJson, MAX_UNIX_SECONDS, readKeaLease, toPageForm } from '../kea-json.js';
+import { quoted } from '../../runtime/text-file.js';
 import { expiresAt, INFINITE_LIFETIME, type Lease } from '../lease.js';
 import { addressField, identifierField, numberField } from './fields.js';
+import { type KeaLeaseJson, MAX_UNIX_SECONDS, readKeaLease, toPageForm } from './kea-json.js';
 import { forEachLine } from './lines.js';
-import { quoted } from './text.js';
 
 /** The newest schema of each family. Every older one is a start of it that reaches at least `hostname`. */
 export const CSV_HEADERS: Record<Family, string> = {

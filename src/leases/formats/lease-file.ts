@@ -1,15 +1,15 @@
 import { existsSync } from 'node:fs';
 import type { Family } from '../../dhcp/address.js';
+import { toWireJson } from '../../kea/wire-json.js';
 import { UserError } from '../../runtime/errors.js';
-import { toWireJson } from '../../runtime/wire-json.js';
-import { toPageForm } from '../kea-json.js';
+import { quoted, readTextFile } from '../../runtime/text-file.js';
 import type { Lease } from '../lease.js';
 import type { SubnetTable } from '../subnets.js';
 import { dnsmasqLine, parseDnsmasqLeases } from './dnsmasq.js';
-import { parseJsonLeases } from './json.js';
 import { CSV_HEADERS, isCsvHeader, keaCsvRow, replayKeaCsv } from './kea-csv.js';
+import { toPageForm } from './kea-json.js';
+import { parseJsonLeases } from './kea-json-file.js';
 import { lineAt } from './lines.js';
-import { quoted, readTextFile } from './text.js';
 
 export const LEASE_FORMATS = ['csv', 'dnsmasq', 'json'] as const;
 export type LeaseFormat = (typeof LEASE_FORMATS)[number];

@@ -1,8 +1,8 @@
 /** Reads dnsmasq's options from its command line and its files, in the order that dnsmasq does. */
 import { existsSync, readdirSync, statSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
-import { readTextFile } from '../../leases/formats/text.js';
 import { messageOf, UserError } from '../../runtime/errors.js';
+import { readTextFile } from '../../runtime/text-file.js';
 
 const DEFAULT_CONF_FILE = '/etc/dnsmasq.conf';
 const DEFAULT_LEASE_FILE = '/var/lib/misc/dnsmasq.leases';

@@ -3,8 +3,8 @@ import { statSync } from 'node:fs';
 import { isIPv4 } from 'node:net';
 import { toColonHex } from '../../dhcp/bytes.js';
 import { parseIdentifier } from '../../kea/json.js';
-import { readTextFile } from '../../leases/formats/text.js';
 import type { Reservation } from '../../leases/subnets.js';
+import { readTextFile } from '../../runtime/text-file.js';
 import { type DnsmasqConf, filesIn, splitFields } from './conf.js';
 
 export interface DnsmasqHost extends Reservation {

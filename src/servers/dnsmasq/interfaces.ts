@@ -1,6 +1,7 @@
 /** Which of this host's interfaces dnsmasq answers DHCP on. */
+
+import type { OwnAddress } from '../../sockets/own-addresses.js';
 import type { ConfigProblems } from '../relay/liveness.js';
-import type { OwnAddress } from '../relay/own-addresses.js';
 import type { DnsmasqConf } from './conf.js';
 
 const EXCLUSIONS = ['except-interface', 'no-dhcp-interface', 'no-dhcpv4-interface'];

@@ -2,14 +2,14 @@ import { familyOf } from '../../dhcp/address.js';
 import { Option4, Type4 } from '../../dhcp/v4/codes.js';
 import type { Message4 } from '../../dhcp/v4/message.js';
 import { fitsDnsmasq, parseDnsmasqLeases } from '../../leases/formats/dnsmasq.js';
-import { quoted, readTextFile } from '../../leases/formats/text.js';
 import { expiresAt, INFINITE_LIFETIME, type Lease, sameClient } from '../../leases/lease.js';
 import { sleep } from '../../runtime/clock.js';
 import { messageOf, UserError } from '../../runtime/errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
+import { quoted, readTextFile } from '../../runtime/text-file.js';
 import { type LeaseCopy, LeaseRefused } from '../local-server.js';
 import type { DnsmasqChannel } from './channel.js';
-import { LeaseTable } from './held-leases.js';
+import { LeaseTable } from './lease-table.js';
 import type { DnsmasqNetworks } from './networks.js';
 import { type Marks, marksForTags, replayedInform, replayedRelease, replayedRequest, shortName } from './replay.js';
 

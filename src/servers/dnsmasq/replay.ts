@@ -8,7 +8,7 @@ import { relayInfoBytes, type SubOption } from '../../dhcp/v4/relay-info.js';
 import { parseIdentifier } from '../../kea/json.js';
 import type { Lease } from '../../leases/lease.js';
 import type { DnsmasqConf } from './conf.js';
-import { tagOf } from './findings.js';
+import { tagOf } from './conf-check.js';
 
 const MATCH_NAMES: Record<string, number> = {
   'option:vendor-class': Option4.vendorClass,

@@ -1,9 +1,9 @@
 import { every } from '../../runtime/clock.js';
 import { messageOf } from '../../runtime/errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
+import { ownAddresses } from '../../sockets/own-addresses.js';
 import type { ServerEvents } from '../local-server.js';
 import { FROZEN_TICKS, HealthRecord, PROBE_TICKS, TICK_MS } from '../relay/liveness.js';
-import { ownAddresses } from '../relay/own-addresses.js';
 import type { DnsmasqChannel } from './channel.js';
 import type { DnsmasqLeaseCopy } from './lease-copy.js';
 import type { DnsmasqNetworks } from './networks.js';

@@ -1,12 +1,12 @@
 /** Kea's control socket, UNIX or HTTP. */
 import { type Dispatcher, Pool } from 'undici';
 import type { Family } from '../../dhcp/address.js';
+import { type Answer, Result } from '../../kea/answer.js';
 import { isJsonMap } from '../../kea/json.js';
-import { type Answer, Result } from '../../runtime/answer.js';
+import { fromWireJson, JsonNesting, toWireJson } from '../../kea/wire-json.js';
 import { systemClock } from '../../runtime/clock.js';
 import { messageOf, UserError } from '../../runtime/errors.js';
 import { Post } from '../../runtime/post.js';
-import { fromWireJson, JsonNesting, toWireJson } from '../../runtime/wire-json.js';
 import { UnixCaller } from '../../sockets/unix-caller.js';
 import type { KeaSettings } from '../settings.js';
 

@@ -1,9 +1,9 @@
 import type { Family } from '../../dhcp/address.js';
 import type { Client } from '../../dhcp/exchange.js';
+import { type Answer, Result } from '../../kea/answer.js';
 import { mapOf, mapsOf } from '../../kea/json.js';
-import { readKeaLease, toUpdateForm } from '../../leases/kea-json.js';
+import { readKeaLease, toUpdateForm } from '../../leases/formats/kea-json.js';
 import { type Lease, sameClient } from '../../leases/lease.js';
-import { type Answer, Result } from '../../runtime/answer.js';
 import { messageOf } from '../../runtime/errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import { type LeaseCopy, LeaseRefused } from '../local-server.js';

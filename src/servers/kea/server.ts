@@ -1,8 +1,8 @@
 import type { Family } from '../../dhcp/address.js';
 import type { Client, Query, Reply } from '../../dhcp/exchange.js';
+import type { Answer } from '../../kea/answer.js';
 import { sameClient } from '../../leases/lease.js';
 import { linkAddressOf, type SubnetTable } from '../../leases/subnets.js';
-import type { Answer } from '../../runtime/answer.js';
 import { messageOf } from '../../runtime/errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import type { AddressSource, Advice, LocalServer, ServerEvents, ServerHealth } from '../local-server.js';

@@ -1,16 +1,16 @@
+import { type Answer, Result } from '../../kea/answer.js';
 import { mapOf } from '../../kea/json.js';
-import { type Answer, Result } from '../../runtime/answer.js';
 import { every, sleep } from '../../runtime/clock.js';
 import { messageOf, UserError } from '../../runtime/errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
+import { ownAddresses } from '../../sockets/own-addresses.js';
 import type { ServerEvents } from '../local-server.js';
 import { FROZEN_TICKS, HealthRecord, PROBE_TICKS, TICK_MS } from '../relay/liveness.js';
 import { MatchedHosts } from '../relay/matched-hosts.js';
-import { ownAddresses } from '../relay/own-addresses.js';
 import type { KeaChannel } from './channel.js';
 import { type KeaConfig, readKeaConfig } from './config.js';
+import { problemsOf } from './config-check.js';
 import { type KeaControl, KeaUnreachable } from './control.js';
-import { problemsOf } from './findings.js';
 import { findPortFault } from './port-check.js';
 
 /** The DHCP port is checked after this many ticks without a reply: soon if clients go unanswered, else seldom. */

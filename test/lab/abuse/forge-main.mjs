@@ -1,7 +1,7 @@
 // Runs inside a namespace, and puts one frame on the lab's LAN with any addresses in it.
 
-import { survey } from '../../../dist/src/gate/sockets/interfaces.js';
 import { FrameSender } from '../../../dist/src/gate/v4/frames.js';
+import { survey } from '../../../dist/src/sockets/interfaces.js';
 
 const { packet, from, to } = JSON.parse(process.argv[2]);
 const [attachment] = survey(['eth0'], 4).attachments;

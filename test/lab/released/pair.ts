@@ -2,7 +2,7 @@
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { findStage } from '../../../src/cli/demo/stage.js';
+import { findStage } from '../../../src/cli/commands/demo/stage.js';
 import { CommandedDaemon } from '../harness/daemon.js';
 import { Program, run } from '../harness/program.js';
 import { PATIENCE_MS } from '../harness/wait.js';

@@ -98,7 +98,7 @@ async function answersOf(clients) {
 }
 
 async function storesOf(dataDirectory) {
-  const { LmdbDisk } = await import(pathToFileURL(resolve(checkout, 'dist/src/leases/lmdb-disk.js')).href);
+  const { LmdbDisk } = await import(pathToFileURL(resolve(checkout, 'dist/src/leases/store/lmdb-disk.js')).href);
   const stores = {};
   for (const family of FAMILIES) {
     const disk = new LmdbDisk(join(dataDirectory, `leases${family}`, kept.name));

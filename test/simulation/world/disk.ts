@@ -1,5 +1,5 @@
 import { addressToBigInt } from '../../../src/dhcp/address.js';
-import { summaryOf } from '../../../src/leases/summary.js';
+import { summaryOf } from '../../../src/leases/store/summary.js';
 
 /** Outlives its node's crashes. A commit takes a while, and one that a crash interrupts is all there or not at all. */
 export class SimulatedDisk {

@@ -1,7 +1,7 @@
 import { coreCommands } from '../../../src/control/commands/core.js';
 import { dispatch } from '../../../src/control/dispatch.js';
 import { Service } from '../../../src/ha/service.js';
-import { LeaseStore } from '../../../src/leases/store.js';
+import { LeaseStore } from '../../../src/leases/store/store.js';
 import { sleep } from '../../../src/runtime/clock.js';
 import { Counters } from '../../../src/runtime/runtime.js';
 import { SimulatedDisk } from './disk.js';

@@ -1,10 +1,10 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { checkFirewall } from '../../../src/cli/check/firewall.js';
-import { Report } from '../../../src/cli/check/report.js';
-import { compareSubnets } from '../../../src/cli/check/subnets.js';
-import { check } from '../../../src/cli/check.js';
+import { checkFirewall } from '../../../src/cli/commands/check/firewall.js';
+import { Report } from '../../../src/cli/commands/check/report.js';
+import { compareSubnets } from '../../../src/cli/commands/check/subnets.js';
+import { check } from '../../../src/cli/commands/check.js';
 import { configuration, written } from '../config/files.js';
 
 test('--offline counts unsafe timers as a problem, other warnings not, and creates nothing', async () => {

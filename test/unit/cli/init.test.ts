@@ -1,7 +1,7 @@
 import { readFileSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { init } from '../../../src/cli/init.js';
+import { init } from '../../../src/cli/commands/init.js';
 import { loadSettings } from '../../../src/config/load.js';
 import { fixturePath, refusal, written } from '../config/files.js';
 

@@ -1,10 +1,10 @@
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { exportLeases } from '../../../src/cli/leases-file-export.js';
-import { importLeases } from '../../../src/cli/leases-file-import.js';
+import { exportLeases } from '../../../src/cli/commands/leases-file/export.js';
+import { importLeases } from '../../../src/cli/commands/leases-file/import.js';
 import { loadSettings } from '../../../src/config/load.js';
 import { readLeaseFile } from '../../../src/leases/formats/lease-file.js';
-import { LmdbDisk } from '../../../src/leases/lmdb-disk.js';
+import { LmdbDisk } from '../../../src/leases/store/lmdb-disk.js';
 import { DataDirectory } from '../../../src/node/data-directory.js';
 import { configuration, fixture, fixturePath, PEERS, SUBNET, written } from '../config/files.js';
 

@@ -3,7 +3,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { configuration, written } from '../config/files.js';
-import { createPair } from '../operations/support.js';
+import { createPair } from '../node/support.js';
 
 /** The real command line, as "$@" in a script of bash. */
 function inShell(script, args, env = {}) {

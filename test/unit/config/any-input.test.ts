@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { Document } from '../../../src/config/document.js';
 import { loadSettings } from '../../../src/config/load.js';
+import { Document } from '../../../src/kea/document.js';
 import { UserError } from '../../../src/runtime/errors.js';
 import { fixturePath, written } from './files.js';
 

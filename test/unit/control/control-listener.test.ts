@@ -2,7 +2,7 @@ import { hostname } from 'node:os';
 import { describe, expect, test } from 'vitest';
 import { command, done, noArguments } from '../../../src/control/command.js';
 import { controlApp } from '../../../src/control/control-listener.js';
-import { addDashboard } from '../../../src/control/dashboard/routes.js';
+import { addDashboard } from '../../../src/monitoring/dashboard/routes.js';
 import { Counters } from '../../../src/runtime/runtime.js';
 
 const basic = (login) => ({ authorization: `Basic ${Buffer.from(login).toString('base64')}` });
@@ -68,12 +68,14 @@ describe('without a password', () => {
     expect((await get('/', { host: 'other.example' })).json().text).toContain('Use localhost');
   });
 
-  test.for(['command.ts', 'dashboard/routes.js', 'dashboard/browser/..%2Froutes.js', 'dashboard/static/none.css'])(
-    'has no asset %s',
-    async (path) => {
-      expect((await listener().get(`/assets/${path}`)).statusCode).toBe(404);
-    },
-  );
+  test.for([
+    'command.ts',
+    'monitoring/dashboard/routes.js',
+    'monitoring/dashboard/browser/..%2Froutes.js',
+    'monitoring/dashboard/static/none.css',
+  ])('has no asset %s', async (path) => {
+    expect((await listener().get(`/assets/${path}`)).statusCode).toBe(404);
+  });
 });
 
 describe('with a password', () => {

@@ -1,6 +1,6 @@
 // Each result is the one that Kea's lease hook gives.
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { createPair } from '../operations/support.js';
+import { createPair } from '../node/support.js';
 
 const [MAC, DUID] = ['02:00:00:00:00:01', '00:03:00:01:02:00:00:00:00:01'];
 const [V4, ADDRESS, PREFIX] = ['192.0.2.10', '2001:db8::10', '3000::'];

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { isLong, writeInTurns } from '../../../src/control/long-answer.js';
-import { BINDINGS_PER_TURN } from '../../../src/control/operations/walk.js';
-import { toWireJson } from '../../../src/runtime/wire-json.js';
+import { toWireJson } from '../../../src/kea/wire-json.js';
+import { BINDINGS_PER_TURN } from '../../../src/leases/store/walk.js';
 
 test.for([3 * BINDINGS_PER_TURN, 3 * BINDINGS_PER_TURN + 1])(
   '%i leases give the usual bytes, in turns',

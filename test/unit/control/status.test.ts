@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { systemClock } from '../../../src/runtime/clock.js';
-import { createPair } from '../operations/support.js';
+import { createPair } from '../node/support.js';
 
 test('status-get counts "uptime" from the start and "reload" from the last reload, as Kea does', async () => {
   const pair = await createPair();

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { MAX_PATHS } from '../../../src/gate/held-queries.js';
-import { at, emissions, leaseOf, mac } from '../peer/support.js';
+import { MAX_PATHS } from '../../../src/gate/pending-queries.js';
+import { at, emissions, leaseOf, mac } from '../replication/support.js';
 import { gateParts, queryWith } from './support.js';
 
 const PARTNER = at(2);

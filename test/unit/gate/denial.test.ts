@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { shareLink } from '../../../src/gate/denial.js';
-import { at, leaseOf } from '../peer/support.js';
+import { at, leaseOf } from '../replication/support.js';
 import { gateParts, query6With, queryWith, SUBNET4, SUBNET6 } from './support.js';
 
 const [OURS, THEIRS] = [10, 11];

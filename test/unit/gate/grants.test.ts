@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { readReply } from '../../../src/dhcp/v4/read.js';
 import { leaseOf as shown } from '../../../src/leases/binding.js';
 import { leaseAt } from '../leases/support.js';
-import { at, emissions, leaseOf, mac, START_MS, watch } from '../peer/support.js';
+import { at, emissions, leaseOf, mac, START_MS, watch } from '../replication/support.js';
 import { ack4, ack6, DUID, gateParts, query6With, queryWith, SUBNET4, SUBNET6 } from './support.js';
 
 const [OURS, THEIRS] = [10, 11];

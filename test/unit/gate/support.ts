@@ -10,10 +10,10 @@ import { readReply as readReply6 } from '../../../src/dhcp/v6/read.js';
 import { Admission } from '../../../src/gate/admission.js';
 import { mayDeny } from '../../../src/gate/denial.js';
 import { Grants } from '../../../src/gate/grants.js';
-import { Recorder } from '../../../src/leases/recorder.js';
+import { Recorder } from '../../../src/leases/rules/committer.js';
 import { SubnetTable } from '../../../src/leases/subnets.js';
 import { Time } from '../../simulation/world/time.js';
-import { at, mac, TestNode } from '../peer/support.js';
+import { at, mac, TestNode } from '../replication/support.js';
 import { subnetWith } from '../servers/embedded-support.js';
 
 export const DUID = '00:03:00:01:02:00:00:00:00:01';

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { REREAD_PERIOD_MS } from '../../../src/ha/backups/source-peer.js';
+import { REREAD_PERIOD_MS } from '../../../src/replication/backup/source-peer.js';
 import { story } from '../../simulation/story.js';
 
 test('a backup reads a Kea at first contact and then now and again, since Kea never repeats a lost update', async () => {

@@ -4,8 +4,8 @@ import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
-import { HttpTransport } from '../../../src/peer/http-transport.js';
-import { createPair, eventually } from '../operations/support.js';
+import { HttpTransport } from '../../../src/replication/transport/http-transport.js';
+import { createPair, eventually } from '../node/support.js';
 
 async function serving(handle) {
   const server = createServer(handle).listen(0, '127.0.0.1');

@@ -6,7 +6,7 @@ import { loadSettings } from '../../../src/config/load.js';
 import { DataDirectory } from '../../../src/node/data-directory.js';
 import { openStore, withStoredLeases } from '../../../src/node/stored-leases.js';
 import { configuration, PEERS, written } from '../config/files.js';
-import { createPair, eventually, leaseAt, stillRuntime } from '../operations/support.js';
+import { createPair, eventually, leaseAt, stillRuntime } from '../node/support.js';
 
 const PAGE = 4096;
 const inFile = (change) => (folder) => {

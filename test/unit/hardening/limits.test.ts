@@ -8,9 +8,9 @@ import { readQuery } from '../../../src/dhcp/v4/read.js';
 import { MAX_WAITING_CLIENTS } from '../../../src/gate/admission.js';
 import { MAX_HELD_BEFORE_SHEDDING, MAX_HELD_QUERIES } from '../../../src/gate/gate.js';
 import { MAX_REASKS, vetOffer } from '../../../src/gate/offers.js';
-import { MAX_TRACKED_OFFERS } from '../../../src/leases/allocator.js';
-import { PoolHalf } from '../../../src/leases/pool-half.js';
-import { MAX_PAGE_LEASES } from '../../../src/peer/messages.js';
+import { MAX_TRACKED_OFFERS } from '../../../src/leases/allocation/allocator.js';
+import { PoolHalf } from '../../../src/leases/allocation/pool-half.js';
+import { MAX_PAGE_LEASES } from '../../../src/replication/tandem/messages.js';
 import { story } from '../../simulation/story.js';
 import { leaseAt } from '../leases/support.js';
 

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { ClientIndex, MAX_BINDINGS_PER_KEY } from '../../../src/leases/client-index.js';
+import { ClientIndex, MAX_BINDINGS_PER_KEY } from '../../../src/leases/store/client-index.js';
 
 const ascending = (numbers) => numbers.toSorted((a, b) => a - b);
 

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { includes, NOTHING_SEEN } from '../../../src/leases/epochs.js';
+import { includes, NOTHING_SEEN } from '../../../src/leases/store/epochs.js';
 
 const EPOCHS = [
   ['first', 0],

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { sweep } from '../../../src/leases/expiry.js';
+import { sweep } from '../../../src/leases/rules/expiry.js';
 import { bindingAt, CLOSED, NOW, OVERDUE, OWN, openStore, PARTNERS, SETTLED, storeWith } from './memory-store.js';
 
 const DAY_MS = 86_400_000;

@@ -1,8 +1,8 @@
 // A store on a disk in memory, and the bindings that the tests of its rules begin with.
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { Ledger } from '../../../src/leases/ledger.js';
-import { LeaseStore } from '../../../src/leases/store.js';
-import { summaryOf } from '../../../src/leases/summary.js';
+import { Ledger } from '../../../src/leases/rules/binding-rules.js';
+import { LeaseStore } from '../../../src/leases/store/store.js';
+import { summaryOf } from '../../../src/leases/store/summary.js';
 import { leaseAt, manualClock } from './support.js';
 
 /** What the wall clock and the store's clock show when a test begins. */

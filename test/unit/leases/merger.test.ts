@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { Merger } from '../../../src/leases/merger.js';
+import { Merger } from '../../../src/leases/rules/merger.js';
 import {
   bindingAt,
   CLIENT,

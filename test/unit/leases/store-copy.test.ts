@@ -1,7 +1,7 @@
 import { cpSync, renameSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { LmdbDisk } from '../../../src/leases/lmdb-disk.js';
+import { LmdbDisk } from '../../../src/leases/store/lmdb-disk.js';
 import { openStore } from './memory-store.js';
 import { scratchDirectory } from './support.js';
 

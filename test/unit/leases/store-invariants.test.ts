@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { Recorder } from '../../../src/leases/recorder.js';
+import { Recorder } from '../../../src/leases/rules/committer.js';
 import { bindingAt, CLOSED, HELD, NEXT_CHANGE, NOW, OTHER, OWN, PARTNERS, storeWith } from './memory-store.js';
 import { leaseAt } from './support.js';
 

@@ -1,9 +1,9 @@
 import { open } from 'lmdb';
 import { expect, test } from 'vitest';
 import { ownerOf } from '../../../src/leases/binding.js';
-import { Ledger } from '../../../src/leases/ledger.js';
-import { LmdbDisk } from '../../../src/leases/lmdb-disk.js';
-import { LeaseStore } from '../../../src/leases/store.js';
+import { Ledger } from '../../../src/leases/rules/binding-rules.js';
+import { LmdbDisk } from '../../../src/leases/store/lmdb-disk.js';
+import { LeaseStore } from '../../../src/leases/store/store.js';
 import { DataDirectory } from '../../../src/node/data-directory.js';
 import { leaseAt, manualClock, scratchDirectory } from './support.js';
 

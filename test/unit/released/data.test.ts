@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { findStage } from '../../../src/cli/demo/stage.js';
+import { findStage } from '../../../src/cli/commands/demo/stage.js';
 import { loadSettings } from '../../../src/config/load.js';
 import { startNode } from '../../../src/node/node.js';
 import { openStore } from '../../../src/node/stored-leases.js';
@@ -13,7 +13,7 @@ import { silentLog } from '../../../src/runtime/runtime.js';
 import { FIXTURES, releases } from '../../lab/released/build.js';
 import { openRelay } from '../../lab/released/clients.js';
 import { FAMILIES, sendTo } from '../../lab/released/pair.js';
-import { eventually } from '../operations/support.js';
+import { eventually } from '../node/support.js';
 
 const MINUTE_MS = 60_000;
 const TEN_YEARS_MS = 3650 * 24 * 60 * MINUTE_MS;

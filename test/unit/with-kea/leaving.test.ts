@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { incompatibility } from '../../../src/ha/peers.js';
-import { QUIET_MS } from '../../../src/peer/kea-commands.js';
-import { FETCH_COMMAND } from '../../../src/peer/messages.js';
+import { QUIET_MS } from '../../../src/replication/kea/commands.js';
+import { incompatibility } from '../../../src/replication/peers.js';
+import { FETCH_COMMAND } from '../../../src/replication/tandem/messages.js';
 import { hasLogged } from '../../simulation/story.js';
 import { withScriptedPartner } from './scripted-partner.js';
 

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { READY_WAIT_SECONDS } from '../../../src/peer/kea-commands.js';
+import { READY_WAIT_SECONDS } from '../../../src/replication/kea/commands.js';
 import { hasLogged, statesOf } from '../../simulation/story.js';
 import { withScriptedPartner } from './scripted-partner.js';
 

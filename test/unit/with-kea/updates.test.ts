@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { REJECTED_CLIENT_MS } from '../../../src/peer/kea-link.js';
-import { KeaUpdates, MAX_UPDATES_IN_FLIGHT, MAX_WAITING_UPDATES } from '../../../src/peer/kea-updates.js';
+import { REJECTED_CLIENT_MS } from '../../../src/replication/kea/link.js';
+import { KeaUpdates, MAX_UPDATES_IN_FLIGHT, MAX_WAITING_UPDATES } from '../../../src/replication/kea/updates.js';
 import { servedCount } from '../../simulation/story.js';
 import { withScriptedPartner } from './scripted-partner.js';
 

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { scopeTest } from '../../../../src/kea/config.js';
 import { readKeaConfig } from '../../../../src/servers/kea/config.js';
-import { problemsOf } from '../../../../src/servers/kea/findings.js';
+import { problemsOf } from '../../../../src/servers/kea/config-check.js';
 
 const hooks = { 'hooks-libraries': [{ library: '/usr/lib/libdhcp_lease_cmds.so' }] };
 const read4 = (Dhcp4) => readKeaConfig({ Dhcp4: { ...hooks, ...Dhcp4 } }, 4, []);

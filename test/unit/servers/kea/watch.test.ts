@@ -3,11 +3,11 @@ import { expect, test, vi } from 'vitest';
 import { sleep } from '../../../../src/runtime/clock.js';
 import { KeaUnreachable } from '../../../../src/servers/kea/control.js';
 import { KeaWatch } from '../../../../src/servers/kea/watch.js';
-import { ownAddresses } from '../../../../src/servers/relay/own-addresses.js';
 import { PendingQueries } from '../../../../src/servers/relay/pending.js';
+import { ownAddresses } from '../../../../src/sockets/own-addresses.js';
 import { newRuntime, observe, pass, useSimulatedTime } from '../relay/support.js';
 
-vi.mock('../../../../src/servers/relay/own-addresses.js', async (original) => ({
+vi.mock('../../../../src/sockets/own-addresses.js', async (original) => ({
   ...(await original()),
   ownAddresses: vi.fn(() => []),
 }));

@@ -1,0 +1,233 @@
+import { type Family, familyOf } from '../../dhcp/address.js';
+import { UserError } from '../../runtime/errors.js';
+import { Signal } from '../../runtime/signal.js';
+import {
+  type Binding,
+  type BindingReport,
+  covers,
+  isEnded,
+  isProposal,
+  isReleased,
+  larger,
+  raised,
+} from '../binding.js';
+import { clientKey, type Lease, sameClient } from '../lease.js';
+import type { Ledger } from './binding-rules.js';
+
+/** Two clients were given one address, which only happens beyond the promise's limits. */
+export interface Clash {
+  kept: Lease;
+  dropped: Lease;
+}
+
+function isNewer(report: BindingReport, local: Binding): boolean {
+  // Equal stamps on different leases come from two imports; any rule will do that both sides share.
+  return report.stamp === local.stamp ? clientKey(report.lease) > clientKey(local.lease) : report.stamp > local.stamp;
+}
+
+/** Each store numbers a lease from Kea by itself, so only the lease's time orders it against a Tandem's. */
+function followsForeign(report: BindingReport, local: Binding): boolean {
+  const lead = report.lease.cltt - local.lease.cltt;
+  const isItsRelease = lead === 0 && isReleased(report) && sameClient(report.lease, local.lease);
+  return covers([0, 0], local.grants) && (lead > 0 || isItsRelease);
+}
+
+/** A restored store gives counts again that a backup has seen end. The later stamp shows that such a grant is new. */
+function outranking(report: BindingReport, local: Binding): BindingReport {
+  const isNew = isEnded(local) && !report.ended && report.stamp > local.stamp && covers(local.grants, report.grants);
+  return isNew ? { ...report, grants: raised(local.grants, 0) } : report;
+}
+
+/** Folds the partner's reports into the store. A report may come late, twice or out of order. */
+export class Merger {
+  readonly clashed = new Signal<[Clash]>();
+
+  constructor(
+    private readonly ledger: Ledger,
+    private readonly family: Family,
+  ) {}
+
+  isOfFamily({ address }: Lease): boolean {
+    return familyOf(address) === this.family;
+  }
+
+  requireFamily(lease: Lease): void {
+    if (!this.isOfFamily(lease))
+      throw new UserError(
+        `${lease.address} is not an IPv${this.family} address. Send it to the other family's service.`,
+      );
+  }
+
+  report(binding: Binding): BindingReport {
+    const { lease, generation, grants, released, stamp } = binding;
+    const remainingMs = Math.max(0, binding.heldUntil - this.ledger.store.now());
+    return { lease, generation, grants, released, stamp, ended: isEnded(binding), remainingMs };
+  }
+
+  merge(report: BindingReport): void {
+    this.requireFamily(report.lease);
+    const local = this.ledger.store.get(report.lease.address);
+    if (local && this.isOutdated(report, local)) return;
+    if (isProposal(report) && this.ledger.owns(report.lease)) this.#decideProposal(report, local);
+    else if (local?.generation === report.generation) this.#join(report, local);
+    else if (local && this.ledger.isHeld(local) && !this.#endedWhileOff(local, report)) this.#resolve(report, local);
+    else this.#replace(report, local);
+  }
+
+  /** On a backup, which may have missed any number of steps and decides nothing. */
+  copy(report: BindingReport): void {
+    this.requireFamily(report.lease);
+    const local = this.ledger.store.get(report.lease.address);
+    if (!local) this.#replace(report, local);
+    else if (local.generation === report.generation) this.#join(outranking(report, local), local);
+    // The backup cannot tell which of two generations the active servers go by, so it keeps the one that is running.
+    else if (report.ended && this.ledger.isHeld(local)) return;
+    else if (!this.isOutdated(report, local) || followsForeign(report, local)) this.#replace(report, local);
+    // They never hear of a lease that it gave while promoted, if that ended meanwhile.
+    else if (local.born > 0 && !report.ended && !this.ledger.isHeld(local)) this.#replace(report, local);
+  }
+
+  /** A running lease from a backup, which may have missed a later binding of the address that has ended since. */
+  takeFromBackup(report: BindingReport): void {
+    const local = this.ledger.store.get(report.lease.address);
+    if (!local || !this.isOutdated(report, local) || this.ledger.isHeld(local)) this.merge(report);
+    else if (report.remainingMs > 0) this.#bindAbove(report, report.lease, report.remainingMs);
+  }
+
+  isOutdated(report: BindingReport, local: Binding): boolean {
+    return report.generation < local.generation;
+  }
+
+  /** The store's clock stood still while this node was off, but the wall clock and the partner's new client agree. */
+  #endedWhileOff(local: Binding, report: BindingReport): boolean {
+    const { ledger } = this;
+    const isOld = local.change <= ledger.store.openedAt.change && ledger.remainingMs(local.lease) <= 0;
+    return isOld && !sameClient(report.lease, local.lease);
+  }
+
+  /** Whether the partner's word that a binding is over speaks for every grant known here. */
+  #endsAll(report: BindingReport, grants: Binding['grants']): boolean {
+    return report.ended && covers(report.grants, grants);
+  }
+
+  #replace(report: BindingReport, local: Binding | undefined): void {
+    const { store } = this.ledger;
+    const next: Binding = {
+      lease: report.lease,
+      generation: report.generation,
+      grants: report.grants,
+      released: report.released,
+      stamp: report.stamp,
+      heldUntil: store.now() + report.remainingMs,
+      change: store.nextChange,
+      born: 0,
+      closed: report.ended,
+      partnerEnded: report.ended,
+      // An ending goes back to the partner: that is the acknowledgement.
+      echo: !report.ended,
+      unconfirmed: false,
+    };
+    store.put(local, next, 'partner');
+  }
+
+  #join(report: BindingReport, local: Binding): void {
+    const { ledger } = this;
+    const now = ledger.store.now();
+    const hasNewGrants = !covers(local.grants, report.grants);
+    const takesLease = isNewer(report, local);
+    const grants = larger(local.grants, report.grants);
+    const partnerEnded = this.#endsAll(report, grants) || (local.partnerEnded && !hasNewGrants);
+    // A restored store may give a count that it has given before.
+    const mayLastLonger = hasNewGrants || (takesLease && !isEnded(local));
+    const heldUntil = Math.max(local.heldUntil, mayLastLonger ? now + report.remainingMs : 0);
+    const lease = takesLease ? report.lease : local.lease;
+    const next: Binding = {
+      ...local,
+      lease,
+      stamp: Math.max(local.stamp, report.stamp),
+      grants,
+      released: larger(local.released, report.released),
+      heldUntil,
+      // An expiry counts only once a clock of this node's agrees. Only the wall clock knows the time spent off.
+      closed: (local.closed && !hasNewGrants) || (partnerEnded && (heldUntil <= now || ledger.remainingMs(lease) <= 0)),
+      partnerEnded,
+      unconfirmed: ledger.isUnconfirmed(local) && !covers(report.grants, grants),
+    };
+    if (isEnded(next)) next.heldUntil = Math.min(heldUntil, now);
+    if (report.stamp === local.stamp && takesLease && !report.ended && ledger.isHeld(local)) {
+      this.#reportClash(report.lease, local.lease);
+    }
+    const isNews =
+      hasNewGrants || takesLease || isEnded(next) !== isEnded(local) || isReleased(next) !== isReleased(local);
+    if (isNews) {
+      const partnerHasAll = covers(report.grants, grants) && covers(report.released, next.released);
+      next.change = ledger.store.nextChange;
+      next.echo = partnerHasAll && report.stamp === next.stamp && !isEnded(next);
+    }
+    if (isNews || partnerEnded !== local.partnerEnded) ledger.store.put(local, next, 'partner');
+  }
+
+  /** A later generation has arrived although a client still holds ours: a reservation, an import or a clash. */
+  #resolve(report: BindingReport, local: Binding): void {
+    const isOver = report.ended || report.remainingMs === 0;
+    if (isProposal(local)) {
+      this.#reportClash(report.lease, local.lease);
+      this.#replace(report, local);
+    } else if (sameClient(report.lease, local.lease)) {
+      this.#carryOver(report, local, report.lease.cltt > local.lease.cltt ? report.lease : local.lease);
+    } else if (isOver) {
+      this.#reassert(local, report);
+    } else {
+      this.#reportClash(report.lease, local.lease);
+      this.#carryOver(report, local, report.lease);
+    }
+  }
+
+  /** Joins the partner's generation, which must now last for as long as our client trusts its lease. */
+  #carryOver(report: BindingReport, local: Binding, lease: Lease): void {
+    const { store, side } = this.ledger;
+    const next: Binding = {
+      ...local,
+      lease,
+      generation: report.generation,
+      grants: raised(report.grants, side),
+      released: report.released,
+      stamp: Math.max(local.stamp, report.stamp) + 4,
+      heldUntil: Math.max(local.heldUntil, store.now() + report.remainingMs),
+      change: store.nextChange,
+      born: 0,
+      partnerEnded: false,
+      echo: false,
+      unconfirmed: false,
+    };
+    store.put(local, next, 'partner');
+  }
+
+  /** Keeps our lease, under a generation that outranks the partner's. */
+  #reassert(local: Binding, report: BindingReport): void {
+    this.#bindAbove(report, local.lease, local.heldUntil - this.ledger.store.now());
+  }
+
+  #decideProposal(report: BindingReport, local: Binding | undefined): void {
+    if (local && this.ledger.isHeld(local)) {
+      if (!report.ended) this.#reportClash(local.lease, report.lease);
+      this.#reassert(local, report);
+    } else if (report.ended) {
+      if (local?.generation === report.generation) this.#join(report, local);
+      else this.#replace(report, local);
+    } else {
+      this.#bindAbove(report, report.lease, report.remainingMs);
+    }
+  }
+
+  #bindAbove(report: BindingReport, lease: Lease, lastsMs: number): void {
+    const { store } = this.ledger;
+    store.noteInPassing({ lastStamp: Math.max(store.facts.lastStamp, report.generation) });
+    this.ledger.grant(lease, 'bind', 'partner', { lastsMs });
+  }
+
+  #reportClash(kept: Lease, dropped: Lease): void {
+    if (kept.state === 'declined' || dropped.state === 'declined') return;
+    if (!sameClient(kept, dropped) && clientKey(kept) !== clientKey(dropped)) this.clashed.emit({ kept, dropped });
+  }
+}

@@ -1,0 +1,147 @@
+import { z } from 'zod';
+import { readShape } from '../../runtime/shape.js';
+import type { Heartbeat } from '../heartbeat.js';
+import { FETCH_COMMAND, type Fetch, fromReportRow, pageShape } from '../tandem/messages.js';
+import { argumentsOf, COMMAND_TIMEOUT_MS } from '../transport/transport.js';
+import { CopyStream } from './copy-stream.js';
+import { STAND_DOWN_COMMAND } from './messages.js';
+import { OtherPeer, type OtherPeerParts } from './other-peer.js';
+import { sendToKea, sendToTandem } from './page-senders.js';
+
+const keaProcessShape = z.object({ pid: z.number(), uptime: z.number() });
+
+/** About one a second. After that a new store does without the backup's leases. */
+export const MAX_RESTORE_FAILURES = 30;
+
+/** What decides when a server takes leases from a backup. */
+export interface ActiveNode {
+  canServe(): boolean;
+  awaitsPartner(): boolean;
+  partnerHasLeases(): boolean;
+}
+
+/** A backup, as an active server sees it. */
+export class BackupPeer extends OtherPeer {
+  readonly stream: CopyStream;
+  /** It has served clients, and their leases are not all here yet. */
+  #hasServed = false;
+  /** How far a new store has come in taking the backup's leases. */
+  #restore: 'unknown' | 'possible' | 'begun' | 'over' = 'unknown';
+  #restoreFailures = 0;
+  #storeId: string | undefined;
+  #keaProcess: z.infer<typeof keaProcessShape> | undefined;
+
+  constructor(
+    parts: OtherPeerParts,
+    private readonly node: ActiveNode,
+  ) {
+    super(parts);
+    this.stream = new CopyStream(parts.store, parts.runtime.clock, (cause) => this.fail(cause));
+  }
+
+  get behind(): number | undefined {
+    const { cursor } = this.stream;
+    return cursor === undefined ? undefined : this.parts.store.catalog.countAfter(cursor, Infinity);
+  }
+
+  /** It has leases that this server must know before it serves. */
+  get isOwing(): boolean {
+    return this.#hasServed || this.#isRestoreDue;
+  }
+
+  /** A new store may replace a lost one. A partner's leases are fresher than the backup's, so they are preferred. */
+  get #isRestoreDue(): boolean {
+    if (this.#restore !== 'possible') return this.#restore === 'begun';
+    return !this.parts.store.facts.established && !this.node.partnerHasLeases();
+  }
+
+  protected async follow({ tandem, state }: Heartbeat): Promise<void> {
+    if (tandem ? tandem.role !== 'backup' : state !== 'backup' && state !== 'waiting') {
+      throw new Error(`${this.name} is not configured as a backup. Give every server the same list of peers.`);
+    }
+    if (tandem && this.#restore === 'unknown') this.#restore = tandem.leases > 0 ? 'possible' : 'over';
+    if (tandem && this.#isRestoreDue && !this.node.awaitsPartner()) await this.#restoreFrom(tandem['store-id']);
+    if (tandem?.['stand-in']) await this.#takeBack(tandem['store-id'], tandem['stand-in']);
+    const isNew = tandem ? tandem['store-id'] !== this.#storeId : await this.#hasKeaRestarted();
+    this.#storeId = tandem?.['store-id'];
+    if (isNew) this.stream.cursor = undefined;
+    if (this.last && (isNew || !this.stream.isOpen)) this.stream.open((tandem ? sendToTandem : sendToKea)(this.parts));
+  }
+
+  protected lost(): void {
+    if (this.#isRestoreDue && ++this.#restoreFailures >= MAX_RESTORE_FAILURES) this.#restore = 'over';
+    this.#hasServed = false;
+    this.stream.close();
+  }
+
+  async #call(command: string, args: object, timeoutMs = COMMAND_TIMEOUT_MS): Promise<unknown> {
+    return argumentsOf(command, await this.parts.transport.send(command, args, { timeoutMs }));
+  }
+
+  /** Kea cannot say what it holds, so each new process of it is sent everything. */
+  async #hasKeaRestarted(): Promise<boolean> {
+    const before = this.#keaProcess;
+    const now = readShape(keaProcessShape, await this.#call('status-get', {}), "the backup's status");
+    this.#keaProcess = now;
+    return before === undefined || before.pid !== now.pid || before.uptime > now.uptime;
+  }
+
+  async #restoreFrom(storeId: string): Promise<void> {
+    this.#restore = 'begun';
+    await this.#fetchAfter(storeId, 0);
+    await this.#passOn();
+    this.parts.ledger.trustImports();
+    this.#restore = 'over';
+    this.parts.runtime.log.info({ peer: this.name }, `Filled the new store from the backup ${this.name}.`);
+  }
+
+  /** The backup serves until most of its leases are here, then stands down, and the rest follow. */
+  async #takeBack(storeId: string, standIn: { promoted: boolean; after: number; through: number }): Promise<void> {
+    const { feed, settings, runtime } = this.parts;
+    const { store } = feed;
+    const key = `backup:${this.name}`;
+    const known = store.facts.cursors[key];
+    let cursor = Math.max(standIn.after, known?.storeId === storeId ? known.change : 0);
+    if (!standIn.promoted && cursor >= standIn.through) return;
+    this.#hasServed = true;
+    if (!this.node.canServe() || this.node.awaitsPartner()) return;
+    if (standIn.promoted) {
+      cursor = await this.#fetchAfter(storeId, cursor);
+      await this.#call(STAND_DOWN_COMMAND, { 'server-name': settings.self.name });
+    }
+    cursor = await this.#fetchAfter(storeId, cursor);
+    store.note({ cursors: { ...store.facts.cursors, [key]: { storeId, change: cursor } } });
+    await this.#passOn();
+    this.#hasServed = false;
+    runtime.log.info({ peer: this.name }, `Took over the leases that the promoted backup ${this.name} gave out.`);
+  }
+
+  /** To the store, fetched leases look as if they came from the partner, which may not have them. */
+  #passOn(): Promise<void> {
+    const { store } = this.parts;
+    store.note({ resendThrough: store.facts.lastChange });
+    return store.flush();
+  }
+
+  async #fetchAfter(from: string, cursor: number): Promise<number> {
+    const { feed, settings } = this.parts;
+    const fetch: Fetch = {
+      'server-name': settings.self.name,
+      'store-id': null,
+      from,
+      after: cursor,
+      limit: settings.syncPageLimit,
+    };
+    for (;;) {
+      const page = readShape(
+        pageShape,
+        await this.#call(FETCH_COMMAND, fetch, settings.syncTimeoutMs),
+        "the backup's page",
+      );
+      // Only the partner can acknowledge an ending, so the backup's are left out and those leases run out here.
+      for (const report of page.bindings.map(fromReportRow)) if (!report.ended) feed.merger.takeFromBackup(report);
+      if (page.left === 0) return page.through;
+      fetch.after = page.through;
+    }
+  }
+}

@@ -1,0 +1,188 @@
+import type { ReplicationProgress } from '../../../statecharts/context.js';
+import type { HaState } from '../../../statecharts/states.js';
+import type { Lease } from '../../leases/lease.js';
+import { sleep } from '../../runtime/clock.js';
+import { messageOf } from '../../runtime/errors.js';
+import type { Runtime } from '../../runtime/runtime.js';
+import { Signal } from '../../runtime/signal.js';
+import type { Heartbeat, TandemHeartbeat } from '../heartbeat.js';
+import type { FetchPage, LinkSettings, PartnerLink, SyncRequest } from '../link.js';
+import type { PeerTransport } from '../transport/transport.js';
+import type { ChangeFeed } from './change-feed.js';
+import { syncFromTandem } from './sync.js';
+import { UpdateStream } from './update-stream.js';
+
+/** How long a NAK waits for the partner's latest changes. */
+const HEAR_OUT_MS = 200;
+const HEAR_OUT_STEP_MS = 10;
+
+/** Replication with another Tandem. */
+export class TandemLink implements PartnerLink {
+  readonly changed = new Signal<[failure?: string]>();
+  readonly #stream: UpdateStream;
+  /** Where the two stores stood when contact was made. */
+  #goal: { ours: number; theirs: number } | undefined;
+  #beforeHeartbeat = { received: 0, acknowledged: 0, partnerStoreId: null as string | null };
+  #lastSeen = '';
+  /** In these states the statechart does the fetching, or nobody should. */
+  #isStarting = true;
+  #fetching: AbortController | undefined;
+  readonly #stopListening: () => void;
+
+  constructor(
+    private readonly feed: ChangeFeed,
+    private readonly transport: PeerTransport,
+    private readonly settings: LinkSettings & { maxResponseDelayMs: number },
+    private readonly runtime: Runtime,
+  ) {
+    this.#stream = new UpdateStream(feed, transport, settings, runtime, () => this.#review());
+    this.#stopListening = feed.advanced.listen(() => this.#review());
+  }
+
+  get progress(): ReplicationProgress {
+    return {
+      caughtUp: this.#isCaughtUp,
+      inSync: this.isPrompt,
+      needsSync: false,
+      backlogLost: false,
+      rejectsLeases: false,
+    };
+  }
+
+  get unsent(): number {
+    const { catalog, facts } = this.feed.store;
+    return facts.acknowledged >= this.feed.lastNeeded ? 0 : catalog.countAfter(facts.acknowledged, facts.resendThrough);
+  }
+
+  get isPrompt(): boolean {
+    return this.#stream.isPrompt && this.#isCaughtUp;
+  }
+
+  get #isCaughtUp(): boolean {
+    const { acknowledged, received } = this.feed.store.facts;
+    if (!this.#goal) return false;
+    return !this.settings.sendLeaseUpdates || (acknowledged >= this.#goal.ours && received >= this.#goal.theirs);
+  }
+
+  confirm(): Promise<boolean> {
+    // While a backlog is on its way, a reply would wait for all of it.
+    const isBehind = this.#goal === undefined || this.feed.store.facts.acknowledged < this.#goal.ours;
+    return isBehind ? Promise.resolve(true) : this.#stream.delivered();
+  }
+
+  claim(lease: Lease, lastsMs: number): Promise<boolean> {
+    return this.#stream.claim(lease, lastsMs);
+  }
+
+  offer(lease: Lease): Promise<boolean | undefined> {
+    return this.#stream.offer(lease);
+  }
+
+  async hearOut(): Promise<boolean> {
+    if (!this.isPrompt) return false;
+    await this.#stream.delivered();
+    const { partnerChange } = this.#stream;
+    const { store } = this.feed;
+    for (let waitedMs = 0; this.isPrompt && waitedMs < HEAR_OUT_MS; waitedMs += HEAR_OUT_STEP_MS) {
+      if (store.facts.received >= partnerChange) return true;
+      await sleep(this.runtime.clock, HEAR_OUT_STEP_MS);
+    }
+    return false;
+  }
+
+  expectHeartbeat(): void {
+    const { received, acknowledged, partnerStoreId } = this.feed.store.facts;
+    this.#beforeHeartbeat = { received, acknowledged, partnerStoreId };
+  }
+
+  observe(heartbeat: Heartbeat | undefined): void {
+    const report = heartbeat?.tandem && this.#compareCursors(heartbeat.tandem) ? heartbeat.tandem : undefined;
+    if (heartbeat && report && this.#mustFetch(heartbeat.state, report)) void this.#fetch();
+    if (report?.['accepts-updates']) {
+      // A partner that has crashed since may never reach the number that it gave us.
+      const theirs = Math.min(this.#goal?.theirs ?? report.change, report.change);
+      this.#goal = { ours: this.#goal?.ours ?? this.feed.lastNeeded, theirs };
+      if (this.settings.sendLeaseUpdates) this.#stream.open();
+    } else {
+      this.#goal = undefined;
+      this.#stream.close();
+      if (!heartbeat) this.feed.ledger.seclude();
+    }
+    this.#review();
+  }
+
+  loseContact(): void {
+    this.observe(undefined);
+  }
+
+  enter(state: HaState): void {
+    this.#isStarting = state === 'waiting' || state === 'syncing';
+  }
+
+  beginSync({ everything }: SyncRequest): FetchPage {
+    return syncFromTandem(
+      { feed: this.feed, transport: this.transport, settings: this.settings, runtime: this.runtime },
+      everything,
+    );
+  }
+
+  stop(): void {
+    this.#stopListening();
+    this.#stream.stop();
+    this.#fetching?.abort();
+  }
+
+  /** A partner that cannot call this node sends nothing. Release 0.1 shows that only by its state. */
+  #mustFetch(state: Heartbeat['state'], report: TandemHeartbeat): boolean {
+    if (this.#isStarting || this.#fetching || !this.settings.sendLeaseUpdates) return false;
+    const failure = report['partner-failure'];
+    const cannotCall = failure === undefined ? state === 'partner-down' : failure !== null;
+    return this.feed.awaitsSync || (cannotCall && report.change > this.feed.store.facts.received);
+  }
+
+  async #fetch(): Promise<void> {
+    this.#fetching = new AbortController();
+    const { signal } = this.#fetching;
+    try {
+      for (const fetchPage = this.beginSync({ everything: false }); !(await fetchPage(signal)).isLast; );
+    } catch (error) {
+      this.runtime.log.debug({ cause: messageOf(error) }, 'A fetch failed; the next heartbeat tries again.');
+    } finally {
+      this.#fetching = undefined;
+    }
+  }
+
+  /** Returns whether the heartbeat is from the partner's store as it is now. */
+  #compareCursors(report: TandemHeartbeat): boolean {
+    const { store } = this.feed;
+    const before = this.#beforeHeartbeat;
+    const isSameStore = report['store-id'] === before.partnerStoreId;
+    // Without epochs, only the change numbers show a rollback.
+    if (!report.epochs && isSameStore && report['committed-change'] < before.received) {
+      this.runtime.log.warn({}, "The partner's store has gone back in time, so the two exchange every lease again.");
+      this.feed.startOver(report['store-id']);
+    }
+    if (report['partner-store-id'] === store.facts.storeId && report.received > store.facts.lastChange) {
+      this.feed.startAgain();
+    }
+    try {
+      this.feed.meet(report['store-id'], report.epochs, report['committed-change']);
+    } catch {
+      return false;
+    }
+    const knowsUs = report['partner-store-id'] === store.facts.storeId;
+    const received = knowsUs ? report.received : 0;
+    // An update may have overtaken this heartbeat, so only a number below the earlier one shows a loss.
+    const hasLostSome = isSameStore && received < before.acknowledged;
+    if (hasLostSome || received > store.facts.acknowledged) store.noteInPassing({ acknowledged: received });
+    if (!isSameStore) this.#goal = undefined;
+    return true;
+  }
+
+  #review(): void {
+    const seen = `${this.#isCaughtUp} ${this.isPrompt}`;
+    if (seen === this.#lastSeen) return;
+    this.#lastSeen = seen;
+    this.changed.emit();
+  }
+}

@@ -1,0 +1,41 @@
+import type { Allocator } from '../../leases/allocation/allocator.js';
+import { fromLeaseRow } from '../../leases/formats/lease-row.js';
+import type { ChangeFeed } from './change-feed.js';
+import type { ChangePage, Fetch, Update, UpdateAnswer } from './messages.js';
+
+/** Stores the partner's changes, then decides its claims. The answer is the consent, so it waits for the disk. */
+export async function answerUpdate(
+  feed: ChangeFeed,
+  allocator: Allocator,
+  { page, claims, offers }: Update,
+): Promise<UpdateAnswer> {
+  const { ledger } = feed;
+  const { store } = ledger;
+  feed.take(page);
+  const decisions = claims.map(([row, lastsMs]): UpdateAnswer['claims'][number] => {
+    const lease = fromLeaseRow(row);
+    feed.merger.requireFamily(lease);
+    const verdict =
+      ledger.owns(lease) && !allocator.isKeptFrom(lease.address, lease) ? ledger.judge(lease, false) : 'refuse';
+    const isGranted = verdict === 'extend' || verdict === 'bind';
+    if (isGranted) ledger.grant(lease, verdict, 'partner', { lastsMs });
+    const binding = store.get(lease.address);
+    return [isGranted, binding ? feed.row(binding) : null];
+  });
+  const { storeId, received } = store.facts;
+  const answer = { 'store-id': storeId, received, change: feed.lastNeeded, claims: decisions };
+  const kept = offers?.map(fromLeaseRow).map((lease) => feed.merger.isOfFamily(lease) && allocator.keepFor(lease));
+  await feed.secure();
+  return { ...answer, offers: kept, epochs: feed.epochs };
+}
+
+export function answerFetch(feed: ChangeFeed, fetch: Fetch): Promise<ChangePage> {
+  const asker = fetch['store-id'];
+  if (asker !== null) {
+    feed.heard.emit();
+    feed.meet(asker, fetch.epochs);
+    feed.advanced.emit();
+  }
+  const { storeId, lastChange } = feed.store.facts;
+  return feed.read(asker, fetch.from === storeId && fetch.after <= lastChange ? fetch.after : 0, fetch.limit);
+}
