@@ -3,18 +3,18 @@ import type { AddressRange, Context } from './context.js';
 import { isServing } from './guards.js';
 import type { Tag } from './states.js';
 
-export interface Orders {
+export interface ServicePolicy {
   serving: boolean;
   scopes: readonly string[];
   /** The scope of the even buckets and of the odd ones. */
   scopeNames: readonly [string, string];
   /** It is safe to serve outside the scopes: the partner is a Tandem, and no operator has set them. */
-  mayOverstep: boolean;
+  servesOutOfScope: boolean;
   /** Clients that the partner leaves waiting past `maxAckDelayMs` may be served. */
-  mayRescue: boolean;
+  autoFailover: boolean;
   maxAckDelayMs: number;
   /** The two stores have caught up, and updates are answered in time. */
-  inContact: boolean;
+  inSync: boolean;
   /** The partner is offering addresses to its own clients. */
   partnerOffers: boolean;
   /** What clients call the partner, while it answers none of them. */
@@ -44,14 +44,14 @@ export interface Snapshot {
   hasTag(tag: Tag): boolean;
 }
 
-export const scopeOf = ({ scopeNames }: Orders, bucket: number | undefined): string =>
+export const scopeOf = ({ scopeNames }: ServicePolicy, bucket: number | undefined): string =>
   scopeNames[((bucket ?? 0) & 1) as 0 | 1];
 
 /** The scopes of the server called `name`, in a state with these tags. */
 export const scopesOf = (name: string, scopeNames: readonly string[], hasTag: Snapshot['hasTag']): string[] =>
   [...new Set(scopeNames)].filter((scope) => hasTag('serves-all') || (hasTag('serves-own') && scope === name));
 
-export function servicePolicyOf(snapshot: Snapshot): Orders {
+export function servicePolicyOf(snapshot: Snapshot): ServicePolicy {
   const { name, healthy, disabled, operatorScopes, scopeNames, autoFailover, partner } = snapshot.context;
   const hasTag = (tag: Tag): boolean => snapshot.hasTag(tag);
   const isAble = healthy && !disabled;
@@ -59,10 +59,10 @@ export function servicePolicyOf(snapshot: Snapshot): Orders {
     serving: isAble && (hasTag('serves-own') || hasTag('serves-all')),
     scopes: operatorScopes ?? scopesOf(name, scopeNames, hasTag).sort(),
     scopeNames,
-    mayOverstep: isAble && hasTag('may-overlap') && !operatorScopes,
-    mayRescue: autoFailover,
+    servesOutOfScope: isAble && hasTag('may-overlap') && !operatorScopes,
+    autoFailover: autoFailover,
     maxAckDelayMs: partner.timers.maxAckDelayMs,
-    inContact: partner.inSync,
+    inSync: partner.inSync,
     partnerOffers: hasTag('may-overlap') && isServing(partner) && partner.hasScopes,
     absentServerIds: isServing(partner) ? [] : partner.serverIds,
     draining: hasTag('draining'),

@@ -40,13 +40,13 @@ export class AuditLog {
 
   constructor(private readonly node: Node) {
     for (const { family, relationships } of node.services) {
-      for (const { ledger, recorder } of relationships) {
-        ledger.store.changed.listen((change) => {
+      for (const { rules, committer } of relationships) {
+        rules.store.changed.listen((change) => {
           const files = this.#files.get(family);
           if (files) for (const entry of entriesFor(change)) files.add(entry);
         });
         // The partner owns such an address, so the store's change would show the grant as the partner's.
-        recorder.grantedElsewhere.listen((lease, cause) =>
+        committer.grantedElsewhere.listen((lease, cause) =>
           this.#files.get(family)?.add(grantEntry(lease, cause, false)),
         );
       }
@@ -102,7 +102,7 @@ export class AuditLog {
 
   #relationshipFor(address: string, service: Service | undefined) {
     if (service?.family !== familyOf(address)) return undefined;
-    return service.laneFor(service.server.subnets.containing(address))?.relationship;
+    return service.pipelineFor(service.server.subnets.containing(address))?.relationship;
   }
 
   async #holders(address: string, at: string | undefined): Promise<HoldersAnswer> {

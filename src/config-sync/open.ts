@@ -23,8 +23,8 @@ export interface ServiceConfig {
   close(): void;
 }
 
-function refill({ lanes }: Service): void {
-  for (const { mirror } of lanes) void mirror.refill();
+function refill({ pipelines }: Service): void {
+  for (const { mirror } of pipelines) void mirror.refill();
 }
 
 function targetOf(service: Service, { settings, embedded }: LoadedSettings): Target {
@@ -60,7 +60,7 @@ export async function openServiceConfig(
   local.subnetsChanged.listen(() => refill(service));
 
   const configs = parts.map(({ relationship, store }): [Relationship, PairConfig] => {
-    const { settings, partner, moved } = relationship;
+    const { settings, partner, transitioned } = relationship;
     const config = new PairConfig({
       family,
       settings,
@@ -72,7 +72,7 @@ export async function openServiceConfig(
       connect: (peer) => connect(peer, settings.self),
     });
     // A node that is back should have the changes that it missed before it serves.
-    moved.listen(() => void config.poll());
+    transitioned.listen(() => void config.poll());
     return [relationship, config];
   });
   let stopWatching = (): void => {};

@@ -69,7 +69,10 @@ export class Replica {
     this.mergedAtMs = wasMerge ? this.runtime.clock.wallMs() : undefined;
     if (!wasMerge) return;
     this.runtime.counters.add('config-merges');
-    this.runtime.log.warn({}, 'Both servers took configuration changes while apart. None clashed: both now have all.');
+    this.runtime.log.warn(
+      {},
+      'Both servers took configuration changes while apart. None conflicted: both now have all.',
+    );
   }
 
   /** Rejects with `Refused`. */

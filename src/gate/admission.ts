@@ -1,6 +1,6 @@
-import { type Orders, scopeOf } from '../../statecharts/policy.js';
+import { type ServicePolicy, scopeOf } from '../../statecharts/policy.js';
 import type { Query } from '../dhcp/exchange.js';
-import { type Allocator, OFFER_HOLD_MS } from '../leases/allocation/allocator.js';
+import { type Allocator, OFFER_LIFETIME_MS } from '../leases/allocation/allocator.js';
 import { clientKey } from '../leases/lease.js';
 import type { LeaseStore } from '../leases/store/store.js';
 import type { Clock } from '../runtime/clock.js';
@@ -30,7 +30,7 @@ interface Waiting<Message> {
   change: number;
 }
 
-const choosesAbsent = ({ selecting, serverId = '' }: Query<unknown>, { absentServerIds }: Orders): boolean =>
+const choosesAbsent = ({ selecting, serverId = '' }: Query<unknown>, { absentServerIds }: ServicePolicy): boolean =>
   selecting && absentServerIds.includes(serverId);
 
 /** Decides which queries are this node's to answer, and remembers the clients that it leaves to the partner. */
@@ -51,34 +51,34 @@ export class Admission<Message> {
     this.#waiting = new RecentMap(clock, MAX_WAITING_CLIENTS, RETRY_GAP_MS);
   }
 
-  notePartner({ absentServerIds }: Orders): void {
+  notePartner({ absentServerIds }: ServicePolicy): void {
     this.#absentSinceMs = absentServerIds.length > 0 ? (this.#absentSinceMs ?? this.clock.monotonicMs()) : undefined;
   }
 
-  decide(query: Query<Message>, orders: Orders): Decision {
-    const decision = this.#decideByScope(query, orders);
+  decide(query: Query<Message>, policy: ServicePolicy): Decision {
+    const decision = this.#decideByScope(query, policy);
     if (decision === 'serve') this.#waiting.delete(clientKey(query.client));
     if (decision === 'serve' || query.kind === 'release' || query.kind === 'decline') return decision;
 
     const waiting = this.#noteWaiting(query);
     if (query.recipient === 'another') {
       this.allocator.withdrawOffer(query.client, query.addresses);
-      if (choosesAbsent(query, orders) && waiting.lastMs === waiting.firstMs) this.partnerChosen.emit();
-      return this.#decideByScope(query, orders, waiting);
+      if (choosesAbsent(query, policy) && waiting.lastMs === waiting.firstMs) this.partnerChosen.emit();
+      return this.#decideByScope(query, policy, waiting);
     }
-    if (!orders.serving || orders.draining) return 'drop';
+    if (!policy.serving || policy.draining) return 'drop';
     const waitedMs = Math.max(query.waitedMs, waiting.lastMs - waiting.firstMs);
     this.leftToPartner.emit(query, waitedMs);
-    return orders.mayOverstep && orders.mayRescue && waitedMs > orders.maxAckDelayMs ? 'serve' : 'drop';
+    return policy.servesOutOfScope && policy.autoFailover && waitedMs > policy.maxAckDelayMs ? 'serve' : 'drop';
   }
 
-  /** The recent queries that new orders make ours, if their clients still seem to be waiting. */
-  takeOver(orders: Orders): [Query<Message>, Decision][] {
+  /** The recent queries that a new policy makes ours, if their clients still seem to be waiting. */
+  takeOver(policy: ServicePolicy): [Query<Message>, Decision][] {
     const since = this.clock.monotonicMs() - REPLAY_WINDOW_MS;
     const taken: [Query<Message>, Decision][] = [];
     for (const waiting of this.#waiting.values()) {
       if (waiting.lastMs < since) continue;
-      const decision = this.#decideByScope(waiting.query, orders, waiting);
+      const decision = this.#decideByScope(waiting.query, policy, waiting);
       if (decision === 'drop' || this.#wasServed(waiting)) continue;
       this.#waiting.delete(clientKey(waiting.query.client));
       taken.push([waiting.query, decision]);
@@ -86,21 +86,21 @@ export class Admission<Message> {
     return taken;
   }
 
-  #decideByScope(query: Query<Message>, orders: Orders, waiting?: Waiting<Message>): Decision {
+  #decideByScope(query: Query<Message>, policy: ServicePolicy, waiting?: Waiting<Message>): Decision {
     // An offer made before this node stopped serving still stands.
     const takesOurOffer =
       query.selecting &&
       query.recipient !== 'another' &&
       query.addresses.some((address) => this.allocator.hasOffered(address, query.client));
-    if (takesOurOffer && orders.mayOverstep) return 'serve';
-    if (!orders.serving || (orders.draining && query.kind === 'discover')) return 'drop';
-    const isInScope = query.bucket === undefined || orders.scopes.includes(scopeOf(orders, query.bucket));
+    if (takesOurOffer && policy.servesOutOfScope) return 'serve';
+    if (!policy.serving || (policy.draining && query.kind === 'discover')) return 'drop';
+    const isInScope = query.bucket === undefined || policy.scopes.includes(scopeOf(policy, query.bucket));
     if (query.recipient !== 'another')
-      return isInScope || (query.recipient === 'us' && orders.mayOverstep) ? 'serve' : 'drop';
+      return isInScope || (query.recipient === 'us' && policy.servesOutOfScope) ? 'serve' : 'drop';
     // An offer that is taken up much later shows that the partner is running, though out of reach.
-    const lastOfferMs = (this.#absentSinceMs ?? 0) + OFFER_HOLD_MS;
-    const isStranded = waiting?.hasRetried && waiting.firstMs <= lastOfferMs && choosesAbsent(query, orders);
-    return isStranded && isInScope && orders.mayOverstep ? 'refuse' : 'drop';
+    const lastOfferMs = (this.#absentSinceMs ?? 0) + OFFER_LIFETIME_MS;
+    const isStranded = waiting?.hasRetried && waiting.firstMs <= lastOfferMs && choosesAbsent(query, policy);
+    return isStranded && isInScope && policy.servesOutOfScope ? 'refuse' : 'drop';
   }
 
   #noteWaiting(query: Query<Message>): Waiting<Message> {
@@ -117,7 +117,7 @@ export class Admission<Message> {
       !(before.query.transactionId !== query.transactionId && this.#wasServed(before));
     const waiting: Waiting<Message> = goesOn
       ? before
-      : { query, firstMs: now, lastMs: now, paths: [], hasRetried: false, change: this.store.facts.lastChange };
+      : { query, firstMs: now, lastMs: now, paths: [], hasRetried: false, change: this.store.metadata.lastChange };
     if (waiting.paths.includes(query.path)) waiting.hasRetried ||= now - waiting.firstMs >= LEAST_RETRY_MS;
     else if (waiting.paths.length < MAX_PATHS) waiting.paths.push(query.path);
     waiting.query = query;

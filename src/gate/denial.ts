@@ -3,20 +3,20 @@ import type { Query } from '../dhcp/exchange.js';
 import type { Allocator } from '../leases/allocation/allocator.js';
 import { isProposal } from '../leases/binding.js';
 import { type Lease, sameClient } from '../leases/lease.js';
-import type { Ledger } from '../leases/rules/binding-rules.js';
-import type { Recorder } from '../leases/rules/committer.js';
+import type { BindingRules } from '../leases/rules/binding-rules.js';
+import type { Committer } from '../leases/rules/committer.js';
 import type { Subnet } from '../leases/subnets.js';
 
 interface DenialParts {
-  ledger: Ledger;
+  rules: BindingRules;
   allocator: Allocator;
-  recorder: Recorder;
+  committer: Committer;
 }
 
 /** The holder of an address, unless the partner may have given the address to someone else. */
-export function certainHolder(address: string, ledger: Ledger): Lease | undefined {
-  const binding = ledger.store.get(address);
-  if (!binding || !ledger.isHeld(binding) || isProposal(binding) || ledger.authority === 'none') return undefined;
+export function certainHolder(address: string, rules: BindingRules): Lease | undefined {
+  const binding = rules.store.get(address);
+  if (!binding || !rules.isHeld(binding) || isProposal(binding) || rules.authority === 'none') return undefined;
   // The partner may have missed a DECLINE.
   return binding.lease.state === 'assigned' ? binding.lease : undefined;
 }
@@ -24,16 +24,16 @@ export function certainHolder(address: string, ledger: Ledger): Lease | undefine
 export const shareLink = (one: Subnet | undefined, other: Subnet | undefined): boolean =>
   one === other || (one?.sharedNetwork !== undefined && one.sharedNetwork === other?.sharedNetwork);
 
-function isKnownHere(address: string, linkAddress: string, { ledger, allocator: { subnets } }: DenialParts): boolean {
+function isKnownHere(address: string, linkAddress: string, { rules, allocator: { subnets } }: DenialParts): boolean {
   const link = subnets.forLink(linkAddress);
   // A link that no subnet covers may have been given one by its interface.
   const isOnLink = !link || shareLink(link, subnets.containing(address));
-  if (!isOnLink || certainHolder(address, ledger) || ledger.authorityAt(address) === 'whole-pool') return true;
+  if (!isOnLink || certainHolder(address, rules) || rules.authorityAt(address) === 'whole-pool') return true;
   const prefixLength = subnets.poolOf(address)?.delegatedLength;
-  const isOurs = ledger.authority === 'own-half' && ledger.owns({ address, prefixLength });
+  const isOurs = rules.authority === 'own-half' && rules.owns({ address, prefixLength });
   // The partner extends what it has on record, even after our own copy has run out.
-  const record = ledger.store.get(address);
-  return isOurs && (record === undefined || ledger.isReusable(record));
+  const record = rules.store.get(address);
+  return isOurs && (record === undefined || rules.isReusable(record));
 }
 
 /**
@@ -45,14 +45,14 @@ export async function mayDeny<Message>(
   askedAfter: number,
   parts: DenialParts,
 ): Promise<boolean> {
-  const { ledger, recorder } = parts;
-  if (query.selecting || ledger.authority === 'whole-pool' || ledger.authority === 'unchecked') return true;
-  if (query.addresses.some((address) => (ledger.store.get(address)?.change ?? 0) > askedAfter)) return false;
+  const { rules, committer } = parts;
+  if (query.selecting || rules.authority === 'whole-pool' || rules.authority === 'unchecked') return true;
+  if (query.addresses.some((address) => (rules.store.get(address)?.change ?? 0) > askedAfter)) return false;
   const doubtful = query.addresses.filter((address) => !isKnownHere(address, query.link, parts));
   if (doubtful.length === 0) return true;
-  if (!(await recorder.hearPartnerOut())) return false;
+  if (!(await committer.readBarrier())) return false;
   return doubtful.every((address) => {
-    const record = ledger.store.get(address);
-    return !record || !ledger.isHeld(record) || !(isProposal(record) || sameClient(record.lease, query.client));
+    const record = rules.store.get(address);
+    return !record || !rules.isHeld(record) || !(isProposal(record) || sameClient(record.lease, query.client));
   });
 }

@@ -5,8 +5,8 @@ import { DEFAULT_DECLINE_PROBATION } from '../kea/defaults.js';
 import type { Allocator } from '../leases/allocation/allocator.js';
 import { isEnded } from '../leases/binding.js';
 import { type Lease, sameClient } from '../leases/lease.js';
-import type { Ledger } from '../leases/rules/binding-rules.js';
-import type { Recorder } from '../leases/rules/committer.js';
+import type { BindingRules } from '../leases/rules/binding-rules.js';
+import type { Committer } from '../leases/rules/committer.js';
 import { knownTo } from '../leases/subnets.js';
 import type { Runtime } from '../runtime/runtime.js';
 import type { LocalServer } from '../servers/local-server.js';
@@ -16,9 +16,9 @@ import { certainHolder } from './denial.js';
 export interface GrantParts<Message> {
   server: LocalServer<Message>;
   mirror: Mirror;
-  ledger: Ledger;
+  rules: BindingRules;
   allocator: Allocator;
-  recorder: Recorder;
+  committer: Committer;
   /** Whether a host on one of this node's links has the address. */
   probe?: ((address: string) => Promise<boolean>) | undefined;
   runtime: Runtime;
@@ -38,22 +38,22 @@ export class Grants<Message> {
     client: Client,
     partnerOffers: boolean,
   ): Promise<boolean | undefined> | undefined {
-    const { ledger, allocator, recorder, probe } = this.parts;
+    const { rules, allocator, committer, probe } = this.parts;
     const { address, prefixLength } = grant;
     if (allocator.holderOf(address)) return undefined;
     if (allocator.lacksConsent(address, client))
       return prefixLength === undefined ? probe?.(address).then((isInUse) => !isInUse) : undefined;
-    if (!partnerOffers || ledger.owns(grant)) return undefined;
+    if (!partnerOffers || rules.owns(grant)) return undefined;
     const lease = this.leaseFor(query, grant);
-    return ledger.judge(lease, this.#isReserved(query, grant)) === 'ask' ? recorder.askToOffer(lease) : undefined;
+    return rules.judge(lease, this.#isReserved(query, grant)) === 'ask' ? committer.askToOffer(lease) : undefined;
   }
 
   /** Shortens leases that lack the partner's consent. */
   withinLimit(query: Query<Message>, reply: Reply<Message>): Reply<Message> {
-    const { ledger } = this.parts;
-    if (!ledger.limitsSomeLeases) return reply;
+    const { rules } = this.parts;
+    if (!rules.limitsSomeLeases) return reply;
     for (const grant of reply.grants) {
-      const seconds = ledger.longestLifetime(this.leaseFor(query, grant), this.#isReserved(query, grant));
+      const seconds = rules.longestLifetime(this.leaseFor(query, grant), this.#isReserved(query, grant));
       if (seconds !== undefined) return shorten(reply, seconds);
     }
     return reply;
@@ -61,57 +61,57 @@ export class Grants<Message> {
 
   /** The one way for an ACK to leave: after the rules, this disk and the partner's. */
   async commit(query: Query<Message>, granted: Reply<Message>): Promise<Outcome<Message>> {
-    const { recorder, ledger, allocator, mirror } = this.parts;
+    const { committer, rules, allocator, mirror } = this.parts;
     const { grants } = granted;
     if (grants.some(({ address }) => allocator.isPeers(address))) return { withheld: grants, isRefused: true };
     if (grants.some((grant) => allocator.isKeptFrom(grant.address, { ...query.client, iaid: grant.iaid })))
       return { withheld: grants, isRefused: query.selecting };
-    if (!grants.every((grant) => ledger.mayRenew(grant.address, query.isBound, this.#isReserved(query, grant))))
+    if (!grants.every((grant) => rules.mayRenew(grant.address, query.isBound, this.#isReserved(query, grant))))
       return { withheld: grants, isRefused: false };
 
     const ack = this.withinLimit(query, granted);
     const asGranted = grants.map((grant) => this.leaseFor(query, grant));
     const leases = ack === granted ? asGranted : ack.grants.map((grant) => this.leaseFor(query, grant));
-    const grantedMs = ledger.store.now();
+    const grantedMs = rules.store.now();
     let recorded: boolean[];
     mirror.noteGranted(asGranted);
     try {
       recorded = await Promise.all(
-        leases.map((lease) => recorder.record(lease, this.#isReserved(query, lease), 'client')),
+        leases.map((lease) => committer.record(lease, this.#isReserved(query, lease), 'client')),
       );
     } finally {
       mirror.forgetGranted(asGranted);
     }
     // A release or the partner's news may have come in meanwhile.
-    const failed = leases.filter((lease, index) => !recorded[index] || !ledger.holds(lease));
+    const failed = leases.filter((lease, index) => !recorded[index] || !rules.holds(lease));
     if (failed.length === 0) {
       // A client may count its lease from the ACK, so one that a slow disk has held up is shortened by as much.
-      const lateSeconds = Math.ceil((ledger.store.now() - grantedMs - EXPIRY_GRACE_MS) / 1000);
+      const lateSeconds = Math.ceil((rules.store.now() - grantedMs - EXPIRY_GRACE_MS) / 1000);
       const seconds = Math.min(...leases.map(({ validLifetime }) => validLifetime)) - lateSeconds;
       if (lateSeconds > 0 && seconds <= 0) return { withheld: leases, isRefused: false };
       for (const lease of leases) this.#releaseLeftBehind(query, lease, leases);
       return { ack: lateSeconds > 0 ? shorten(ack, seconds) : ack };
     }
     const isOthers = (lease: Lease): boolean => {
-      const holder = certainHolder(lease.address, ledger);
+      const holder = certainHolder(lease.address, rules);
       return holder !== undefined && !sameClient(holder, lease);
     };
     // With a Kea partner a failed update leaves the lease on record, and the client's next try may get it.
-    const isRefused = failed.some(isOthers) || (query.selecting && !failed.every((lease) => ledger.holds(lease)));
+    const isRefused = failed.some(isOthers) || (query.selecting && !failed.every((lease) => rules.holds(lease)));
     return { withheld: failed, isRefused };
   }
 
   /** Records a release or a decline at once, so that the client's next query cannot overtake it. */
   end({ kind, client, addresses }: Query<Message>): Promise<unknown> {
-    const { ledger, recorder, allocator } = this.parts;
+    const { rules, committer, allocator } = this.parts;
     return Promise.all(
       addresses.map((address) => {
-        const binding = ledger.store.get(address);
+        const binding = rules.store.get(address);
         if (!binding || isEnded(binding) || !sameClient(binding.lease, client)) return undefined;
-        if (kind === 'release') return recorder.release(binding, 'client');
-        if (!ledger.mayExtend(binding) || binding.lease.prefixLength !== undefined) return undefined;
+        if (kind === 'release') return committer.release(binding, 'client');
+        if (!rules.mayExtend(binding) || binding.lease.prefixLength !== undefined) return undefined;
         const probation = allocator.subnets.containing(address)?.declineProbationPeriod;
-        return recorder.decline(binding, this.#nowSeconds(), probation ?? DEFAULT_DECLINE_PROBATION);
+        return committer.decline(binding, this.#nowSeconds(), probation ?? DEFAULT_DECLINE_PROBATION);
       }),
     );
   }
@@ -130,13 +130,13 @@ export class Grants<Message> {
 
   /** Ends the client's lease on an address that it has moved away from. One that it still names, it may be using. */
   #releaseLeftBehind({ addresses, client }: Query<Message>, lease: Lease, granted: Lease[]): void {
-    const { ledger, allocator } = this.parts;
-    for (const binding of ledger.store.bindingsOf(lease)) {
+    const { rules, allocator } = this.parts;
+    for (const binding of rules.store.bindingsOf(lease)) {
       const { address, prefixLength } = binding.lease;
       if (addresses.includes(address) || granted.some((each) => each.address === address)) continue;
       const isSameKind = (prefixLength === undefined) === (lease.prefixLength === undefined);
-      if (isSameKind && ledger.isHeld(binding) && allocator.subnets.givesUp(address, lease.address, client))
-        ledger.release(binding, 'client');
+      if (isSameKind && rules.isHeld(binding) && allocator.subnets.givesUp(address, lease.address, client))
+        rules.release(binding, 'client');
     }
   }
 

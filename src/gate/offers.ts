@@ -1,9 +1,9 @@
-import type { Orders } from '../../statecharts/policy.js';
+import type { ServicePolicy } from '../../statecharts/policy.js';
 import type { Client, Grant, Query, Reply } from '../dhcp/exchange.js';
 import { scopeClass } from '../kea/config.js';
 import type { Allocator } from '../leases/allocation/allocator.js';
 import type { Pool } from '../leases/subnets.js';
-import type { Advice, LocalServer, Suggestion } from '../servers/local-server.js';
+import type { Hints, LocalServer, Suggestion } from '../servers/local-server.js';
 import type { Mirror } from '../servers/mirror.js';
 
 /** How often the server is asked again for an address that this node may give. */
@@ -37,10 +37,15 @@ function poolsLike(grant: Grant, scope: string, { subnets }: Allocator): Pool[] 
  * Two Keas walk through a shared pool in the same order, and would offer the same addresses at the same time.
  * So while both make offers, each keeps to its own half.
  */
-function invitesCollision<Message>(parts: OfferParts<Message>, grant: Grant, client: Client, orders: Orders): boolean {
+function invitesCollision<Message>(
+  parts: OfferParts<Message>,
+  grant: Grant,
+  client: Client,
+  policy: ServicePolicy,
+): boolean {
   const { allocator, server } = parts;
   if (server.type !== 'kea' || parts.owns(grant) || allocator.holderOf(grant.address)) return false;
-  if (!orders.partnerOffers && allocator.borrowing !== 'last-resort') return false;
+  if (!policy.partnerOffers && allocator.borrowing !== 'last-resort') return false;
   const pool = allocator.subnets.poolOf(grant.address);
   if (!pool || pool.classes.some((name) => name.startsWith('HA_')) || allocator.prefersBorrowing(pool)) return false;
   const hadIt = allocator.leasesOf(client).some(({ address }) => address === grant.address);
@@ -56,14 +61,14 @@ export async function vetOffer<Message>(
   parts: OfferParts<Message>,
   query: Query<Message>,
   first: Reply<Message>,
-  advice: Advice,
-  orders: Orders,
+  hints: Hints,
+  policy: ServicePolicy,
 ): Promise<Reply<Message> | undefined> {
   const { allocator, server, mirror } = parts;
   const clientFor = ({ iaid }: Grant): Client => (iaid === undefined ? query.client : { ...query.client, iaid });
   const isAllowed = (grant: Grant): boolean => allocator.mayOffer(grant.address, clientFor(grant));
   const isAvoidable = (grant: Grant): boolean =>
-    (query.addresses.length === 0 && invitesCollision(parts, grant, clientFor(grant), orders)) ||
+    (query.addresses.length === 0 && invitesCollision(parts, grant, clientFor(grant), policy)) ||
     (server.copy !== undefined && isTakenNeedlessly(allocator, grant, clientFor(grant)));
 
   /** Keeps the addresses for this client meanwhile. Those that turn out to be in use are no longer allowed. */
@@ -87,7 +92,7 @@ export async function vetOffer<Message>(
     if (reasks === MAX_REASKS) return undefined;
     const suggestions: Suggestion[] = [];
     for (const grant of offer.grants) {
-      const pools = poolsLike(grant, advice.scope, allocator);
+      const pools = poolsLike(grant, hints.scope, allocator);
       const address = unwanted.includes(grant) ? allocator.pick(pools, clientFor(grant)) : grant.address;
       if (address !== undefined) suggestions.push({ address, iaid: grant.iaid, prefixLength: grant.prefixLength });
     }
@@ -99,7 +104,7 @@ export async function vetOffer<Message>(
     await mirror.restore([...stale, ...unknownToServer]);
     if (suggestions.length === 0 && unknownToServer.length === 0) return undefined;
     await mirror.settled(suggestions.map(({ address }) => address));
-    offer = await server.ask(query, { ...advice, suggestions });
+    offer = await server.ask(query, { ...hints, suggestions });
   }
   return offer;
 }

@@ -6,7 +6,7 @@ import { BusyMap } from '../runtime/busy-map.js';
 export const MAX_PATHS = 8;
 
 /** The queries under way, so that a client's retry is not served beside its first try. */
-export class HeldQueries<Message> {
+export class PendingQueries<Message> {
   size = 0;
   /** By client, as a key with the transaction in it would have to be made and hashed for every query. */
   readonly #byClient = new BusyMap<string, Query<Message>[]>();
@@ -20,7 +20,10 @@ export class HeldQueries<Message> {
     const { client, kind, transactionId, path } = query;
     const first = this.#byClient
       .get(clientKey(client))
-      ?.find((held) => held.kind === kind && held.transactionId === transactionId && this.isSameLink(held, query));
+      ?.find(
+        (pending) =>
+          pending.kind === kind && pending.transactionId === transactionId && this.isSameLink(pending, query),
+      );
     if (!first) return false;
     const copies = this.copiesOf(first);
     if (copies.length < MAX_PATHS && copies.every((copy) => copy.path !== path))
@@ -35,16 +38,16 @@ export class HeldQueries<Message> {
 
   add(query: Query<Message>): void {
     const key = clientKey(query.client);
-    const held = this.#byClient.get(key);
-    if (held) held.push(query);
+    const pending = this.#byClient.get(key);
+    if (pending) pending.push(query);
     else this.#byClient.set(key, [query]);
     this.size++;
   }
 
   /** Marks the client's earlier queries for the addresses that it now gives up. */
   overtakeBy(ending: Query<Message>): void {
-    for (const held of this.#byClient.get(clientKey(ending.client)) ?? []) {
-      if (held.addresses.some((address) => ending.addresses.includes(address))) this.#overtaken.add(held);
+    for (const pending of this.#byClient.get(clientKey(ending.client)) ?? []) {
+      if (pending.addresses.some((address) => ending.addresses.includes(address))) this.#overtaken.add(pending);
     }
   }
 
@@ -54,8 +57,8 @@ export class HeldQueries<Message> {
 
   remove(query: Query<Message>): void {
     const key = clientKey(query.client);
-    const held = this.#byClient.get(key) ?? [];
-    if (held.length > 1) held.splice(held.indexOf(query), 1);
+    const pending = this.#byClient.get(key) ?? [];
+    if (pending.length > 1) pending.splice(pending.indexOf(query), 1);
     else this.#byClient.delete(key);
     this.size--;
   }

@@ -1,6 +1,6 @@
 import type { HaEvent } from '../../statecharts/context.js';
 import type { Allocator } from '../leases/allocation/allocator.js';
-import type { Ledger } from '../leases/rules/binding-rules.js';
+import type { BindingRules } from '../leases/rules/binding-rules.js';
 import type { LeaseStore } from '../leases/store/store.js';
 import type { Pool } from '../leases/subnets.js';
 import type { RelationshipSettings } from '../replication/settings.js';
@@ -18,7 +18,7 @@ const MAX_ALONE_NOTE_MS = 10_000;
 interface AbsenceParts {
   settings: RelationshipSettings;
   store: LeaseStore;
-  ledger: Ledger;
+  rules: BindingRules;
   allocator: Allocator;
   partner: Partner;
   chart: Chart;
@@ -26,8 +26,8 @@ interface AbsenceParts {
 }
 
 /** By the wall clock: how long ago the node last noted that it had long been alone. */
-const sinceAloneMs = ({ facts }: LeaseStore, { clock }: Runtime): number =>
-  clock.wallMs() - (facts.aloneAtMs ?? Number.NEGATIVE_INFINITY);
+const sinceAloneMs = ({ metadata }: LeaseStore, { clock }: Runtime): number =>
+  clock.wallMs() - (metadata.aloneAtMs ?? Number.NEGATIVE_INFINITY);
 
 /** Had the partner started in so short a time, it would still be waiting for this node's leases to end. */
 export function hasOnlyRebooted({
@@ -58,13 +58,13 @@ export class Absence {
   /** How long this node has run since the partner's last sign of life. */
   get #silentMs(): number {
     const { store } = this.parts;
-    return store.now() - store.facts.partnerAliveMs;
+    return store.now() - store.metadata.partnerAliveMs;
   }
 
   /** An operator's word that the partner is off outranks mere signs of it. */
   end(type: 'partner.heard' | 'partner.seen'): void {
     const { store, chart } = this.parts;
-    const { partnerDown, aloneAtMs } = store.facts;
+    const { partnerDown, aloneAtMs } = store.metadata;
     if (partnerDown && !chart.can({ type })) return;
     store.noteInPassing({ partnerAliveMs: store.now() });
     if (aloneAtMs !== null) store.note({ aloneAtMs: null });
@@ -85,24 +85,24 @@ export class Absence {
   /** Lets the next start tell a reboot from a long absence. */
   noteIfAlone(): void {
     const { store, settings, chart, runtime } = this.parts;
-    const isAlone = store.facts.partnerDown !== null || this.#silentMs >= settings.unconfirmedLeaseTimeMs;
+    const isAlone = store.metadata.partnerDown !== null || this.#silentMs >= settings.unconfirmedLeaseTimeMs;
     if (isAlone && !chart.snapshot.matches({ binding: 'awaiting-expiry' }))
       store.note({ aloneAtMs: runtime.clock.wallMs() });
   }
 
   /** For a node that serves alone. */
   warnIfLow(): void {
-    const { allocator, ledger } = this.parts;
+    const { allocator, rules } = this.parts;
     for (const { pool, halves } of allocator.usage()) {
-      const { free = 0, size = 0 } = halves[ledger.side] ?? {};
-      if (size === 0 || free > size * LOW_POOL_SHARE || ledger.authorityAt(pool.first) !== 'own-half') continue;
+      const { free = 0, size = 0 } = halves[rules.side] ?? {};
+      if (size === 0 || free > size * LOW_POOL_SHARE || rules.authorityAt(pool.first) !== 'own-half') continue;
       this.#warn(`This server is alone with ${free} of its ${size} addresses in ${pool.first} - ${pool.last} left.`);
     }
   }
 
   #clientWentWithout(starved: readonly Pool[]): void {
-    const { chart, ledger } = this.parts;
-    const pools = starved.filter(({ first }) => ledger.authorityAt(first) === 'own-half');
+    const { chart, rules } = this.parts;
+    const pools = starved.filter(({ first }) => rules.authorityAt(first) === 'own-half');
     const event: HaEvent = { type: 'pool.starved', pools, silentMs: this.isPartnersHostUp ? 0 : this.#silentMs };
     if (chart.can(event)) chart.send(event);
     else this.#warn('A new client found no address that this server may give alone.');

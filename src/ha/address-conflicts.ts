@@ -1,18 +1,18 @@
 import { clientKey } from '../leases/lease.js';
-import type { Clash, Merger } from '../leases/rules/merger.js';
+import type { AddressConflict, Merger } from '../leases/rules/merger.js';
 import type { Runtime } from '../runtime/runtime.js';
 
-const MAX_CLASHES_SHOWN = 20;
+const MAX_CONFLICTS_SHOWN = 20;
 
-export type DatedClash = Clash & { atMs: number };
+export type DatedConflict = AddressConflict & { atMs: number };
 
-/** Logs and counts each clash. The list that it returns always holds the latest ones. */
-export function watchClashes(merger: Merger, { clock, counters, log }: Runtime): DatedClash[] {
-  const latest: DatedClash[] = [];
-  merger.clashed.listen(({ kept, dropped }) => {
+/** Logs and counts each address conflict. The list that it returns always holds the latest ones. */
+export function watchConflicts(merger: Merger, { clock, counters, log }: Runtime): DatedConflict[] {
+  const latest: DatedConflict[] = [];
+  merger.conflicted.listen(({ kept, dropped }) => {
     const { address } = kept;
     latest.push({ kept, dropped, atMs: clock.wallMs() });
-    if (latest.length > MAX_CLASHES_SHOWN) latest.shift();
+    if (latest.length > MAX_CONFLICTS_SHOWN) latest.shift();
     counters.add('ha-address-clashes');
     log.error(
       { address, kept: clientKey(kept), dropped: clientKey(dropped) },

@@ -50,12 +50,12 @@ export class Chart {
     return this.#actor.getSnapshot();
   }
 
-  get situation(): Context {
+  get context(): Context {
     return this.snapshot.context;
   }
 
   get state(): HaState {
-    return this.situation.state;
+    return this.context.state;
   }
 
   /** Of the sync that is under way, if any. */
@@ -88,7 +88,7 @@ export class Chart {
   /** Goes on in the same state with the machine for the other kind of partner. */
   replace(kind: PartnerKind, partner: PartnerView): void {
     const machine: AnyStateMachine = MACHINES[kind];
-    const context = { ...this.situation, partner, partnerLeaseTimeMs: null };
+    const context = { ...this.context, partner, partnerLeaseTimeMs: null };
     const value = pathToStateValue(nodeOf(machine, context.state)?.path ?? []);
     const wasStopping = !this.snapshot.matches({ shutdown: 'running' });
     this.#actor.stop();

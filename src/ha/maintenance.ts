@@ -52,7 +52,7 @@ export async function cancelMaintenance(relationship: Relationship): Promise<Ans
   // Then nobody serves until the maintenance is cancelled.
   const hasFailedToCover = fault !== undefined && partner?.view.state === 'in-maintenance';
   if (!partner || !(isCovering || hasFailedToCover)) return refusal('cancel maintenance', chart.state);
-  const returnsTo = isCovering ? chart.situation.beforeMaintenance : chart.state;
+  const returnsTo = isCovering ? chart.context.beforeMaintenance : chart.state;
   const cancel = async (): Promise<Answer> => {
     const answer = await notify(relationship, partner, true, returnsTo);
     if (answer.result !== Result.ok) throw new Error(answer.text ?? `result ${answer.result}`);

@@ -1,11 +1,11 @@
 import type { Clock } from '../runtime/clock.js';
 import { Signal } from '../runtime/signal.js';
 
-export const USER_HOLD = 1;
-export const MAX_HOLDS = 256;
+export const USER_ORIGIN = 1;
+export const MAX_ORIGINS = 256;
 
-/** Kea's `dhcp-disable`: clients get no answer while any hold exists. One enable undoes many disables. */
-export class Holds {
+/** Kea's `dhcp-disable`: clients get no answer while any origin has disabled them. One enable undoes many disables. */
+export class NetworkState {
   readonly changed = new Signal();
   readonly #timers = new Map<number, unknown>();
 

@@ -9,21 +9,21 @@ export function notePartner(store: LeaseStore, report: TandemHeartbeat): void {
   const serverIds = report['server-ids'].slice(0, MAX_REPORTED_ADDRESSES);
   const addresses = (report.addresses ?? serverIds).flatMap((address) => parseAddress(address) ?? []);
   // A partner whose interfaces are down names none, and they are still its own.
-  const names = serverIds.length > 0 ? { serverIds, addresses } : (store.facts.partner ?? { serverIds, addresses });
+  const names = serverIds.length > 0 ? { serverIds, addresses } : (store.metadata.partner ?? { serverIds, addresses });
   const partner = { ...names, unconfirmedLeaseTimeMs: report['unconfirmed-lease-time'] ?? null };
-  if (JSON.stringify(partner) !== JSON.stringify(store.facts.partner)) store.note({ partner });
+  if (JSON.stringify(partner) !== JSON.stringify(store.metadata.partner)) store.note({ partner });
 }
 
 /** The two cannot sync, which matters if this store is new, or if the partner has served from the same half. */
 export function noteContradiction(store: LeaseStore, { role, established, serving }: TandemHeartbeat): void {
-  const { facts } = store;
-  const hasSameHalf = role !== 'backup' && (role === 'primary') === (facts.side === 0);
-  const isInDoubt = !facts.established || (hasSameHalf && (established ?? serving));
-  if (isInDoubt && facts.needsSync !== 'contradicted') store.note(distrusted('contradicted'));
+  const { metadata } = store;
+  const hasSameHalf = role !== 'backup' && (role === 'primary') === (metadata.side === 0);
+  const isInDoubt = !metadata.established || (hasSameHalf && (established ?? serving));
+  if (isInDoubt && metadata.needsSync !== 'contradicted') store.note(distrusted('contradicted'));
 }
 
 /** Whether the partner may have leases on addresses of this node's half that this store does not know of. */
-export function tookAddresses({ facts }: LeaseStore, report: TandemHeartbeat): boolean {
-  const received = report['store-id'] === facts.partnerStoreId ? facts.received : 0;
+export function tookAddresses({ metadata }: LeaseStore, report: TandemHeartbeat): boolean {
+  const received = report['store-id'] === metadata.partnerStoreId ? metadata.received : 0;
   return report['partner-down'] === true || (report['unconfirmed-change'] ?? 0) > received;
 }

@@ -86,7 +86,7 @@ export class Partner {
 
   constructor(readonly parts: PartnerParts) {
     const { settings, store, feed, runtime, transport } = parts;
-    const { partnerKind, roundTripMs } = store.facts;
+    const { partnerKind, roundTripMs } = store.metadata;
     this.kind = partnerKind ?? 'tandem';
     this.#lastRoundTripMs = roundTripMs;
     this.timers = timersFor(this.kind, settings.timers, roundTripMs);
@@ -125,9 +125,9 @@ export class Partner {
       autoFailover: peer.autoFailover,
       hasScopes: (this.last?.scopes.length ?? 0) > 0,
       incompatible,
-      keptOut: incompatible && report?.authority === 'none' && !store.facts.needsSync,
+      keptOut: incompatible && report?.authority === 'none' && !store.metadata.needsSync,
       skewSeconds: this.#skewSeconds,
-      serverIds: store.facts.partner?.serverIds ?? [],
+      serverIds: store.metadata.partner?.serverIds ?? [],
       timers: this.timers,
       ...this.link.progress,
     };
@@ -171,7 +171,7 @@ export class Partner {
     const { store, peer, probe } = this.parts;
     if (this.isInReach || this.#state === 'unknown' || REFUSED.test(this.failure ?? '')) return false;
     if (REJECTED.test(this.failure ?? '')) return true;
-    const addresses = new Set([...addressesIn([peer]), ...(store.facts.partner?.addresses ?? [])]);
+    const addresses = new Set([...addressesIn([peer]), ...(store.metadata.partner?.addresses ?? [])]);
     const answered = await Promise.all([...addresses].slice(0, MAX_PROBED_ADDRESSES).map((each) => probe?.(each)));
     return answered.includes(true) && !REFUSED.test(this.failure ?? '');
   }
@@ -245,7 +245,7 @@ export class Partner {
 
   #summarize(): Summary {
     const { chart } = this.parts.node;
-    const { state, healthy, paused } = chart.situation;
+    const { state, healthy, paused } = chart.context;
     return { state, fit: healthy && !chart.hasTag('stopping'), paused };
   }
 
@@ -268,7 +268,7 @@ export class Partner {
     // One slow answer may be a busy partner, so only two in a row count as a slow link.
     store.noteInPassing({ roundTripMs: Math.round(Math.min(roundTripMs, this.#lastRoundTripMs)) });
     this.#lastRoundTripMs = roundTripMs;
-    this.timers = timersFor(this.kind, settings.timers, store.facts.roundTripMs);
+    this.timers = timersFor(this.kind, settings.timers, store.metadata.roundTripMs);
     const objection = incompatibility(settings, heartbeat, subnets(), this.incompatibility);
     if (objection && objection !== this.incompatibility) runtime.log.error({}, objection);
     this.incompatibility = objection;
@@ -300,14 +300,14 @@ export class Partner {
 
   #become(kind: PartnerKind): void {
     const { store, settings, runtime, node } = this.parts;
-    if (store.facts.partnerKind !== kind) store.note({ partnerKind: kind, partner: null });
+    if (store.metadata.partnerKind !== kind) store.note({ partnerKind: kind, partner: null });
     if (kind === this.kind) return;
     runtime.log.info({ kind }, KIND_NOTICES[kind]);
     this.kind = kind;
     this.timers = timersFor(kind, settings.timers);
     this.link.stop();
     this.link = this.#newLink();
-    this.link.enter(node.chart.situation.state);
+    this.link.enter(node.chart.context.state);
   }
 
   #newLink(): PartnerLink {

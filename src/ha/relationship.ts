@@ -1,11 +1,11 @@
 import type { Effect, HaEvent, PartnerView, Transition } from '../../statecharts/context.js';
 import { servesIn } from '../../statecharts/machines.js';
-import { bindingPolicyOf, borrowingOf, type Orders, servicePolicyOf } from '../../statecharts/policy.js';
+import { bindingPolicyOf, borrowingOf, type ServicePolicy, servicePolicyOf } from '../../statecharts/policy.js';
 import type { PartnerKind } from '../../statecharts/states.js';
 import type { Family } from '../dhcp/address.js';
 import { Allocator } from '../leases/allocation/allocator.js';
-import { Ledger } from '../leases/rules/binding-rules.js';
-import { Recorder } from '../leases/rules/committer.js';
+import { BindingRules } from '../leases/rules/binding-rules.js';
+import { Committer } from '../leases/rules/committer.js';
 import { SWEEP_PERIOD_MS, sweep } from '../leases/rules/expiry.js';
 import { Merger } from '../leases/rules/merger.js';
 import { SLOW_COMMIT_MS } from '../leases/store/disk.js';
@@ -20,9 +20,9 @@ import { every } from '../runtime/clock.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { Signal } from '../runtime/signal.js';
 import { Absence, hasOnlyRebooted } from './absence.js';
-import { type DatedClash, watchClashes } from './address-conflicts.js';
+import { type DatedConflict, watchConflicts } from './address-conflicts.js';
 import { Chart } from './chart.js';
-import type { Holds } from './network-state.js';
+import type { NetworkState } from './network-state.js';
 import { NO_PARTNER, Partner } from './partner.js';
 import { addressesIn, keepFromClients } from './peer-addresses.js';
 
@@ -37,7 +37,7 @@ export const SLOW_DISK = `A write to the lease store has taken over ${SLOW_COMMI
 
 /** What a relationship needs to know of the node's DHCP side. */
 export interface LocalSide {
-  holds: Holds;
+  networkState: NetworkState;
   /** Why clients cannot be served now, with the fix. */
   fault(): string | undefined;
   serverIds(): string[];
@@ -60,23 +60,23 @@ export interface RelationshipParts {
  * step of that gives the policies for packets and addresses, and effects to carry out.
  */
 export class Relationship {
-  readonly moved = new Signal<[Transition]>();
-  /** Raised after each step, once `orders` is up to date. */
-  readonly reviewed = new Signal();
+  readonly transitioned = new Signal<[Transition]>();
+  /** Raised after each step, once `policy` is up to date. */
+  readonly stepped = new Signal();
   readonly settings: RelationshipSettings;
   readonly local: LocalSide;
   readonly runtime: Runtime;
   readonly store: LeaseStore;
-  readonly ledger: Ledger;
+  readonly rules: BindingRules;
   readonly allocator: Allocator;
   readonly feed: ChangeFeed;
-  readonly recorder: Recorder;
+  readonly committer: Committer;
   readonly partner: Partner | undefined;
   readonly absence: Absence | undefined;
   readonly backups: Backups;
   readonly chart: Chart;
-  readonly clashes: DatedClash[];
-  orders: Orders;
+  readonly conflicts: DatedConflict[];
+  policy: ServicePolicy;
   /** As last sent to the machine. */
   #isHealthy = false;
   #waitEndsMs = 0;
@@ -91,15 +91,15 @@ export class Relationship {
     this.store = store;
     this.#family = family;
     this.#peerAddresses = addressesIn(settings.peers);
-    const ledger = new Ledger(store, runtime.clock);
-    const allocator = new Allocator(ledger, runtime.clock);
-    const merger = new Merger(ledger, family);
-    const feed = new ChangeFeed(ledger, merger);
-    this.ledger = ledger;
+    const rules = new BindingRules(store, runtime.clock);
+    const allocator = new Allocator(rules, runtime.clock);
+    const merger = new Merger(rules, family);
+    const feed = new ChangeFeed(rules, merger);
+    this.rules = rules;
     this.allocator = allocator;
     this.feed = feed;
-    this.clashes = watchClashes(merger, runtime);
-    const parts = { settings, family, store, ledger, merger, feed, runtime };
+    this.conflicts = watchConflicts(merger, runtime);
+    const parts = { settings, family, store, rules, merger, feed, runtime };
     const peer = partnerOf(settings);
     const subnets = () => allocator.subnets;
     const partner =
@@ -117,17 +117,19 @@ export class Relationship {
         partnerHasLeases: () => partner?.hasLeases === true,
       },
     });
-    this.recorder = new Recorder(
-      ledger,
+    this.committer = new Committer(
+      rules,
       () =>
         partner?.link ?? { confirm: () => (settings.waitBackupAck ? this.backups.confirm() : Promise.resolve(true)) },
     );
     this.chart = this.#newChart();
     this.absence = partner && new Absence({ ...parts, allocator, partner, chart: this.chart });
-    this.orders = this.#applyPolicies();
+    this.policy = this.#applyPolicies();
 
     this.chart.stepped.listen((effects) => this.#follow(effects));
-    local.holds.changed.listen(() => this.send({ type: local.holds.isDisabled ? 'dhcp.disabled' : 'dhcp.enabled' }));
+    local.networkState.changed.listen(() =>
+      this.send({ type: local.networkState.isDisabled ? 'dhcp.disabled' : 'dhcp.enabled' }),
+    );
     feed.synced.listen(() => this.send({ type: 'store.synced' }));
     feed.rolledBack.listen(() => runtime.log.warn({}, ROLLED_BACK));
     store.trustChanged.listen(({ needsSync, partnerDown }) =>
@@ -145,7 +147,7 @@ export class Relationship {
   }
 
   get acceptsUpdates(): boolean {
-    return this.chart.situation.acceptsUpdates;
+    return this.chart.context.acceptsUpdates;
   }
 
   /** How much longer nothing new is bound, unless the partner is heard from first. */
@@ -166,7 +168,7 @@ export class Relationship {
     this.#stopTimers = [
       every(clock, SWEEP_PERIOD_MS, () => this.#tick()),
       every(clock, POOL_CHECK_PERIOD_MS, () => {
-        if (this.orders.serving && !this.orders.inContact) this.absence?.warnIfLow();
+        if (this.policy.serving && !this.policy.inSync) this.absence?.warnIfLow();
       }),
     ];
     this.chart.start();
@@ -193,8 +195,8 @@ export class Relationship {
 
   /** Resolves when the partner has taken the clients over, or is not going to. */
   async handOver(): Promise<void> {
-    this.send({ type: 'stop', isServing: this.orders.serving });
-    while (!this.chart.hasTag('stopped')) await this.reviewed.next();
+    this.send({ type: 'stop', isServing: this.policy.serving });
+    while (!this.chart.hasTag('stopped')) await this.stepped.next();
   }
 
   stop(): void {
@@ -207,7 +209,7 @@ export class Relationship {
 
   #newChart(): Chart {
     const { settings, store, partner, runtime } = this;
-    const { needsSync, partnerDown, mayBeDeclaredDown, partner: known } = store.facts;
+    const { needsSync, partnerDown, mayBeDeclaredDown, partner: known } = store.metadata;
     const input = {
       ...settings,
       ...{ needsSync, partnerDown, mayBeDeclaredDown },
@@ -229,31 +231,31 @@ export class Relationship {
   }
 
   #tick(): void {
-    sweep(this.ledger, this.orders.inContact, this.runtime.clock.wallMs());
+    sweep(this.rules, this.policy.inSync, this.runtime.clock.wallMs());
     this.#keepPeerAddresses();
     if (this.chart.hasTag('limits-unconfirmed')) void this.absence?.tick();
   }
 
   #keepPeerAddresses(): void {
-    const { ledger, allocator, local, store, runtime } = this;
-    const addresses = [...this.#peerAddresses, ...local.addresses(), ...(store.facts.partner?.addresses ?? [])];
-    keepFromClients(addresses, ledger, allocator, runtime.log);
+    const { rules, allocator, local, store, runtime } = this;
+    const addresses = [...this.#peerAddresses, ...local.addresses(), ...(store.metadata.partner?.addresses ?? [])];
+    keepFromClients(addresses, rules, allocator, runtime.log);
   }
 
-  #applyPolicies(): Orders {
+  #applyPolicies(): ServicePolicy {
     const { snapshot } = this.chart;
-    this.ledger.policy = bindingPolicyOf(snapshot);
+    this.rules.policy = bindingPolicyOf(snapshot);
     this.allocator.borrowing = borrowingOf(snapshot);
     return servicePolicyOf(snapshot);
   }
 
   #follow(effects: Effect[]): void {
-    this.orders = this.#applyPolicies();
+    this.policy = this.#applyPolicies();
     for (const effect of effects) this.#carryOut(effect);
     const transitions = effects.filter((effect) => effect.type === 'transition');
     this.partner?.follow(transitions);
-    this.reviewed.emit();
-    for (const { from, to, reason } of transitions) this.moved.emit({ from, to, reason });
+    this.stepped.emit();
+    for (const { from, to, reason } of transitions) this.transitioned.emit({ from, to, reason });
     this.checkHealth();
   }
 
@@ -263,7 +265,7 @@ export class Relationship {
     else if (effect.type === 'transition') this.#entered(effect);
     else if (effect.type === 'wait') {
       this.#waitEndsMs = runtime.clock.monotonicMs() + effect.waitMs;
-      if (!store.facts.mayBeDeclaredDown || store.facts.aloneAtMs !== null)
+      if (!store.metadata.mayBeDeclaredDown || store.metadata.aloneAtMs !== null)
         store.note({ mayBeDeclaredDown: true, aloneAtMs: null });
     } else {
       store.note(effect.stored);
@@ -273,9 +275,9 @@ export class Relationship {
 
   #entered({ from, to, reason }: Transition): void {
     const { store, runtime } = this;
-    const { established, partnerStoreId, partnerKind } = store.facts;
+    const { established, partnerStoreId, partnerKind } = store.metadata;
     runtime.log.info({ service: `dhcp${this.#family}`, server: this.name, from, to }, `${from} -> ${to}: ${reason}`);
-    if (!servesIn(to) || this.ledger.authority === 'none') return;
+    if (!servesIn(to) || this.rules.authority === 'none') return;
     if (!established && partnerStoreId === null) store.note({ established: true });
     if (to === 'partner-down' && this.partner && partnerKind === null) runtime.log.warn({}, NEVER_MET);
   }

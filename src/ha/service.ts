@@ -13,7 +13,7 @@ import type { Runtime } from '../runtime/runtime.js';
 import { distinct } from '../runtime/throttled.js';
 import type { LocalServer } from '../servers/local-server.js';
 import { Mirror } from '../servers/mirror.js';
-import { Holds } from './network-state.js';
+import { NetworkState } from './network-state.js';
 import { Relationship } from './relationship.js';
 import { confinedTo, SubnetShares } from './subnet-shares.js';
 
@@ -34,7 +34,7 @@ export interface ServiceParts<Message> {
 }
 
 /** A relationship with its share of the packets and of the server's lease table. */
-export interface Lane<Message> {
+export interface Pipeline<Message> {
   relationship: Relationship;
   gate: Gate<Message>;
   mirror: Mirror;
@@ -62,7 +62,7 @@ function onOwnLink<Message>(query: Query<Message>, subnets: SubnetTable): Query<
 export class Service<Message = unknown> {
   readonly family: Family;
   readonly server: LocalServer<Message>;
-  readonly lanes: Lane<Message>[];
+  readonly pipelines: Pipeline<Message>[];
   /** Tandem does scopes and failover only: it neither records leases nor writes any into the server. */
   readonly sharesDatabase: boolean;
   readonly #warn: (sentence: string) => void;
@@ -80,11 +80,11 @@ export class Service<Message = unknown> {
     this.server = parts.server;
     this.sharesDatabase = sharesDatabase(parts);
     this.#warn = distinct(parts.runtime.clock, (sentence) => parts.runtime.log.warn({}, sentence));
-    this.lanes = parts.relationships.map(({ settings, store }) => this.#newLane(settings, store));
+    this.pipelines = parts.relationships.map(({ settings, store }) => this.#newPipeline(settings, store));
   }
 
   get relationships(): Relationship[] {
-    return this.lanes.map(({ relationship }) => relationship);
+    return this.pipelines.map(({ relationship }) => relationship);
   }
 
   get socketErrors(): readonly string[] {
@@ -103,9 +103,9 @@ export class Service<Message = unknown> {
     return this.#lastShares;
   }
 
-  laneFor(subnet: Subnet | undefined): Lane<Message> | undefined {
+  pipelineFor(subnet: Subnet | undefined): Pipeline<Message> | undefined {
     const owner = this.#shares.ownerOf(subnet);
-    return this.lanes.find(({ relationship }) => relationship.settings === owner);
+    return this.pipelines.find(({ relationship }) => relationship.settings === owner);
   }
 
   /** Whether an address lies in a subnet of another relationship's, or of none. */
@@ -119,13 +119,13 @@ export class Service<Message = unknown> {
     this.#noteHowLeasesAreKept();
     await port.open(
       (query) => this.#receive(query),
-      () => this.lanes.every(({ gate }) => gate.isFull),
+      () => this.pipelines.every(({ gate }) => gate.isFull),
     );
     await server.start({
       changed: () => this.#review(),
       restarted: () => {
         this.#review();
-        for (const { mirror } of this.lanes) void mirror.refill();
+        for (const { mirror } of this.pipelines) void mirror.refill();
       },
     });
     this.#review();
@@ -135,7 +135,7 @@ export class Service<Message = unknown> {
     this.#stopPortCheck = every(runtime.clock, PORT_CHECK_PERIOD_MS, () => {
       // The server goes by the wall clock, so a step ends its leases early or brings ended ones back.
       if (Math.abs(wallOffset() - lastOffsetMs) > CLOCK_STEP_MS)
-        for (const { mirror } of this.lanes) void mirror.refill();
+        for (const { mirror } of this.pipelines) void mirror.refill();
       lastOffsetMs = wallOffset();
       if (this.#findFault() !== this.#fault) this.#review();
     });
@@ -147,8 +147,8 @@ export class Service<Message = unknown> {
 
   async stop(): Promise<void> {
     this.#stopPortCheck();
-    for (const { relationship, mirror } of this.lanes) {
-      relationship.local.holds.stop();
+    for (const { relationship, mirror } of this.pipelines) {
+      relationship.local.networkState.stop();
       relationship.stop();
       mirror.stop();
     }
@@ -157,9 +157,9 @@ export class Service<Message = unknown> {
   }
 
   #noteHowLeasesAreKept(): void {
-    for (const { settings, ledger, partner } of this.relationships) {
+    for (const { settings, rules, partner } of this.relationships) {
       // Should the database stop being shared, its leases must be taken in before the store may correct it.
-      if (this.sharesDatabase && ledger.store.facts.adopted) ledger.store.note({ adopted: false });
+      if (this.sharesDatabase && rules.store.metadata.adopted) rules.store.note({ adopted: false });
       if (this.sharesDatabase || settings.sendLeaseUpdates || !partner) continue;
       this.#warn(
         `"send-lease-updates" is false, but only Kea can share a lease database, so this server and its partner do ` +
@@ -170,12 +170,12 @@ export class Service<Message = unknown> {
 
   #receive(received: Query<Message>): void {
     const query = onOwnLink(received, this.server.subnets);
-    const lane = this.laneFor(this.server.subnets.forLink(query.link));
-    if (!lane) {
+    const pipeline = this.pipelineFor(this.server.subnets.forLink(query.link));
+    if (!pipeline) {
       this.parts.runtime.counters.add(`pkt${this.family}-no-relationship`);
       return;
     }
-    lane.gate.receive(query);
+    pipeline.gate.receive(query);
   }
 
   #findFault(): string | undefined {
@@ -198,7 +198,7 @@ export class Service<Message = unknown> {
     }
   }
 
-  #newLane(settings: RelationshipSettings, store: LeaseStore): Lane<Message> {
+  #newPipeline(settings: RelationshipSettings, store: LeaseStore): Pipeline<Message> {
     const { family, port, server, runtime, connect, probe } = this.parts;
     const relationship: Relationship = new Relationship({
       settings,
@@ -208,26 +208,26 @@ export class Service<Message = unknown> {
       connect: (peer) => connect(peer, settings.self),
       local: {
         // Its own, so that one spoke's sync does not silence the hub for the others.
-        holds: new Holds(runtime.clock),
+        networkState: new NetworkState(runtime.clock),
         fault: () => this.#fault ?? (mirror.isReady ? undefined : "The local server's leases are being adopted."),
         serverIds: () => port.serverIds(),
         addresses: () => port.addresses?.() ?? (family === 4 ? port.serverIds() : []),
         probe,
       },
     });
-    const { ledger, allocator, recorder, partner } = relationship;
+    const { rules, allocator, committer, partner } = relationship;
     const isOurs = (address: string): boolean =>
-      this.laneFor(server.subnets.containing(address))?.relationship === relationship;
+      this.pipelineFor(server.subnets.containing(address))?.relationship === relationship;
     // Until a hub knows its subnets any address may be another's. The refill at first contact makes up for it.
     const isForeign = (address: string): boolean =>
-      this.isForeignTo(relationship, address) || (this.lanes.length > 1 && server.subnets.all.length === 0);
+      this.isForeignTo(relationship, address) || (this.pipelines.length > 1 && server.subnets.all.length === 0);
     const copy = server.copy && !this.sharesDatabase ? confinedTo(server.copy, isForeign) : undefined;
-    const mirror: Mirror = new Mirror(copy, ledger, (lease) => isOurs(lease.address), runtime);
+    const mirror: Mirror = new Mirror(copy, rules, (lease) => isOurs(lease.address), runtime);
     const passesThrough = this.sharesDatabase;
-    const parts = { family, port, server, mirror, ledger, allocator, recorder, runtime, passesThrough, probe };
-    const gate = new Gate(parts, relationship.orders);
+    const parts = { family, port, server, mirror, rules, allocator, committer, runtime, passesThrough, probe };
+    const gate = new Gate(parts, relationship.policy);
     mirror.adopted.listen(() => relationship.checkHealth());
-    relationship.reviewed.listen(() => gate.obey(relationship.orders));
+    relationship.stepped.listen(() => gate.apply(relationship.policy));
     gate.admission.leftToPartner.listen((query, waitedMs) => partner?.leftToIt(query, waitedMs));
     gate.admission.partnerChosen.listen(() => relationship.absence?.end('partner.seen'));
     return { relationship, gate, mirror };

@@ -21,36 +21,36 @@ const keaTime = (ms: number): string => new Date(ms).toISOString().slice(0, 19).
 export function heartbeatOf(relationship: Relationship): Heartbeat {
   const { chart, settings, feed, partner, fault, runtime } = relationship;
   const { store } = relationship;
-  const committed = store.committedFacts;
+  const committed = store.committedMetadata;
   return {
     state: chart.state,
     'date-time': new Date(runtime.clock.wallMs()).toUTCString(),
-    scopes: [...relationship.orders.scopes],
+    scopes: [...relationship.policy.scopes],
     'unsent-update-count': partner?.link.unsentUpdateCount ?? 0,
     tandem: {
       protocol: PROTOCOL_VERSION,
       'server-name': relationship.name,
       mode: settings.mode,
       role: settings.self.role,
-      'store-id': store.facts.storeId,
+      'store-id': store.metadata.storeId,
       change: feed.lastNeeded,
       'committed-change': committed.lastChange,
       'partner-store-id': committed.partnerStoreId,
       received: committed.received,
       'accepts-updates': relationship.acceptsUpdates && store.failure === undefined && !(store.isSlow && fault),
-      serving: relationship.orders.serving,
+      serving: relationship.policy.serving,
       healthy: fault === undefined,
       health: fault ?? HEALTHY,
       stopping: chart.hasTag('stopping'),
-      paused: chart.situation.paused,
-      leases: store.catalog.bound,
+      paused: chart.context.paused,
+      leases: store.leaseIndex.bound,
       'server-ids': relationship.local.serverIds(),
-      'stand-in': store.facts.standIn,
+      'stand-in': store.metadata.standIn,
       epochs: feed.epochs,
-      authority: relationship.ledger.authority,
-      established: store.facts.established,
+      authority: relationship.rules.authority,
+      established: store.metadata.established,
       'unconfirmed-lease-time': settings.unconfirmedLeaseTimeMs,
-      'partner-down': store.facts.partnerDown !== null,
+      'partner-down': store.metadata.partnerDown !== null,
       'unconfirmed-change': committed.lastUnconfirmed,
       'partner-failure': partner?.failure ?? null,
       'slow-disk': store.isSlow,
@@ -84,16 +84,16 @@ function remoteStatus(partner: Partner, nowMs: number) {
   };
 }
 
-function promisesOf({ partner, ledger, chart, waitMs, backups }: Relationship): string {
+function promisesOf({ partner, rules, chart, waitMs, backups }: Relationship): string {
   if (backups.isPromoted)
     return 'This backup is promoted. If an active server is serving too, an address can be given twice.';
   if (!partner) return 'This server has no partner.';
   if (partner.link.caveat) return partner.link.caveat;
-  if (ledger.authority === 'unchecked')
+  if (rules.authority === 'unchecked')
     return 'send-lease-updates is off, so the lease database alone prevents duplicates.';
   if (waitMs > 0)
     return 'The partner may have given out addresses of this half, so this server only renews until those leases have ended. A client that starts afresh waits too.';
-  const { partnerDown, needsSync } = chart.situation;
+  const { partnerDown, needsSync } = chart.context;
   if (partnerDown) return 'The partner is taken to be off. If it is serving after all, an address can be given twice.';
   if (needsSync) return `${SYNC_CAUSES[needsSync]} and no sync has finished since, so it binds no new client alone.`;
   return 'No address is given twice.';
@@ -101,7 +101,7 @@ function promisesOf({ partner, ledger, chart, waitMs, backups }: Relationship): 
 
 /** One item of `high-availability` in the answer to `status-get`. */
 export function statusOf(relationship: Relationship) {
-  const { chart, settings, partner, fault, runtime, ledger, orders } = relationship;
+  const { chart, settings, partner, fault, runtime, rules, policy } = relationship;
   return {
     'ha-mode': settings.mode,
     'ha-servers': {
@@ -109,35 +109,35 @@ export function statusOf(relationship: Relationship) {
         'server-name': relationship.name,
         role: settings.self.role,
         state: chart.state,
-        scopes: orders.scopes,
+        scopes: policy.scopes,
         'system-time': keaTime(runtime.clock.wallMs()),
         reason: chart.reason,
-        serving: orders.serving,
-        paused: chart.situation.paused,
+        serving: policy.serving,
+        paused: chart.context.paused,
         healthy: fault === undefined,
         health: fault ?? HEALTHY,
-        leases: ledger.store.catalog.bound,
+        leases: rules.store.leaseIndex.bound,
         sync: chart.syncProgress,
       },
       remote: partner && remoteStatus(partner, runtime.clock.monotonicMs()),
     },
     tandem: {
       promises: promisesOf(relationship),
-      authority: ledger.policy.wholePools.length > 0 ? 'whole-pool' : ledger.authority,
-      'wait-seconds': ledger.authority === 'none' ? Math.ceil(relationship.waitMs / 1000) : 0,
-      'longest-lease-seconds': (ledger.policy.limitsEveryLease && ledger.policy.unconfirmedLifetime) || null,
-      'in-contact': orders.inContact,
+      authority: rules.policy.wholePools.length > 0 ? 'whole-pool' : rules.authority,
+      'wait-seconds': rules.authority === 'none' ? Math.ceil(relationship.waitMs / 1000) : 0,
+      'longest-lease-seconds': (rules.policy.limitsEveryLease && rules.policy.unconfirmedLifetime) || null,
+      'in-contact': policy.inSync,
       'unsent-changes': partner?.link.unsent ?? 0,
-      'operator-scopes': chart.situation.operatorScopes !== undefined,
+      'operator-scopes': chart.context.operatorScopes !== undefined,
       backups: relationship.backups.status,
       pools: relationship.allocator.usage().map(({ subnetId, pool, halves }) => ({
         'subnet-id': subnetId,
         pool: `${pool.first} - ${pool.last}`,
-        authority: ledger.authorityAt(pool.first),
-        own: halves[ledger.side],
-        partner: halves[1 - ledger.side],
+        authority: rules.authorityAt(pool.first),
+        own: halves[rules.side],
+        partner: halves[1 - rules.side],
       })),
-      clashes: relationship.clashes.map(({ kept, dropped }) => ({
+      clashes: relationship.conflicts.map(({ kept, dropped }) => ({
         'ip-address': kept.address,
         kept: clientKey(kept),
         dropped: clientKey(dropped),

@@ -25,7 +25,7 @@ export interface SharedBinding {
   grants: Tally;
   /** The grants that a release is known to have followed. A later grant outlives the release. */
   released: Tally;
-  /** Orders two versions of `lease`. */
+  /** ServicePolicy two versions of `lease`. */
   stamp: number;
 }
 
@@ -42,7 +42,7 @@ export interface Binding extends SharedBinding {
   /** The change with which this node began the generation; 0 if it began elsewhere. */
   born: number;
   /** The partner has all this already, because it came from there. */
-  echo: boolean;
+  fromPartner: boolean;
   /** The address was taken without the partner's consent. Once the partner has stored that, the mark means nothing. */
   unconfirmed: boolean;
 }

@@ -35,13 +35,13 @@ export class Census {
 
   constructor(private readonly relationship: Relationship) {
     const grant = (lease: Lease): void => add(this.granted, relationship.allocator.subnets, lease, 1);
-    relationship.ledger.store.changed.listen((change) => {
+    relationship.rules.store.changed.listen((change) => {
       const { previous, next, cause } = change;
       const isNew = !previous || isEnded(previous) || previous.generation !== next?.generation;
       if (cause === 'client' && isNew && next && !isEnded(next)) grant(next.lease);
       this.#follow(change);
     });
-    relationship.recorder.grantedElsewhere.listen((lease, cause) => cause === 'client' && grant(lease));
+    relationship.committer.grantedElsewhere.listen((lease, cause) => cause === 'client' && grant(lease));
   }
 
   counts(): Promise<Counts> {
@@ -51,7 +51,7 @@ export class Census {
   }
 
   async #count(subnets: SubnetTable): Promise<Counts> {
-    const { store } = this.relationship.ledger;
+    const { store } = this.relationship.rules;
     const counts: Counts = new Map();
     const count = (binding: Binding | undefined, amount: number): void => {
       if (binding && !isEnded(binding)) add(counts, subnets, binding.lease, amount);

@@ -14,9 +14,9 @@ const STOPPED = 'stopped';
 
 /** For each switch, the sentence that describes its present position. */
 function switchesOf({ chart, local }: Relationship): string[] {
-  const { operatorScopes, partnerDown } = chart.situation;
+  const { operatorScopes, partnerDown } = chart.context;
   return [
-    chart.situation.paused ? 'The state machine is paused.' : 'The state machine continues.',
+    chart.context.paused ? 'The state machine is paused.' : 'The state machine continues.',
     operatorScopes
       ? `An operator set the scopes to ${listed(operatorScopes) || 'none'}.`
       : 'The scopes follow the state again.',
@@ -25,7 +25,7 @@ function switchesOf({ chart, local }: Relationship): string[] {
       timer: 'The partner is taken to be off, as assume-partner-dead-after has passed and this half is empty.',
       nobody: 'The partner is back, so its half of the pool is its own again.',
     }[partnerDown?.by ?? 'nobody'],
-    local.holds.isDisabled ? 'DHCP is disabled by dhcp-disable.' : 'DHCP is enabled again.',
+    local.networkState.isDisabled ? 'DHCP is disabled by dhcp-disable.' : 'DHCP is enabled again.',
   ];
 }
 
@@ -50,8 +50,8 @@ function follow(node: Node, service: Service, relationship: Relationship, past: 
     for (const sentence of switches) if (!before.includes(sentence)) say('note', state, state, sentence);
   };
   const stops = [
-    relationship.reviewed.listen(noteSwitches),
-    relationship.moved.listen(({ from, to, reason }) => {
+    relationship.stepped.listen(noteSwitches),
+    relationship.transitioned.listen(({ from, to, reason }) => {
       state = to;
       say('transition', from, to, reason);
       noteSwitches();

@@ -102,7 +102,7 @@ function* serverFindings(view: RelationshipView): Iterable<Finding | undefined> 
   if (local.problem) yield cause('local-server-failed', `${local.name} cannot serve`, local.problem);
   else if (local['slow-disk']) yield warning('slow-disk', `the disk of ${local.name} keeps clients waiting`, SLOW_DISK);
   if (local.disabled) {
-    const advice = 'dhcp-disable is in force. "tandem call dhcp-enable" lifts an operator\'s hold.';
+    const advice = 'dhcp-disable is in force. If an operator gave it, "tandem call dhcp-enable" undoes it.';
     yield cause('disabled', `DHCP is disabled on ${local.name}`, advice);
   }
   yield oneWayFinding(view);
@@ -115,7 +115,7 @@ function* serverFindings(view: RelationshipView): Iterable<Finding | undefined> 
   } else if (partner?.problem) {
     yield cause('partner-failed', `${partner.name} cannot serve`, `On ${partner.name}: ${partner.problem}`);
   } else if (partner?.reachable && partner.disabled) {
-    const advice = `dhcp-disable is in force there. "tandem call dhcp-enable" on ${partner.name} lifts an operator's hold.`;
+    const advice = `dhcp-disable is in force there. If an operator gave it, "tandem call dhcp-enable" on ${partner.name} undoes it.`;
     yield cause('partner-disabled', `${partner.name} is not answering clients`, advice);
   }
   if (view['operator-scopes']) {

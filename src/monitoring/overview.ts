@@ -1,7 +1,7 @@
 /** The whole node in one answer, for the command line, the dashboard, the metrics and the webhook. */
 
 import { command, type Node, noArguments } from '../control/command.js';
-import type { Lane, Service } from '../ha/service.js';
+import type { Pipeline, Service } from '../ha/service.js';
 import { Result } from '../kea/answer.js';
 import { type Judgement, judgeTogether, type RelationshipOverview } from './health.js';
 import { judge } from './judge.js';
@@ -14,8 +14,8 @@ export interface Overview extends Judgement {
   relationships: RelationshipOverview[];
 }
 
-export function relationshipOverview(node: Node, service: Service, lane: Lane<unknown>): RelationshipOverview {
-  const view = viewOf(node, service, lane);
+export function relationshipOverview(node: Node, service: Service, pipeline: Pipeline<unknown>): RelationshipOverview {
+  const view = viewOf(node, service, pipeline);
   return { ...judge(view), ...view };
 }
 
@@ -23,7 +23,7 @@ export function overviewOf(node: Node): Overview {
   const { services, version, startedAtMs } = node;
   const { clock } = node.runtime;
   const relationships = services.flatMap((service) =>
-    service.lanes.map((lane) => relationshipOverview(node, service, lane)),
+    service.pipelines.map((pipeline) => relationshipOverview(node, service, pipeline)),
   );
   return {
     ...judgeTogether(relationships),

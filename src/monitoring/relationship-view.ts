@@ -5,13 +5,13 @@ import type { HaState } from '../../statecharts/states.js';
 import { configStatusOf, type Node } from '../control/command.js';
 import type { Partner } from '../ha/partner.js';
 import type { Relationship } from '../ha/relationship.js';
-import type { Lane, Service } from '../ha/service.js';
+import type { Pipeline, Service } from '../ha/service.js';
 import { statusOf } from '../ha/status.js';
 import { clientKey } from '../leases/lease.js';
 import { scopeNamesOf } from '../replication/peers.js';
 
 /** An address conflict resolves itself and nobody clears it, so it is shown for this long only. */
-const CLASH_SHOWN_MS = 24 * 60 * 60 * 1000;
+const CONFLICT_SHOWN_MS = 24 * 60 * 60 * 1000;
 
 export interface ServerView {
   name: string;
@@ -27,18 +27,18 @@ export interface ServerView {
   leases: number | null;
 }
 
-function localView({ name, settings, chart, orders, fault, ledger, local }: Relationship) {
+function localView({ name, settings, chart, policy, fault, rules, local }: Relationship) {
   const view: ServerView = {
     name,
     role: settings.self.role,
     state: chart.state,
     reachable: true,
-    serves: orders.serving ? [...orders.scopes] : [],
-    paused: chart.situation.paused,
+    serves: policy.serving ? [...policy.scopes] : [],
+    paused: chart.context.paused,
     problem: fault ?? null,
-    leases: ledger.store.catalog.bound,
+    leases: rules.store.leaseIndex.bound,
   };
-  return { ...view, reason: chart.reason, disabled: local.holds.isDisabled, 'slow-disk': ledger.store.isSlow };
+  return { ...view, reason: chart.reason, disabled: local.networkState.isDisabled, 'slow-disk': rules.store.isSlow };
 }
 
 /** A command can report the partner's new state before any heartbeat does. Until then its scopes are inferred. */
@@ -58,7 +58,7 @@ function partnerView({ partner, runtime, absence }: Relationship) {
   const { view, last, parts, isInReach: reachable } = partner;
   const report = reachable ? last?.tandem : undefined;
   const unfitness = report?.stopping ? 'It is stopping.' : report?.healthy === false ? report.health : undefined;
-  const isOnDuty = view.state === last?.state && servesIn(view.state as HaState);
+  const isInServingState = view.state === last?.state && servesIn(view.state as HaState);
   const server: ServerView = {
     name: parts.peer.name,
     role: parts.peer.role,
@@ -72,7 +72,7 @@ function partnerView({ partner, runtime, absence }: Relationship) {
   return {
     ...server,
     kind: partner.kind,
-    disabled: report?.healthy === true && !report.serving && !report.stopping && isOnDuty,
+    disabled: report?.healthy === true && !report.serving && !report.stopping && isInServingState,
     leave: leaveOf(partner),
     incompatible: view.incompatible,
     /** Its heartbeats arrive although it does not answer ours, or why it cannot call this server although it answers. */
@@ -84,7 +84,7 @@ function partnerView({ partner, runtime, absence }: Relationship) {
   };
 }
 
-export function viewOf(node: Node, service: Service, { relationship, mirror }: Lane<unknown>) {
+export function viewOf(node: Node, service: Service, { relationship, mirror }: Pipeline<unknown>) {
   const { settings, chart } = relationship;
   const status = statusOf(relationship).tandem;
   const local = localView(relationship);
@@ -98,7 +98,7 @@ export function viewOf(node: Node, service: Service, { relationship, mirror }: L
     service: `dhcp${service.family}`,
     mode: settings.mode,
     'local-server': service.server.type,
-    hub: service.lanes.length > 1,
+    hub: service.pipelines.length > 1,
     local,
     partner,
     /** On a backup: the active servers that feed it. */
@@ -119,7 +119,7 @@ export function viewOf(node: Node, service: Service, { relationship, mirror }: L
       'served-by': [local, partner].flatMap((server) => (server?.serves.includes(name) ? [server.name] : [])),
     })),
     'operator-scopes': status['operator-scopes'],
-    'partner-vouched-down': chart.situation.partnerDown?.by ?? null,
+    'partner-vouched-down': chart.context.partnerDown?.by ?? null,
     authority: status.authority,
     'wait-seconds': status['wait-seconds'],
     'longest-lease-seconds': status['longest-lease-seconds'],
@@ -141,8 +141,8 @@ export function viewOf(node: Node, service: Service, { relationship, mirror }: L
       own,
       partner,
     })),
-    clashes: relationship.clashes
-      .filter(({ atMs }) => relationship.runtime.clock.wallMs() - atMs < CLASH_SHOWN_MS)
+    clashes: relationship.conflicts
+      .filter(({ atMs }) => relationship.runtime.clock.wallMs() - atMs < CONFLICT_SHOWN_MS)
       .map(({ kept, dropped, atMs }) => ({
         'ip-address': kept.address,
         kept: clientKey(kept),

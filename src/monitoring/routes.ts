@@ -9,7 +9,7 @@ const UNREADY_STATES = ['waiting', 'syncing', 'in-maintenance'];
 function obstacleOf({ fault, local, chart }: Relationship): string | undefined {
   if (chart.hasTag('stopping')) return 'stopping';
   if (fault) return 'cannot serve';
-  if (local.holds.isDisabled) return 'disabled';
+  if (local.networkState.isDisabled) return 'disabled';
   if (chart.state === 'ready') return 'waiting';
   return UNREADY_STATES.includes(chart.state) ? chart.state : undefined;
 }

@@ -78,8 +78,8 @@ class Statistics {
   }
 
   async #row(service: Service, subnet: Subnet): Promise<number[]> {
-    const lane = service.laneFor(subnet);
-    const census = lane && this.#censuses.get(lane.relationship);
+    const pipeline = service.pipelineFor(subnet);
+    const census = pipeline && this.#censuses.get(pipeline.relationship);
     const now = (await census?.counts())?.get(subnet.prefix) ?? noLeases();
     const ever = census?.granted.get(subnet.prefix) ?? noLeases();
     const total = (ofPrefixes: boolean): number =>

@@ -7,7 +7,7 @@ import { parseAddress } from '../dhcp/address.js';
 import { fromColonHex } from '../dhcp/bytes.js';
 import type { Client } from '../dhcp/exchange.js';
 import { bucketOf } from '../dhcp/hash.js';
-import type { Lane } from '../ha/service.js';
+import type { Pipeline } from '../ha/service.js';
 import { Result } from '../kea/answer.js';
 import { leaseOf } from '../leases/binding.js';
 import { parseHex } from '../leases/formats/fields.js';
@@ -62,13 +62,13 @@ function reasonFor(scope: string, servers: string[], overview: RelationshipOverv
 
 function explain(
   { node, service }: Call,
-  lane: Lane<unknown>,
+  pipeline: Pipeline<unknown>,
   [client, assuming]: Guess,
   leases: Lease[],
 ): Explanation {
-  const overview = relationshipOverview(node, service, lane);
+  const overview = relationshipOverview(node, service, pipeline);
   const bucket = bucketOf(fromColonHex(clientKey(client)));
-  const scope = scopeOf(lane.relationship.orders, bucket);
+  const scope = scopeOf(pipeline.relationship.policy, bucket);
   const servers = overview.scopes.find(({ name }) => name === scope)?.['served-by'] ?? [];
   return {
     service: overview.service,
@@ -96,17 +96,17 @@ async function knownClients(call: Call, text: string, hex: string | undefined): 
   const explained = new Map<string, Explanation[]>();
   for (const lease of found.filter(({ state }) => state !== 'declined')) {
     const subnet = service.server.subnets.containing(lease.address);
-    const lane = service.laneFor(subnet);
-    if (!lane) continue;
+    const pipeline = service.pipelineFor(subnet);
+    if (!pipeline) continue;
     const leases = service.sharesDatabase
       ? found.filter((other) => clientKey(other) === clientKey(lease))
-      : lane.relationship.ledger.store.bindingsOf({ ...lease, iaid: undefined }).map(leaseOf);
+      : pipeline.relationship.rules.store.bindingsOf({ ...lease, iaid: undefined }).map(leaseOf);
     // Such a subnet's leases leave out the client id, but the hash does not.
     const guesses: Guess[] =
       subnet?.matchClientId === false && !lease.duid ? eitherWay(lease.hwAddress) : [[lease, null]];
     explained.set(
-      `${lane.relationship.name} ${clientKey(lease)}`,
-      guesses.map((guess) => explain(call, lane, guess, leases)),
+      `${pipeline.relationship.name} ${clientKey(lease)}`,
+      guesses.map((guess) => explain(call, pipeline, guess, leases)),
     );
   }
   return [...explained.values()].flat();
@@ -123,8 +123,8 @@ export const whyCommand = command({
     for (const each of calls) clients.push(...(await knownClients(each, client, hex)));
     if (clients.length === 0 && hex && hex.length >= MAC_LENGTH) {
       for (const each of calls) {
-        for (const lane of each.service.lanes) {
-          clients.push(...guessesFor(each.service.family, hex).map((guess) => explain(each, lane, guess, [])));
+        for (const pipeline of each.service.pipelines) {
+          clients.push(...guessesFor(each.service.family, hex).map((guess) => explain(each, pipeline, guess, [])));
         }
       }
     }

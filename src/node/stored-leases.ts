@@ -5,7 +5,7 @@ import type { Settings } from '../config/settings.js';
 import type { Family } from '../dhcp/address.js';
 import { isReleased, leaseOf } from '../leases/binding.js';
 import type { Lease } from '../leases/lease.js';
-import { Ledger } from '../leases/rules/binding-rules.js';
+import { BindingRules } from '../leases/rules/binding-rules.js';
 import { DamagedStore } from '../leases/store/damage.js';
 import { LmdbDisk } from '../leases/store/lmdb-disk.js';
 import { LeaseStore } from '../leases/store/store.js';
@@ -82,7 +82,7 @@ export function openStore(
       store = readStore(directory, relationship, clock);
     }
     // It has forgotten its own grants, so it must bind nobody before it has synced, even if it starts alone.
-    const { established, partnerStoreId } = store.facts;
+    const { established, partnerStoreId } = store.metadata;
     if (!established && partnerStoreId === null && existsSync(damaged)) store.note({ needsSync: 'damaged' });
     return store;
   } catch (error) {
@@ -116,14 +116,14 @@ export async function withStoredLeases<Result>(
   const directory = new DataDirectory(settings.dataDirectory);
   try {
     const store = openAsItIs(settings, family, relationship);
-    const ledger = new Ledger(store, systemClock);
+    const rules = new BindingRules(store, systemClock);
     let hasAdded = false;
     try {
       return await work({
         add(leases) {
           hasAdded = true;
           let taken = 0;
-          for (const lease of leases) taken += Number(ledger.adopt(lease, 'import'));
+          for (const lease of leases) taken += Number(rules.adopt(lease, 'import'));
           return taken;
         },
         *all() {

@@ -28,15 +28,15 @@ export interface SyncRequest {
 
 /** This node's side of the relationship, as the partner and its link see it. */
 export interface LocalNode {
-  readonly chart: { readonly situation: Context; hasTag(tag: Tag): boolean };
+  readonly chart: { readonly context: Context; hasTag(tag: Tag): boolean };
   readonly local: {
-    holds: {
+    networkState: {
       has(origin: number): boolean;
       enable(origin: number): void;
       disable(origin: number, seconds: number): void;
     };
   };
-  readonly moved: Signal<[Transition]>;
+  readonly transitioned: Signal<[Transition]>;
   send(event: HaEvent): void;
 }
 

@@ -1,6 +1,6 @@
 import type { Family } from '../dhcp/address.js';
 import { scopeClass } from '../kea/config.js';
-import type { Ledger } from '../leases/rules/binding-rules.js';
+import type { BindingRules } from '../leases/rules/binding-rules.js';
 import type { Merger } from '../leases/rules/merger.js';
 import type { LeaseStore } from '../leases/store/store.js';
 import type { Pool, SubnetTable } from '../leases/subnets.js';
@@ -18,7 +18,7 @@ export interface PeerParts {
   family: Family;
   transport: PeerTransport;
   store: LeaseStore;
-  ledger: Ledger;
+  rules: BindingRules;
   merger: Merger;
   feed: ChangeFeed;
   runtime: Runtime;

@@ -1,7 +1,7 @@
 import type { Client, Query } from '../dhcp/exchange.js';
 import type { Binding } from '../leases/binding.js';
 import { clientKey } from '../leases/lease.js';
-import { type Ledger, STAMPS_PER_MS } from '../leases/rules/binding-rules.js';
+import { type BindingRules, STAMPS_PER_MS } from '../leases/rules/binding-rules.js';
 import type { Clock } from '../runtime/clock.js';
 import { RecentMap } from '../runtime/recent-map.js';
 
@@ -19,7 +19,7 @@ export class CurrentAddress {
   readonly #lastAskers: RecentMap<Client>;
 
   constructor(
-    private readonly ledger: Ledger,
+    private readonly rules: BindingRules,
     private readonly clock: Clock,
   ) {
     this.#requestedAtMs = new RecentMap(clock, MAX_REMEMBERED_REQUESTS, REQUEST_MEMORY_MS);
@@ -48,7 +48,7 @@ export class CurrentAddress {
   }
 
   #heldBy(client: Client): Binding[] {
-    return this.ledger.store.bindingsOf(client).filter((binding) => this.ledger.isHeld(binding));
+    return this.rules.store.bindingsOf(client).filter((binding) => this.rules.isHeld(binding));
   }
 
   #wantedAtMs({ lease, stamp }: Binding): number {

@@ -14,7 +14,7 @@ export interface AddressSource {
   pick(pools: readonly Pool[], client: Client): string | undefined;
 }
 
-export interface Advice {
+export interface Hints {
   /** The peer whose scope the query falls in. The server sees it as the class `HA_<scope>`. */
   scope: string;
   /** Set when the gate asks again: what to ask for in place of the first offer's grants. */
@@ -70,6 +70,6 @@ export interface LocalServer<Message> {
    * The reply as the client should see it, or undefined if none is due or none came within the server's time limit.
    * Never rejects. The gate records leases; the server must not touch the store.
    */
-  ask(query: Query<Message>, advice: Advice): Promise<Reply<Message> | undefined>;
+  ask(query: Query<Message>, hints: Hints): Promise<Reply<Message> | undefined>;
   stop(): Promise<void>;
 }

@@ -1,7 +1,7 @@
 import type { Query } from '../dhcp/exchange.js';
 import { type Binding, isEnded, isReleased } from '../leases/binding.js';
 import { expiresAt, INFINITE_LIFETIME, type Lease, sameClient } from '../leases/lease.js';
-import type { Ledger } from '../leases/rules/binding-rules.js';
+import type { BindingRules } from '../leases/rules/binding-rules.js';
 import type { StoreChange } from '../leases/store/store.js';
 import { BusyMap } from '../runtime/busy-map.js';
 import { sleep, within } from '../runtime/clock.js';
@@ -53,7 +53,7 @@ export class Mirror {
 
   constructor(
     private readonly copy: LeaseCopy | undefined,
-    private readonly ledger: Ledger,
+    private readonly rules: BindingRules,
     /** Whether a lease of the server's belongs to this relationship. */
     private readonly isOurs: (lease: Lease) => boolean,
     private readonly runtime: Runtime,
@@ -61,13 +61,13 @@ export class Mirror {
     this.#warn = throttled(runtime.clock, WARNING_PERIOD_MS, (error: unknown, sentence: string) =>
       runtime.log.warn({ cause: messageOf(error) }, sentence),
     );
-    if (copy?.keepsOneLeasePerClient) this.#current = new CurrentAddress(ledger, runtime.clock);
-    if (copy) ledger.store.changed.listen((change) => this.#follow(change));
+    if (copy?.keepsOneLeasePerClient) this.#current = new CurrentAddress(rules, runtime.clock);
+    if (copy) rules.store.changed.listen((change) => this.#follow(change));
   }
 
   /** A node must not serve before it knows the leases that its server gave out earlier. */
   get isReady(): boolean {
-    return this.copy === undefined || this.ledger.store.facts.adopted;
+    return this.copy === undefined || this.rules.store.metadata.adopted;
   }
 
   get backlog(): number {
@@ -143,21 +143,21 @@ export class Mirror {
   }
 
   async #compare(copy: LeaseCopy, refill: number): Promise<void> {
-    const { store } = this.ledger;
-    const isFirstStart = !store.facts.adopted;
+    const { store } = this.rules;
+    const isFirstStart = !store.metadata.adopted;
     const agreed = new Set<string>();
     for await (const page of copy.list()) {
       if (refill !== this.#refill || this.#isStopped) return;
       for (const lease of page.filter(this.isOurs)) {
         const isLive = lease.state !== 'expired' && lease.state !== 'released';
-        if (isFirstStart && isLive) this.ledger.adopt(lease, 'import');
+        if (isFirstStart && isLive) this.rules.adopt(lease, 'import');
         const binding = store.get(lease.address);
         if (isShown(binding) && isLive && isSameLease(this.#shown(binding), lease)) agreed.add(lease.address);
         else if (binding && isLive && (isReleased(binding) || (isEnded(binding) && this.#seemsToRun(lease))))
           this.#enqueue(lease.address);
       }
     }
-    store.catalog.forEach((address, standing) => {
+    store.leaseIndex.forEach((address, standing) => {
       if (standing === 'bound' && !agreed.has(address)) this.#enqueue(address);
     });
     if (!isFirstStart) return;
@@ -172,15 +172,15 @@ export class Mirror {
    * the wall clock, so a lease may have to last longer there than it says.
    */
   #shown({ lease, heldUntil }: Binding): Lease {
-    const heldMs = Math.min(heldUntil - this.ledger.store.now(), lease.validLifetime * 1000);
-    const lacking = Math.floor((heldMs - this.ledger.remainingMs(lease)) / 1000);
+    const heldMs = Math.min(heldUntil - this.rules.store.now(), lease.validLifetime * 1000);
+    const lacking = Math.floor((heldMs - this.rules.remainingMs(lease)) / 1000);
     if (lacking <= HOLD_TOLERANCE_SECONDS || lease.validLifetime + lacking >= INFINITE_LIFETIME) return lease;
     return { ...lease, validLifetime: lease.validLifetime + lacking };
   }
 
   /** The server goes by the wall clock, so after a step back it would hold an ended lease for that much longer. */
   #seemsToRun(lease: Lease): boolean {
-    return this.ledger.remainingMs(lease) > 0;
+    return this.rules.remainingMs(lease) > 0;
   }
 
   #enqueue(address: string): void {
@@ -217,12 +217,12 @@ export class Mirror {
   }
 
   async #send(address: string): Promise<void> {
-    const binding = this.ledger.store.get(address);
-    const isLive = binding !== undefined && this.ledger.isHeld(binding);
+    const binding = this.rules.store.get(address);
+    const isLive = binding !== undefined && this.rules.isHeld(binding);
     const current = (isLive ? this.#current?.of(binding.lease) : this.#current?.displacedBy(address)) ?? address;
     if (current !== address) this.#enqueue(current);
     const lease = isLive && current === address ? this.#shown(binding) : undefined;
-    if (lease && this.#current && this.ledger.remainingMs(lease) < SHORTEST_LIFETIME * 1000)
+    if (lease && this.#current && this.rules.remainingMs(lease) < SHORTEST_LIFETIME * 1000)
       this.#roundedUp.add(address);
     else this.#roundedUp.delete(address);
     try {

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { command, done, inRelationship, relationshipOf } from '../control/command.js';
 import type { Relationship } from '../ha/relationship.js';
-import type { Lane } from '../ha/service.js';
+import type { Pipeline } from '../ha/service.js';
 import { messageOf, UserError } from '../runtime/errors.js';
 import { counted, withFullStop } from '../runtime/words.js';
 import { type Comparison, skipped } from './comparison.js';
@@ -27,11 +27,11 @@ export const verifyCommand = command({
   async run(args, call) {
     const { service, node } = call;
     const relationship = relationshipOf(call, args);
-    const lane = service.lanes.find((each) => each.relationship === relationship) as Lane<unknown>;
+    const pipeline = service.pipelines.find((each) => each.relationship === relationship) as Pipeline<unknown>;
     if (underWay.has(relationship)) throw new UserError('A tandem-verify is already under way. Wait for its answer.');
     underWay.add(relationship);
     const partner = await orFailure(compareWithPartner(relationship, args.repair));
-    const local = await orFailure(compareWithLocalServer(service, lane, args.repair));
+    const local = await orFailure(compareWithLocalServer(service, pipeline, args.repair));
     underWay.delete(relationship);
 
     const agree = [partner, local].every((each) => !each.failed && !each.truncated && each.differing === each.repaired);

@@ -27,10 +27,10 @@ export const digestOf = (fingerprints: string[]): string =>
   createHash('sha256').update(fingerprints.join('\n')).digest('hex');
 
 /** The partner needs this record and has not acknowledged it yet. */
-export const isInFlight = ({ facts }: LeaseStore, binding: Binding | undefined): boolean =>
+export const isInFlight = ({ metadata }: LeaseStore, binding: Binding | undefined): boolean =>
   binding !== undefined &&
-  binding.change > facts.acknowledged &&
-  (!binding.echo || binding.change <= facts.resendThrough);
+  binding.change > metadata.acknowledged &&
+  (!binding.fromPartner || binding.change <= metadata.resendThrough);
 
 const address = z.string().refine((text) => parseAddress(text) === text, 'expected an address');
 const reportRows = pageShape.shape.bindings;
@@ -61,7 +61,7 @@ export const digestCommands = [
     forPeers: true,
     shape: z.object({ 'server-name': z.string(), after: address.nullable(), itemized: z.boolean().optional() }),
     run(args, call) {
-      const { store } = partnersRelationship(call, args, args.after ? [args.after] : []).ledger;
+      const { store } = partnersRelationship(call, args, args.after ? [args.after] : []).rules;
       const slice = sliceAfter(store, args.after ?? undefined);
       const fingerprints = fingerprintsOf(slice);
       const answer: z.infer<typeof digestAnswerShape> = {
@@ -83,15 +83,15 @@ export const digestCommands = [
     }),
     async run(args, call) {
       const named = [...args.addresses, ...args.bindings.map(([[address]]) => address)];
-      const { feed, ledger, partner } = partnersRelationship(call, args, named);
+      const { feed, rules, partner } = partnersRelationship(call, args, named);
       if (partner?.incompatibility) throw new UserError(partner.incompatibility);
       for (const row of args.bindings) feed.merge(row);
-      const bindings = args.addresses.flatMap((each) => ledger.store.get(each) ?? []);
+      const bindings = args.addresses.flatMap((each) => rules.store.get(each) ?? []);
       const answer: z.infer<typeof compareAnswerShape> = {
         bindings: bindings.map((binding) => feed.row(binding)),
-        'in-flight': bindings.filter((binding) => isInFlight(ledger.store, binding)).map(({ lease }) => lease.address),
+        'in-flight': bindings.filter((binding) => isInFlight(rules.store, binding)).map(({ lease }) => lease.address),
       };
-      await feed.secure();
+      await feed.flushForSending();
       return { result: Result.ok, arguments: answer };
     },
   }),

@@ -1,4 +1,4 @@
-import type { Lane, Service } from '../ha/service.js';
+import type { Pipeline, Service } from '../ha/service.js';
 import type { Binding } from '../leases/binding.js';
 import { fitsDnsmasq } from '../leases/formats/dnsmasq.js';
 import { INFINITE_LIFETIME, type Lease, sameClient } from '../leases/lease.js';
@@ -25,17 +25,17 @@ class TableComparison {
 
   constructor(
     private readonly service: Service,
-    private readonly lane: Lane<unknown>,
+    private readonly pipeline: Pipeline<unknown>,
     private readonly copy: LeaseCopy,
   ) {}
 
   async run(repair: boolean): Promise<Comparison> {
     const { result } = this;
-    const { ledger, runtime } = this.lane.relationship;
+    const { rules, runtime } = this.pipeline.relationship;
     const first = await this.#look();
-    result.leases = ledger.store.catalog.bound;
+    result.leases = rules.store.leaseIndex.bound;
     if (first.size === 0) return result;
-    for (const group of inGroups([...first.keys()], this.copy.concurrency)) await this.lane.mirror.settled(group);
+    for (const group of inGroups([...first.keys()], this.copy.concurrency)) await this.pipeline.mirror.settled(group);
     await sleep(runtime.clock, SETTLE_MS);
     const lasting: Sightings = new Map();
     for (const [address, now] of await this.#look(first)) {
@@ -46,7 +46,7 @@ class TableComparison {
       if (!isSame) result['in-flight']++;
       else {
         lasting.set(address, now);
-        result.noteDifference(address, this.#inForce(ledger.store.get(address)), now.there);
+        result.noteDifference(address, this.#inForce(rules.store.get(address)), now.there);
       }
     }
     if (!repair || lasting.size === 0) return result;
@@ -60,30 +60,30 @@ class TableComparison {
 
   /** The store is right, except that a lease which it has never heard of may be in use, and so is taken in. */
   async #repair(address: string, there: Lease | undefined): Promise<void> {
-    const { ledger, recorder, allocator } = this.lane.relationship;
-    const binding = ledger.store.get(address);
+    const { rules, committer, allocator } = this.pipeline.relationship;
+    const binding = rules.store.get(address);
     const isNews =
-      there && (!binding || (!ledger.isHeld(binding) && there.cltt > binding.lease.cltt + EXPIRY_SLACK_SECONDS));
-    if (isNews) await recorder.edit(there, allocator.subnets.isReservedFor(address, there));
-    await this.lane.mirror.restore([address]);
+      there && (!binding || (!rules.isHeld(binding) && there.cltt > binding.lease.cltt + EXPIRY_SLACK_SECONDS));
+    if (isNews) await committer.edit(there, allocator.subnets.isReservedFor(address, there));
+    await this.pipeline.mirror.restore([address]);
   }
 
   #inForce(binding: Binding | undefined): Lease | undefined {
-    return binding && this.lane.relationship.ledger.isHeld(binding) ? binding.lease : undefined;
+    return binding && this.pipeline.relationship.rules.isHeld(binding) ? binding.lease : undefined;
   }
 
   #secondsLeft(lease: Lease): number {
     return lease.validLifetime === INFINITE_LIFETIME
       ? INFINITE_LIFETIME
-      : this.lane.relationship.ledger.remainingMs(lease) / 1000;
+      : this.pipeline.relationship.rules.remainingMs(lease) / 1000;
   }
 
   /** dnsmasq cannot store a declined address, and keeps only one of a client's leases. */
   #belongsThere(lease: Lease): boolean {
     if (this.#secondsLeft(lease) <= EXPIRY_SLACK_SECONDS) return false;
     if (this.service.server.type !== 'dnsmasq') return true;
-    const { ledger } = this.lane.relationship;
-    return fitsDnsmasq(lease) && ledger.store.bindingsOf(lease).filter((each) => ledger.isHeld(each)).length === 1;
+    const { rules } = this.pipeline.relationship;
+    return fitsDnsmasq(lease) && rules.store.bindingsOf(lease).filter((each) => rules.isHeld(each)).length === 1;
   }
 
   #agree(binding: Binding | undefined, there: Lease | undefined): boolean {
@@ -97,19 +97,20 @@ class TableComparison {
     const isSameHolder = here.state === 'declined' ? there.state === 'declined' : sameClient(here, there);
     const surplus = this.#secondsLeft(there) - this.#secondsLeft(here);
     // The store does not count time spent off, and the server is told to keep the lease for as long.
-    const heldSeconds = ((binding as Binding).heldUntil - this.lane.relationship.ledger.store.now()) / 1000;
+    const heldSeconds = ((binding as Binding).heldUntil - this.pipeline.relationship.rules.store.now()) / 1000;
     const longest = Math.max(this.#secondsLeft(here), heldSeconds) + EXPIRY_SLACK_SECONDS;
     return isSameHolder && surplus >= -EXPIRY_SLACK_SECONDS && (this.#secondsLeft(there) <= longest || isRoundedUp);
   }
 
   /** Over the whole table, or over the addresses of an earlier look. */
   async #look(only?: Sightings): Promise<Sightings> {
-    const { service, lane } = this;
-    const { store } = lane.relationship.ledger;
+    const { service, pipeline } = this;
+    const { store } = pipeline.relationship.rules;
     const sightings: Sightings = new Map();
     const seen = new Set<string>();
     const check = (address: string, binding: Binding | undefined, there?: Lease): void => {
-      if (this.#agree(binding, there) || service.laneFor(service.server.subnets.containing(address)) !== lane) return;
+      if (this.#agree(binding, there) || service.pipelineFor(service.server.subnets.containing(address)) !== pipeline)
+        return;
       if (sightings.size < MAX_SUSPECTS) sightings.set(address, { there, change: binding?.change });
       else this.result.truncated = true;
     };
@@ -138,7 +139,7 @@ class TableComparison {
 
 export async function compareWithLocalServer(
   service: Service,
-  lane: Lane<unknown>,
+  pipeline: Pipeline<unknown>,
   repair: boolean,
 ): Promise<Comparison> {
   const { copy, health } = service.server;
@@ -146,11 +147,11 @@ export async function compareWithLocalServer(
   if (!copy) return skipped('It keeps no leases of its own.');
   if (service.sharesDatabase) return skipped('Its lease database is shared, and alone knows the leases.');
   if (!health.healthy) return skipped(health.reason, true);
-  if (!lane.mirror.isReady || lane.mirror.backlog > LAG_WARNING_CHANGES) {
+  if (!pipeline.mirror.isReady || pipeline.mirror.backlog > LAG_WARNING_CHANGES) {
     return skipped(
-      `It is being filled, with ${counted(lane.mirror.backlog, 'lease')} to go. Try again afterwards.`,
+      `It is being filled, with ${counted(pipeline.mirror.backlog, 'lease')} to go. Try again afterwards.`,
       true,
     );
   }
-  return new TableComparison(service, lane, copy).run(repair);
+  return new TableComparison(service, pipeline, copy).run(repair);
 }

@@ -64,7 +64,7 @@ class StoreComparison {
     const isInside = (address: string): boolean => last === undefined || addressToBigInt(address) <= last;
     const fingerprints: string[] = [];
     await walkStore(
-      this.relationship.ledger.store,
+      this.relationship.rules.store,
       (slice) => {
         const endsInside = isInside(slice.at(-1)?.lease.address ?? '::');
         fingerprints.push(...fingerprintsOf(endsInside ? slice : slice.filter(({ lease }) => isInside(lease.address))));
@@ -93,7 +93,7 @@ class StoreComparison {
       }
       after = theirs.through;
     } while (after !== null && suspects.size <= MAX_SUSPECTS);
-    this.result.leases = this.relationship.ledger.store.catalog.bound;
+    this.result.leases = this.relationship.rules.store.leaseIndex.bound;
     this.result.truncated = suspects.size > MAX_SUSPECTS;
     return [...suspects].slice(0, MAX_SUSPECTS);
   }
@@ -116,8 +116,8 @@ class StoreComparison {
    * still the same afterwards, then nothing is on its way and a difference is real.
    */
   async #examine(addresses: string[], mismatches: Mismatch[], inFlight: string[]): Promise<void> {
-    const { ledger } = this.relationship;
-    const { store } = ledger;
+    const { rules } = this.relationship;
+    const { store } = rules;
     const before = addresses.map((address) => store.get(address));
     const unsettled = new Set(addresses.filter((_, index) => isInFlight(store, before[index])));
     const answer = await this.#ask(COMPARE_COMMAND, { addresses }, compareAnswerShape);
@@ -125,7 +125,7 @@ class StoreComparison {
     const reports = new Map(answer.bindings.map(fromReportRow).map((report) => [report.lease.address, report]));
     for (const [index, address] of addresses.entries()) {
       const [own, report] = [store.get(address), reports.get(address)];
-      const here = own && ledger.isHeld(own) ? own.lease : undefined;
+      const here = own && rules.isHeld(own) ? own.lease : undefined;
       const there = report && !report.ended && report.remainingMs > 0 ? report.lease : undefined;
       if ((here && fingerprintOf(here)) === (there && fingerprintOf(there))) continue;
       // The same lease may have expired on one side only, since the clocks differ.
@@ -142,14 +142,14 @@ class StoreComparison {
 
   /** Each side merges the other's records by the usual rules, which are safe for late and repeated records. */
   async #exchange(addresses: string[]): Promise<void> {
-    const { feed, ledger } = this.relationship;
+    const { feed, rules } = this.relationship;
     const bindings: ReportRow[] = addresses
-      .flatMap((address) => ledger.store.get(address) ?? [])
+      .flatMap((address) => rules.store.get(address) ?? [])
       .map((own) => feed.row(own));
-    await feed.secure();
+    await feed.flushForSending();
     const answer = await this.#ask(COMPARE_COMMAND, { addresses, bindings }, compareAnswerShape);
     for (const row of answer.bindings) feed.merge(row);
-    await ledger.store.flush();
+    await rules.store.flush();
   }
 }
 
@@ -159,7 +159,7 @@ function obstacleTo({ acceptsUpdates, chart, fault }: Relationship, { view, inco
   if (incompatibility) return incompatibility;
   if (view.state === 'unknown' || view.state === 'unavailable') return 'It is out of reach.';
   if (!acceptsUpdates)
-    return `This server has not finished its sync: it is ${chart.situation.paused ? 'paused in ' : ''}${chart.state}.`;
+    return `This server has not finished its sync: it is ${chart.context.paused ? 'paused in ' : ''}${chart.state}.`;
   if (view.caughtUp) return undefined;
   const isStarting = view.state === 'waiting' || view.state === 'syncing';
   return isStarting

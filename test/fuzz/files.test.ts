@@ -142,7 +142,7 @@ test("any lease reads back from the store's row, and no damaged row is read", as
     unconfirmed: fc.boolean(),
   });
   await forAny(fc.tuple(binding, fc.nat(), fc.integer({ min: 1, max: 255 })), 1000, ([fields, at, bits]) => {
-    const whole = { ...counts, ...fields, partnerEnded: false, echo: true };
+    const whole = { ...counts, ...fields, partnerEnded: false, fromPartner: true };
     const row = encodeBinding(whole);
     expect(decodeBinding(whole.lease.address, row)).toEqual(whole);
     row[at % row.length] ^= bits;

@@ -180,7 +180,7 @@ test('the timer frees nothing while the host of a silent partner is up, and yiel
   cut();
   const clients = arrive(3, [one]);
   await wait(60_000);
-  expect([servedCount(clients), viewOf(one).findings.at(-1).advice]).toEqual([2, expect.stringMatching(/firewall/)]);
+  expect([servedCount(clients), viewOf(one).findings.at(-1).hints]).toEqual([2, expect.stringMatching(/firewall/)]);
   two.powerOff();
   await wait(25_000);
   expect(servedCount(clients)).toBe(2);
@@ -274,7 +274,11 @@ test('another mode on the partner leaves each its half', async () => {
   two.start();
   await wait(2000);
   await served(arrive(5));
-  expect([viewOf(one).authority, one.disk.facts.needsSync, two.disk.facts.needsSync]).toEqual(['own-half', null, null]);
+  expect([viewOf(one).authority, one.disk.metadata.needsSync, two.disk.metadata.needsSync]).toEqual([
+    'own-half',
+    null,
+    null,
+  ]);
 });
 
 test.for([8, -8])('a boot %i hours off ends no lease, and one that ran out meanwhile is ended', async (hours) => {

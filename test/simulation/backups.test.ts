@@ -75,7 +75,7 @@ test.for([WITH_BACKUPS, PASSIVE])('a promoted backup serves until an active serv
   await wait(70_000);
   await until(() => world.isNormal && world.checker.storesAgree());
   expect(world.clients.slice(0, 30).map((client) => client.addresses)).toEqual(addresses);
-  expect(world.hosts.flatMap(({ relationship }) => relationship.clashes)).toEqual([]);
+  expect(world.hosts.flatMap(({ relationship }) => relationship.conflicts)).toEqual([]);
 });
 
 test.for([WITH_BACKUPS, PASSIVE])(
@@ -117,7 +117,7 @@ test("a backup takes a Tandem's renewal of a lease that each of them first had f
   fromKea.cltt = Math.floor(one.node.runtime.clock.wallMs() / 1000);
   for (const { relationship } of [one, backup]) {
     await wait(10);
-    relationship.ledger.overwrite(fromKea, 'partner');
+    relationship.rules.overwrite(fromKea, 'partner');
   }
   await wait(5000);
   Object.assign(client, { grants: [{ address }] }).reboot();

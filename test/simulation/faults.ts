@@ -23,14 +23,14 @@ export const FAULTS = {
   crash: crashAndReturn,
   /** Random times would rarely fall between two steps of one exchange. */
   crashInMidStep(world, host) {
-    const stopListening = host.relationship?.ledger.store.changed.listen(() => {
+    const stopListening = host.relationship?.rules.store.changed.listen(() => {
       stopListening();
       later(world, 2 * world.weather.diskMs + 3 * world.weather.peerMs, () => crashAndReturn(world, host));
     });
   },
   /** The worst moment: a write is on its way to a slow disk, and the node comes back alone without it. */
   crashBeforeFlush(world, host) {
-    const stopListening = host.relationship?.ledger.store.changed.listen(({ previous, next }) => {
+    const stopListening = host.relationship?.rules.store.changed.listen(({ previous, next }) => {
       if (next?.generation === previous?.generation) return;
       stopListening();
       host.disk.stall(1000);

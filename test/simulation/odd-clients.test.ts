@@ -37,7 +37,7 @@ async function alone(...subnets) {
     const { address } = await ask(Type4.discover, { clientId });
     return address && (await ask(Type4.request, { clientId, requested: address, serverId: one.serverId })).address;
   }
-  return { ask, join, ledger: one.relationship.ledger };
+  return { ask, join, rules: one.relationship.rules };
 }
 
 test('a reserved host with a new client id gets a pool address while its own is held, as from Kea', async () => {
@@ -63,9 +63,9 @@ test.for(['10.0.1.6', '10.0.1.7'])(
 test.for([true, false])(
   'with match-client-id %s, another client id is another client or not',
   async (matchClientId) => {
-    const { join, ledger } = await alone({ matchClientId });
+    const { join, rules } = await alone({ matchClientId });
     const lease = { address: '10.0.1.8', hwAddress: MAC, clientId: '01:aa', validLifetime: 600, state: 'assigned' };
-    ledger.grant(lease, 'bind', 'import');
+    rules.grant(lease, 'bind', 'import');
     expect(await join('01:bb')).toBe(matchClientId ? '10.0.1.0' : '10.0.1.8');
   },
 );
@@ -96,9 +96,9 @@ test('a reserved IPv6 address goes to one interface of its host, and follows a c
   const { one, until } = story({ family: 6 });
   one.start();
   await until(() => one.state === 'partner-down');
-  const { ledger } = one.relationship;
+  const { rules } = one.relationship;
   const holder = { address: 'fd00::5', hwAddress: MAC, duid: `00:03:00:01:${MAC}`, iaid: 1 };
-  ledger.grant({ ...holder, validLifetime: 600, state: 'assigned' }, 'bind', 'client');
+  rules.grant({ ...holder, validLifetime: 600, state: 'assigned' }, 'bind', 'client');
   const askers = [holder, { ...holder, iaid: 2 }, { ...holder, duid: `00:01:00:01:00:00:00:09:${MAC}` }];
-  expect(askers.map((asker) => ledger.judge(asker, true))).toEqual(['extend', 'refuse', 'extend']);
+  expect(askers.map((asker) => rules.judge(asker, true))).toEqual(['extend', 'refuse', 'extend']);
 });

@@ -55,16 +55,16 @@ test.for(bothKinds)('a release right behind a renewal stands (%o)', async (plan)
 test('granted claims go back to the borrower together, not one by one', async () => {
   const { two, startBoth, wait, until, world } = story({ mode: 'hot-standby', poolSize: 40 });
   await startBoth();
-  const { ledger, feed, partner } = two.relationship;
+  const { rules, feed, partner } = two.relationship;
   const send = vi.spyOn(partner.parts.transport, 'send');
   const pages = () => send.mock.calls.flatMap(([, { page }]) => page?.bindings.length ?? []);
   partner.heartbeats.stop();
   for (const index of [1, 3, 5]) {
-    ledger.grant(leaseAt(world.dialect.addressAt(index)), 'bind', 'partner');
+    rules.grant(leaseAt(world.dialect.addressAt(index)), 'bind', 'partner');
     await wait(LEISURE_MS / 4);
   }
   expect(pages()).toEqual([]);
-  await until(() => ledger.store.facts.acknowledged >= feed.lastNeeded, 200);
+  await until(() => rules.store.metadata.acknowledged >= feed.lastNeeded, 200);
   expect(pages()).toEqual([3]);
 });
 
@@ -99,7 +99,7 @@ test('the whole pool is freed unasked only once the half is empty and the partne
     two.crash();
     await served(arrive(9));
     await wait(40_000);
-    expect([one.relationship.ledger.authority, hasLogged(one, /alone with 1 of its 10 addresses/)]).toEqual([
+    expect([one.relationship.rules.authority, hasLogged(one, /alone with 1 of its 10 addresses/)]).toEqual([
       'own-half',
       true,
     ]);
@@ -108,7 +108,7 @@ test('the whole pool is freed unasked only once the half is empty and the partne
     expect(servedCount(world.clients)).toBe(expected);
     two.start();
     await until(() => world.isNormal && servedCount(world.clients) === 12);
-    expect(one.relationship.ledger.authority).toBe('own-half');
+    expect(one.relationship.rules.authority).toBe('own-half');
   }
 });
 
@@ -179,7 +179,7 @@ test.for(bothKinds)('a reserved client gets its address from either lone server 
   ]);
   heal();
   await until(() => world.isNormal && world.checker.storesAgree());
-  expect([one.relationship.clashes, two.relationship.clashes]).toEqual([[], []]);
+  expect([one.relationship.conflicts, two.relationship.conflicts]).toEqual([[], []]);
 });
 
 test('a new store that loses its partner in mid-sync binds nobody', async () => {
@@ -203,7 +203,7 @@ test('a store that is restored from an old copy gets everything again', async ()
   const { world, two, startBoth, arrive, served, until, wait } = story();
   await startBoth();
   await served(arrive(10));
-  const copy = { bindings: new Map(two.disk.bindings), facts: two.disk.facts };
+  const copy = { bindings: new Map(two.disk.bindings), metadata: two.disk.metadata };
   await served(arrive(30));
   await wait(500);
   two.crash();
@@ -334,7 +334,7 @@ test('a new store that can only listen is complete once the partner has sent it 
   await until(() => one.state === 'partner-down' && two.state === 'load-balancing');
   for (let count = 0; count < 30; count++) await served(arrive(1, [two]));
   await served(arrive(5, [one]));
-  expect(one.relationship.ledger.authority).toBe('own-half');
+  expect(one.relationship.rules.authority).toBe('own-half');
 });
 
 test.for([1000, 20_000])(

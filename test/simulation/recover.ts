@@ -31,9 +31,9 @@ async function nurseUntil(world, isWell, complaint) {
   for (const end = time.now + RECOVERY_LIMIT_MS; time.now < end; ) {
     for (const host of hosts) {
       host.start();
-      if (host.relationship.chart.situation.paused) void host.send('ha-continue');
+      if (host.relationship.chart.context.paused) void host.send('ha-continue');
       if (host.state === 'partner-in-maintenance') void host.send('ha-maintenance-cancel');
-      if (host.relationship.chart.situation.operatorScopes) void host.send('ha-reset');
+      if (host.relationship.chart.context.operatorScopes) void host.send('ha-reset');
     }
     if (await time.until(isWell, 1000, 100)) return;
   }

@@ -3,8 +3,8 @@ import { familyOf } from '../../src/dhcp/address.js';
 import { Chart } from '../../src/ha/chart.js';
 import { Partner } from '../../src/ha/partner.js';
 import { covers, isEnded } from '../../src/leases/binding.js';
-import { Ledger } from '../../src/leases/rules/binding-rules.js';
-import { Recorder } from '../../src/leases/rules/committer.js';
+import { BindingRules } from '../../src/leases/rules/binding-rules.js';
+import { Committer } from '../../src/leases/rules/committer.js';
 import { Merger } from '../../src/leases/rules/merger.js';
 import { LeaseStore } from '../../src/leases/store/store.js';
 import { ChangeFeed } from '../../src/replication/tandem/change-feed.js';
@@ -26,29 +26,29 @@ function skipNextFlush(store) {
 
 /** A rule's name, its class, its method, and what makes the careless version from the original. */
 export const SAFETY_RULES = {
-  'Only the owner binds an address to a new client': [Ledger, 'owns', () => () => true],
-  'The other server extends only a binding that it has not ended': [Ledger, 'mayExtend', () => () => true],
-  'An address is reused only after the partner has acknowledged its end': [Ledger, 'isReusable', () => isEnded],
-  'A binding counts as unheard of only if it has never left the node': [Ledger, 'expose', () => () => {}],
+  'Only the owner binds an address to a new client': [BindingRules, 'owns', () => () => true],
+  'The other server extends only a binding that it has not ended': [BindingRules, 'mayExtend', () => () => true],
+  'An address is reused only after the partner has acknowledged its end': [BindingRules, 'isReusable', () => isEnded],
+  'A binding counts as unheard of only if it has never left the node': [BindingRules, 'markShared', () => () => {}],
   'A message about an older generation changes nothing': [Merger, 'isOutdated', () => () => false],
   'An ending does not cover a later extension': [
     Merger,
     'merge',
     (merge) =>
       function (report) {
-        const local = this.ledger.store.get(report.lease.address);
+        const local = this.rules.store.get(report.lease.address);
         const isOvertaken =
           report.ended && local?.generation === report.generation && !covers(report.grants, local.grants);
         merge.call(this, isOvertaken ? { ...report, grants: local.grants, released: local.grants } : report);
       },
   ],
-  'An ACK waits for the disk': [Recorder, 'secure', () => async () => true],
+  'An ACK waits for the disk': [Committer, 'commit', () => async () => true],
   'The partner is told only what is on disk': [
     ChangeFeed,
-    'secure',
+    'flushForSending',
     () =>
       async function () {
-        this.ledger.expose();
+        this.rules.markShared();
       },
   ],
   'Leases run out on a clock that cannot be set': [
@@ -64,7 +64,7 @@ export const SAFETY_RULES = {
     'now',
     (now) =>
       function () {
-        const { steadyMs, wallOffsetMs } = this.committedFacts;
+        const { steadyMs, wallOffsetMs } = this.committedMetadata;
         this.offMs ??= Math.max(0, this.clock.wallMs() - wallOffsetMs - steadyMs);
         return now.call(this) + this.offMs;
       },
@@ -80,7 +80,7 @@ export const SAFETY_RULES = {
   ],
   'An ACK in contact waits for the partner': [TandemLink, 'confirm', () => async () => true],
   "Consent waits for the owner's disk": [
-    Ledger,
+    BindingRules,
     'grant',
     (grant) =>
       function (lease, verdict, cause, ...rest) {
@@ -107,7 +107,7 @@ export const SAFETY_RULES = {
       },
   ],
   'A lease without consent lasts no longer than unconfirmed-lease-time': [
-    Ledger,
+    BindingRules,
     'longestLifetime',
     () =>
       function () {
@@ -115,7 +115,7 @@ export const SAFETY_RULES = {
       },
   ],
   'After a start alone every lease is that short': [
-    Ledger,
+    BindingRules,
     'longestLifetime',
     () =>
       function (candidate, reserved) {

@@ -17,9 +17,9 @@ function wipe(world, host) {
 function restoreLater(world, host, isCopy) {
   const { disk } = host;
   const copy = Object.assign(disk.copyFor(host), { isCopy: isCopy || disk.isCopy });
-  if (!copy.facts) return;
+  if (!copy.metadata) return;
   // A copy from before the two first met is as good as a new store.
-  if (!isCopy || copy.facts.partnerStoreId === null) copy.doubts.isUnaware = true;
+  if (!isCopy || copy.metadata.partnerStoreId === null) copy.doubts.isUnaware = true;
   later(world, 6000, () => {
     // It would bring back leases from a history that both servers may have lost.
     if (host.disk !== disk) return;
@@ -33,7 +33,7 @@ export const STORE_FAULTS = {
   restoreCopy: (world, host) => restoreLater(world, host, true),
   restoreSnapshot: (world, host) => restoreLater(world, host, false),
   clonePartner(world, host) {
-    if (!host.partner.disk.facts) return;
+    if (!host.partner.disk.metadata) return;
     restartOn(world, host, Object.assign(host.partner.disk.copyFor(host), { isCopy: true }));
   },
 };
@@ -44,7 +44,7 @@ export function giveRoles(world, host, roles) {
 }
 
 /** Two new stores that each call themselves primary, and never meet, cannot know of each other. */
-const haveMet = ({ actives }) => actives.every(({ disk }) => disk.facts?.partnerStoreId);
+const haveMet = ({ actives }) => actives.every(({ disk }) => disk.metadata?.partnerStoreId);
 
 function restartWithRolesSwapped(world, host) {
   const [first, second, ...others] = host.settings.peers.map(({ role }) => role);

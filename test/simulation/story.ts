@@ -18,8 +18,7 @@ export function story(plan = {}) {
     async startBoth() {
       for (const host of hosts) host.start();
       await until(
-        () =>
-          world.isNormal && hosts.every(({ relationship }) => !relationship.partner || relationship.orders.inContact),
+        () => world.isNormal && hosts.every(({ relationship }) => !relationship.partner || relationship.policy.inSync),
       );
     },
     /** New clients that begin asking, of the given hosts or of all. */

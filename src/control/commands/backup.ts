@@ -31,9 +31,9 @@ export const backupCommands = [
     forPeers: true,
     shape: z.object({ 'server-name': z.string() }),
     async run(args, call) {
-      const { backups, ledger } = relationshipOf(call, args);
+      const { backups, rules } = relationshipOf(call, args);
       backups.standDown(args['server-name']);
-      await ledger.store.flush();
+      await rules.store.flush();
       return done('This server is a backup.');
     },
   }),

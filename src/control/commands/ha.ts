@@ -59,7 +59,7 @@ export const haCommands = [
     shape: inRelationship,
     run(args, call) {
       const { chart } = relationshipOf(call, args);
-      const wasPaused = chart.situation.paused;
+      const wasPaused = chart.context.paused;
       chart.send({ type: 'continue' });
       return done(wasPaused ? 'HA state machine continues.' : 'HA state machine is not paused.');
     },

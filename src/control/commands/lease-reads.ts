@@ -83,7 +83,7 @@ export function findLease(
   const { family } = call.service;
   const isOfType = typeFilter(args, family);
   for (const relationship of relationshipsOf(call)) {
-    const { store } = relationship.ledger;
+    const { store } = relationship.rules;
     const candidates =
       written === undefined
         ? store
@@ -107,15 +107,15 @@ export async function readLeases(
   const found: Binding[] = [];
   const sliceSize = isWanted ? BINDINGS_PER_TURN : Math.min(limit, BINDINGS_PER_TURN);
   for (const relationship of relationships) {
-    const { ledger } = relationship;
-    await ledger.store.flush().catch(() => {});
+    const { rules } = relationship;
+    await rules.store.flush().catch(() => {});
     const enough = found.length + limit;
     const take = (slice: Binding[]): boolean =>
       slice.every(
         (binding) =>
           !isListed(call, relationship, binding) || isWanted?.(binding) === false || found.push(binding) < enough,
       );
-    await walkStore(ledger.store, take, from, sliceSize);
+    await walkStore(rules.store, take, from, sliceSize);
   }
   const byAddress = (a: Binding, b: Binding): number =>
     Number(addressToBigInt(a.lease.address) - addressToBigInt(b.lease.address));

@@ -76,7 +76,7 @@ export async function searchLeases(
   if (isAddress && familyOf(address) !== service.family) return [];
   if (isAddress && !service.sharesDatabase) {
     const responsible = service.relationships.filter((relationship) => !service.isForeignTo(relationship, address));
-    return responsible.flatMap(({ ledger }) => ledger.store.get(address) ?? []).map(leaseOf);
+    return responsible.flatMap(({ rules }) => rules.store.get(address) ?? []).map(leaseOf);
   }
   if (searches >= MAX_SEARCHES_AT_ONCE) {
     throw new UserError(`${MAX_SEARCHES_AT_ONCE} searches are under way already. Try again in a moment.`);

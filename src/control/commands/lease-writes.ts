@@ -37,7 +37,9 @@ function readLease(call: Call, json: KeaLeaseJson): { lease: Lease; relationship
   });
   const admitted = relationshipsOf(call);
   const relationship =
-    isUnchecked && admitted.length === 1 ? admitted[0] : service.laneFor(subnets.withId(lease.subnetId))?.relationship;
+    isUnchecked && admitted.length === 1
+      ? admitted[0]
+      : service.pipelineFor(subnets.withId(lease.subnetId))?.relationship;
   if (relationship && admitted.includes(relationship)) return { lease, relationship };
   throw new SubnetMismatch(`Subnet ${lease.subnetId} belongs to no relationship here. Check its 'ha-server-name'.`);
 }
@@ -51,11 +53,11 @@ async function writeLease(call: Call, json: KeaLeaseJson, must: 'be-new' | 'exis
     throw error;
   }
   const { lease, relationship } = target;
-  const { ledger, recorder, allocator } = relationship;
+  const { rules, committer, allocator } = relationship;
   const { family } = call.service;
-  const before = ledger.store.get(lease.address);
+  const before = rules.store.get(lease.address);
   const exists = before !== undefined && !isReleased(before);
-  if (must === 'be-new' && before && ledger.isHeld(before)) {
+  if (must === 'be-new' && before && rules.isHeld(before)) {
     return conflict(`IPv${family} lease already exists. Use lease${family}-update to change it.`);
   }
   if (must === 'exist' && !exists)
@@ -64,11 +66,11 @@ async function writeLease(call: Call, json: KeaLeaseJson, must: 'be-new' | 'exis
     ? `IPv${family} lease updated.`
     : `Lease for address ${lease.address}, subnet-id ${lease.subnetId} added.`;
   if (isFromKeaPeer(call, relationship)) {
-    ledger.overwrite(lease, 'partner');
-    await ledger.store.flush();
+    rules.overwrite(lease, 'partner');
+    await rules.store.flush();
     return done(text);
   }
-  const outcome = await recorder.edit(
+  const outcome = await committer.edit(
     lease,
     allocator.subnets.isReserved(lease.address) && allocator.subnets.isReservedFor(lease.address, lease),
   );
@@ -86,10 +88,10 @@ async function deleteLease(call: Call, args: z.output<typeof selectorShape>): Pr
   if (!found) return { result: Result.empty, text: `IPv${family} lease not found.` };
   const { relationship, binding } = found;
   if (isFromKeaPeer(call, relationship)) {
-    relationship.ledger.release(binding, 'partner');
-    await relationship.ledger.store.flush();
+    relationship.rules.release(binding, 'partner');
+    await relationship.rules.store.flush();
   } else {
-    await relationship.recorder.release(binding, 'operator');
+    await relationship.committer.release(binding, 'operator');
   }
   return done(`IPv${family} lease deleted.`);
 }

@@ -1,10 +1,10 @@
 import { z } from 'zod';
 import { HA_STATES } from '../../../statecharts/states.js';
-import { MAX_HOLDS, USER_HOLD } from '../../ha/network-state.js';
+import { MAX_ORIGINS, USER_ORIGIN } from '../../ha/network-state.js';
 import type { Relationship } from '../../ha/relationship.js';
 import { heartbeatOf } from '../../ha/status.js';
 import { Result } from '../../kea/answer.js';
-import { PARTNER_HOLD } from '../../replication/kea/sync.js';
+import { PARTNER_ORIGIN } from '../../replication/kea/sync.js';
 import {
   epochsShape,
   FETCH_COMMAND,
@@ -16,17 +16,17 @@ import { answerFetch, answerUpdate } from '../../replication/tandem/responder.js
 import { UserError } from '../../runtime/errors.js';
 import { type Call, command, done, inRelationship, partnerNamed, relationshipOf, relationshipsOf } from '../command.js';
 
-const holdShape = z.object({
+const originShape = z.object({
   origin: z.union([z.enum(['user', 'ha-partner']), z.int()]).optional(),
   'origin-id': z.int().optional(),
 });
 
-function holdOf({ origin, 'origin-id': id }: z.output<typeof holdShape>): number {
-  return id ?? (typeof origin === 'number' ? origin : origin === 'ha-partner' ? PARTNER_HOLD : USER_HOLD);
+function originOf({ origin, 'origin-id': id }: z.output<typeof originShape>): number {
+  return id ?? (typeof origin === 'number' ? origin : origin === 'ha-partner' ? PARTNER_ORIGIN : USER_ORIGIN);
 }
 
-/** On a hub, a spoke holds only its own relationship. */
-const holdsOf = (call: Call) => relationshipsOf(call).map(({ local }) => local.holds);
+/** On a hub, a spoke disables only its own relationship. */
+const networkStatesOf = (call: Call) => relationshipsOf(call).map(({ local }) => local.networkState);
 
 /** Cursors count in one store, so nobody but the partner may move them. */
 function requirePartner(relationship: Relationship, name: string): void {
@@ -90,42 +90,46 @@ export const peerCommands = [
     name: 'dhcp-disable',
     summary: 'Stops answering clients, for at most max-period seconds if that is given.',
     forPeers: true,
-    shape: holdShape.extend({ 'max-period': z.int().positive().optional() }),
+    shape: originShape.extend({ 'max-period': z.int().positive().optional() }),
     run(args, call) {
       const { family } = call.service;
-      const hold = holdOf(args);
-      if (holdsOf(call).some((holds) => !holds.has(hold) && holds.origins.length >= MAX_HOLDS)) {
-        throw new UserError(`There are ${MAX_HOLDS} holds already. Lift some with dhcp-enable.`);
+      const origin = originOf(args);
+      if (
+        networkStatesOf(call).some(
+          (networkState) => !networkState.has(origin) && networkState.origins.length >= MAX_ORIGINS,
+        )
+      ) {
+        throw new UserError(`DHCP is disabled by ${MAX_ORIGINS} origins already. Undo some with dhcp-enable.`);
       }
-      // A partner renews its hold before each page, and may die without lifting it.
+      // A partner sends this again before each page, and may die without undoing it.
       const pageSeconds = Math.ceil(relationshipOf(call, {}).settings.syncTimeoutMs / 1000);
       const period = args['max-period'] ?? (args.origin === 'ha-partner' ? pageSeconds : undefined);
-      for (const holds of holdsOf(call)) holds.disable(hold, period);
+      for (const networkState of networkStatesOf(call)) networkState.disable(origin, period);
       return done(`DHCPv${family} service disabled${period ? ` for ${period} seconds` : ''}`);
     },
   }),
   command({
     name: 'dhcp-enable',
-    summary: 'Lifts the hold that dhcp-disable set with the same origin.',
+    summary: 'Undoes the dhcp-disable that had the same origin.',
     forPeers: true,
-    shape: holdShape,
+    shape: originShape,
     run(args, call) {
-      for (const holds of holdsOf(call)) holds.enable(holdOf(args));
+      for (const networkState of networkStatesOf(call)) networkState.enable(originOf(args));
       return done('DHCP service successfully enabled');
     },
   }),
   command({
     name: 'ha-sync-complete-notify',
-    summary: "A Kea partner's notice that it has synced, which lifts its hold.",
+    summary: "A Kea partner's notice that it has synced, which undoes its dhcp-disable.",
     forPeers: true,
-    shape: inRelationship.extend(holdShape.shape),
+    shape: inRelationship.extend(originShape.shape),
     run(args, call) {
-      // Kea 2.2 and 2.4 name no hold here, and mean the one that they set.
-      const origin = holdOf({ origin: 'ha-partner', ...args });
+      // Kea 2.2 and 2.4 name no origin here, and mean their own.
+      const origin = originOf({ origin: 'ha-partner', ...args });
       const { partner, local } = relationshipOf(call, args);
       partner?.heartbeats.hurry();
       if (partner?.link.commands) void partner.link.commands.enableAfterSync(origin);
-      else local.holds.enable(origin);
+      else local.networkState.enable(origin);
       return done('Server successfully notified about the synchronization completion.');
     },
   }),

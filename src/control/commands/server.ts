@@ -1,4 +1,4 @@
-import { USER_HOLD } from '../../ha/network-state.js';
+import { USER_ORIGIN } from '../../ha/network-state.js';
 import { statusOf } from '../../ha/status.js';
 import { Result } from '../../kea/answer.js';
 import type { Subnet } from '../../leases/subnets.js';
@@ -15,7 +15,7 @@ export const summaryOf = ({ id, prefix, pools }: Subnet) => ({
 function serviceStatus(call: Call) {
   const { node, service } = call;
   const { server } = service;
-  const origins = [...new Set(relationshipsOf(call).flatMap(({ local }) => local.holds.origins))];
+  const origins = [...new Set(relationshipsOf(call).flatMap(({ local }) => local.networkState.origins))];
   const secondsSince = (ms: number): number => Math.floor((node.runtime.clock.monotonicMs() - ms) / 1000);
   return {
     pid: process.pid,
@@ -26,9 +26,9 @@ function serviceStatus(call: Call) {
       service.socketErrors.length === 0 ? { status: 'ready' } : { status: 'retrying', errors: service.socketErrors },
     'dhcp-state': {
       'globally-disabled': origins.length > 0,
-      'disabled-by-user': origins.includes(USER_HOLD),
+      'disabled-by-user': origins.includes(USER_ORIGIN),
       'disabled-by-local-command': [],
-      'disabled-by-remote-command': origins.filter((origin) => origin !== USER_HOLD),
+      'disabled-by-remote-command': origins.filter((origin) => origin !== USER_ORIGIN),
       'disabled-by-db-connection': [],
     },
     'high-availability': relationshipsOf(call).map((each) => ({
@@ -40,7 +40,7 @@ function serviceStatus(call: Call) {
       services: node.services.map(({ family }) => `dhcp${family}`),
       'local-server': server.type,
       'local-server-health': server.health.reason,
-      'local-server-backlog': service.lanes.reduce((sum, { mirror }) => sum + mirror.backlog, 0),
+      'local-server-backlog': service.pipelines.reduce((sum, { mirror }) => sum + mirror.backlog, 0),
       subnets: server.subnets.all.map(summaryOf),
       counters: node.runtime.counters.all(),
     },

@@ -6,15 +6,15 @@ import { RecentMap } from '../../runtime/recent-map.js';
 import { Signal } from '../../runtime/signal.js';
 import { leaseOf, ownerOf, type Side } from '../binding.js';
 import { clientKey, type Lease, sameClient } from '../lease.js';
-import type { Candidate, Ledger } from '../rules/binding-rules.js';
+import type { BindingRules, Candidate } from '../rules/binding-rules.js';
 import { standingOf } from '../store/summary.js';
 import { knownTo, type Pool, SubnetTable } from '../subnets.js';
 import { PoolHalf, type Slot } from './pool-half.js';
 
 /** How long an offered address is kept from other clients. */
-export const OFFER_HOLD_MS = 2000;
+export const OFFER_LIFETIME_MS = 2000;
 /** The same for an offer of the partner's, whose claim may have a slow link to cross. */
-const PARTNERS_OFFER_HOLD_MS = 6000;
+const PARTNERS_OFFER_LIFETIME_MS = 6000;
 export const MAX_TRACKED_OFFERS = 65_536;
 
 export interface PoolUsage {
@@ -54,12 +54,12 @@ export class Allocator {
   readonly #offersByClient: RecentMap<Offer>;
 
   constructor(
-    private readonly ledger: Ledger,
+    private readonly rules: BindingRules,
     private readonly clock: Clock,
   ) {
-    this.#offersByAddress = new RecentMap(clock, MAX_TRACKED_OFFERS, PARTNERS_OFFER_HOLD_MS);
-    this.#offersByClient = new RecentMap(clock, MAX_TRACKED_OFFERS, OFFER_HOLD_MS);
-    ledger.store.changed.listen(({ address, previous, next }) => {
+    this.#offersByAddress = new RecentMap(clock, MAX_TRACKED_OFFERS, PARTNERS_OFFER_LIFETIME_MS);
+    this.#offersByClient = new RecentMap(clock, MAX_TRACKED_OFFERS, OFFER_LIFETIME_MS);
+    rules.store.changed.listen(({ address, previous, next }) => {
       const slot = next ? standingOf(next) : 'unused';
       if (!previous || standingOf(previous) !== slot) this.#mark(ordinalOf(address), slot);
       if (slot === 'bound') this.#forgetOffer(address);
@@ -72,22 +72,22 @@ export class Allocator {
 
   useSubnets(subnets: SubnetTable): void {
     if (subnets === this.#subnets) return;
-    const half = (pool: Pool, owner: Side): PoolHalf => new PoolHalf(pool, owner, owner !== this.ledger.side);
+    const half = (pool: Pool, owner: Side): PoolHalf => new PoolHalf(pool, owner, owner !== this.rules.side);
     const pools = subnets.all.flatMap((subnet) => subnet.pools);
     this.#subnets = subnets;
     this.#halves = new Map(pools.map((pool) => [pool, [half(pool, 0), half(pool, 1)]]));
     for (const { address } of subnets.all.flatMap((subnet) => subnet.reservations))
       this.#mark(ordinalOf(address), 'reserved');
-    this.ledger.store.catalog.forEachOrdinal((ordinal, standing) => this.#mark(ordinal, standing));
+    this.rules.store.leaseIndex.forEachOrdinal((ordinal, standing) => this.#mark(ordinal, standing));
   }
 
   leasesOf(client: Client): Lease[] {
-    return this.ledger.store.bindingsOf(client).map(leaseOf);
+    return this.rules.store.bindingsOf(client).map(leaseOf);
   }
 
   holderOf(address: string): Lease | undefined {
-    const binding = this.ledger.store.get(address);
-    return binding && this.ledger.isHeld(binding) ? binding.lease : undefined;
+    const binding = this.rules.store.get(address);
+    return binding && this.rules.isHeld(binding) ? binding.lease : undefined;
   }
 
   /** A server may get its own address by reservation, but by no other way. */
@@ -97,10 +97,10 @@ export class Allocator {
 
   mayOffer(address: string, client: Client): boolean {
     const reserved = this.#subnets.isReservedFor(address, client);
-    if (this.isPeers(address) || (this.ledger.authority === 'none' && !(reserved && this.ledger.servesReservations)))
+    if (this.isPeers(address) || (this.rules.authority === 'none' && !(reserved && this.rules.servesReservations)))
       return false;
-    const binding = this.ledger.store.get(address);
-    const verdict = this.ledger.judge(this.#candidate(address, client), reserved, binding);
+    const binding = this.rules.store.get(address);
+    const verdict = this.rules.judge(this.#candidate(address, client), reserved, binding);
     if (verdict === 'refuse') return false;
     // The owner refuses an address until it has seen the last client's lease end.
     const mayBeRefused = binding !== undefined && !binding.partnerEnded && !sameClient(binding.lease, client);
@@ -117,8 +117,8 @@ export class Allocator {
 
   /** Whether the address would be taken without the partner's consent. */
   lacksConsent(address: string, client: Client): boolean {
-    if (this.ledger.authorityAt(address) !== 'whole-pool') return false;
-    return this.ledger.lacksConsent(this.#candidate(address, client), this.#subnets.isReservedFor(address, client));
+    if (this.rules.authorityAt(address) !== 'whole-pool') return false;
+    return this.rules.lacksConsent(this.#candidate(address, client), this.#subnets.isReservedFor(address, client));
   }
 
   pick(pools: readonly Pool[], client: Client): string | undefined {
@@ -126,9 +126,9 @@ export class Allocator {
     const offered = this.#live(this.#offersByClient.get(this.#offerKey(client, pools[0])))?.address;
     if (offered !== undefined && pools.includes(this.#subnets.poolOf(offered) as Pool) && accept(offered))
       return offered;
-    if (this.ledger.authority === 'none') return undefined;
+    if (this.rules.authority === 'none') return undefined;
     const withConsent = (address: string): boolean => accept(address) && !this.lacksConsent(address, client);
-    const isWhole = (pool: Pool): boolean => this.ledger.authorityAt(pool.first) === 'whole-pool';
+    const isWhole = (pool: Pool): boolean => this.rules.authorityAt(pool.first) === 'whole-pool';
     let address: string | undefined;
     for (const pool of pools) {
       const [own, other] = this.#ownAndOther(pool);
@@ -155,7 +155,7 @@ export class Allocator {
       address,
       client: this.#knownAt(address, client),
       key,
-      until: this.clock.monotonicMs() + OFFER_HOLD_MS,
+      until: this.clock.monotonicMs() + OFFER_LIFETIME_MS,
     };
     if (!this.#live(this.#offersByAddress.get(address)) && !this.holderOf(address)) this.#countOffer(address);
     this.#offersByAddress.set(address, offer);
@@ -165,7 +165,7 @@ export class Allocator {
   /** The partner is about to offer an address of this node's. Returns whether it is now kept for that client. */
   keepFor(lease: Lease): boolean {
     const { address } = lease;
-    if (!this.ledger.owns(lease) || !this.mayOffer(address, lease)) return false;
+    if (!this.rules.owns(lease) || !this.mayOffer(address, lease)) return false;
     this.#keep(address, lease);
     return true;
   }
@@ -173,7 +173,7 @@ export class Allocator {
   /** Somebody else has the address, or has been offered it. */
   avoid(address: string): void {
     this.#keep(address, NOBODY);
-    this.#ownFirstUntilMs = this.clock.monotonicMs() + OFFER_HOLD_MS;
+    this.#ownFirstUntilMs = this.clock.monotonicMs() + OFFER_LIFETIME_MS;
   }
 
   hasOffered(address: string, client: Client): boolean {
@@ -217,7 +217,7 @@ export class Allocator {
     if (now >= this.#offersCountedUntilMs) {
       for (const half of this.#halvesWithOffers) half.offered = 0;
       this.#halvesWithOffers.clear();
-      this.#offersCountedUntilMs = now + OFFER_HOLD_MS;
+      this.#offersCountedUntilMs = now + OFFER_LIFETIME_MS;
     }
     const pool = this.#subnets.poolOf(address);
     const half = pool && this.#halves.get(pool)?.[ownerOf({ address, prefixLength: pool.delegatedLength })];
@@ -227,7 +227,7 @@ export class Allocator {
   }
 
   #keep(address: string, client: Client): void {
-    const until = this.clock.monotonicMs() + PARTNERS_OFFER_HOLD_MS;
+    const until = this.clock.monotonicMs() + PARTNERS_OFFER_LIFETIME_MS;
     this.#offersByAddress.set(address, { address, client, key: '', until });
   }
 
@@ -236,7 +236,7 @@ export class Allocator {
     let oldest: { address: string; heldUntil: number } | undefined;
     const isUnused = (address: string): boolean => {
       if (!accept(address)) return false;
-      const heldUntil = this.ledger.store.get(address)?.heldUntil;
+      const heldUntil = this.rules.store.get(address)?.heldUntil;
       if (heldUntil !== undefined && (!oldest || heldUntil < oldest.heldUntil)) oldest = { address, heldUntil };
       return heldUntil === undefined;
     };
@@ -263,7 +263,7 @@ export class Allocator {
 
   #ownAndOther(pool: Pool): (PoolHalf | undefined)[] {
     const halves = this.#halves.get(pool);
-    return [halves?.[this.ledger.side], halves?.[1 - this.ledger.side]];
+    return [halves?.[this.rules.side], halves?.[1 - this.rules.side]];
   }
 
   #mark(ordinal: Ordinal, slot: Slot): void {

@@ -25,7 +25,7 @@ const isHolder = ({ lease }: Binding, client: Client, reserved: boolean): boolea
   sameClient(lease, client) || (reserved && isRenamed(lease, client));
 
 /** The ownership rules, and every change that this node makes on its own. docs/promises.md explains them. */
-export class Ledger {
+export class BindingRules {
   policy: BindingPolicy = {
     authority: 'own-half',
     wholePools: [],
@@ -38,7 +38,7 @@ export class Ledger {
     readonly store: LeaseStore,
     private readonly clock: Clock,
   ) {
-    this.side = store.facts.side;
+    this.side = store.metadata.side;
   }
 
   get authority(): Authority {
@@ -47,7 +47,7 @@ export class Ledger {
 
   /** A store that needs a sync may not know that another client still holds a reserved address. */
   get servesReservations(): boolean {
-    return this.authority !== 'none' || !this.store.facts.needsSync;
+    return this.authority !== 'none' || !this.store.metadata.needsSync;
   }
 
   authorityAt(address: string): Authority {
@@ -109,7 +109,7 @@ export class Ledger {
 
   /** Rule 3: the partner will not extend the binding, having acknowledged its end or never heard of it. */
   isReusable(binding: Binding): boolean {
-    const { privateFrom, acknowledged } = this.store.facts;
+    const { privateFrom, acknowledged } = this.store.metadata;
     const isUnheardOf = privateFrom !== null && binding.born >= privateFrom && binding.born > acknowledged;
     return isEnded(binding) && (binding.partnerEnded || isUnheardOf);
   }
@@ -119,7 +119,7 @@ export class Ledger {
   }
 
   isUnconfirmed(binding: Binding): boolean {
-    return binding.unconfirmed && binding.change > this.store.facts.acknowledged;
+    return binding.unconfirmed && binding.change > this.store.metadata.acknowledged;
   }
 
   /** Whether the client may be told that it has this address. */
@@ -142,7 +142,7 @@ export class Ledger {
     const breach = cause === 'client' && this.#breachIn(lease, reserved, previous);
     if (breach) this.store.breakDown(`${lease.address} cannot be granted, as ${breach}`);
     // A promoted backup has no count of its own in a binding, so each of its grants is a new generation.
-    const kept = verdict === 'extend' && !this.store.facts.standIn?.promoted ? previous : undefined;
+    const kept = verdict === 'extend' && !this.store.metadata.standIn?.promoted ? previous : undefined;
     const stamp = this.nextStamp();
     const change = this.store.nextChange;
     const heldUntil = this.store.now() + lastsMs + EXPIRY_GRACE_MS;
@@ -159,7 +159,7 @@ export class Ledger {
       born: unconfirmed ? 0 : (kept?.born ?? change),
       closed: false,
       partnerEnded: false,
-      echo: false,
+      fromPartner: false,
       unconfirmed,
     };
     if (unconfirmed) this.store.noteInPassing({ lastUnconfirmed: change });
@@ -193,7 +193,7 @@ export class Ledger {
 
   /** A new store that was given leases from elsewhere may serve before it has met its partner. */
   trustImports(): void {
-    const { needsSync, partnerStoreId } = this.store.facts;
+    const { needsSync, partnerStoreId } = this.store.metadata;
     if (needsSync === 'new' && partnerStoreId === null) this.store.note({ needsSync: null });
   }
 
@@ -218,18 +218,21 @@ export class Ledger {
 
   /** Later than every stamp seen, near the wall clock, even, and never the same on both sides. */
   nextStamp(): number {
-    const tick = Math.max(Math.floor(this.store.facts.lastStamp / STAMPS_PER_MS) + 1, Math.floor(this.clock.wallMs()));
+    const tick = Math.max(
+      Math.floor(this.store.metadata.lastStamp / STAMPS_PER_MS) + 1,
+      Math.floor(this.clock.wallMs()),
+    );
     return tick * STAMPS_PER_MS + this.side * 2;
   }
 
   /** Call, then flush, before any binding leaves this node. */
-  expose(): void {
-    if (this.store.facts.privateFrom !== null) this.store.note({ privateFrom: null });
+  markShared(): void {
+    if (this.store.metadata.privateFrom !== null) this.store.note({ privateFrom: null });
   }
 
-  /** From now until `expose()`, new bindings are known here alone. */
-  seclude(): void {
-    if (this.store.facts.privateFrom === null) this.store.note({ privateFrom: this.store.nextChange });
+  /** From now until `markShared()`, new bindings are known here alone. */
+  markLocal(): void {
+    if (this.store.metadata.privateFrom === null) this.store.note({ privateFrom: this.store.nextChange });
   }
 
   #judgeByOwnership(candidate: Candidate, reserved: boolean, binding: Binding | undefined): Verdict {
@@ -253,7 +256,11 @@ export class Ledger {
   #end(previous: Binding, next: Binding, cause: Cause): void {
     const heldUntil = Math.min(previous.heldUntil, this.store.now());
     const unconfirmed = this.isUnconfirmed(previous);
-    this.store.put(previous, { ...next, heldUntil, change: this.store.nextChange, echo: false, unconfirmed }, cause);
+    this.store.put(
+      previous,
+      { ...next, heldUntil, change: this.store.nextChange, fromPartner: false, unconfirmed },
+      cause,
+    );
   }
 
   #putForeign(previous: Binding | undefined, lease: Lease, generation: number, cause: Cause): void {
@@ -270,7 +277,7 @@ export class Ledger {
       born: 0,
       closed,
       partnerEnded: false,
-      echo: false,
+      fromPartner: false,
       unconfirmed: false,
     };
     this.store.put(previous, next, cause);

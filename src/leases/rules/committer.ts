@@ -2,9 +2,9 @@ import { Signal } from '../../runtime/signal.js';
 import { type Binding, covers, isEnded, isReleased } from '../binding.js';
 import { EMPTY_DUID, type Lease, sameClient } from '../lease.js';
 import type { Cause } from '../store/store.js';
-import type { Ledger } from './binding-rules.js';
+import type { BindingRules } from './binding-rules.js';
 
-/** What the recorder needs of the partner. No call rejects, and each has a time limit. */
+/** What the committer needs of the partner. No call rejects, and each has a time limit. */
 export interface Replication {
   /** Sends a change that is already in the store. Resolves to whether the client's reply may leave. */
   confirm(lease: Lease): Promise<boolean>;
@@ -13,7 +13,7 @@ export interface Replication {
   /** Asks the owner of an address to keep it for a client to whom this node is about to offer it. */
   offer?(lease: Lease): Promise<boolean | undefined>;
   /** Only a Tandem can say how far its changes go. */
-  hearOut?(): Promise<boolean>;
+  readBarrier?(): Promise<boolean>;
 }
 
 /** `proposed`: stored, but the owner is out of reach and has the last word. */
@@ -23,29 +23,29 @@ export type EditOutcome = 'done' | 'proposed' | 'refused';
  * Makes a change in the order that keeps it safe: the rules first, then this disk, then the partner's.
  * Every method rejects if the disk fails.
  */
-export class Recorder {
+export class Committer {
   /** A lease that this node gave, but whose grant is the owner's or a shared database's, so the store shows none. */
   readonly grantedElsewhere = new Signal<[Lease, Cause]>();
 
   constructor(
-    private readonly ledger: Ledger,
+    private readonly rules: BindingRules,
     private readonly partner: () => Replication,
   ) {}
 
   /** Resolves to whether the client may be told that it has the lease. */
   async record(lease: Lease, reserved: boolean, cause: Cause, lastsMs = lease.validLifetime * 1000): Promise<boolean> {
-    const { ledger } = this;
-    const verdict = ledger.judge(lease, reserved);
+    const { rules } = this;
+    const verdict = rules.judge(lease, reserved);
     if (verdict === 'refuse') return false;
-    if (verdict !== 'ask') ledger.grant(lease, verdict, cause, { lastsMs, reserved });
+    if (verdict !== 'ask') rules.grant(lease, verdict, cause, { lastsMs, reserved });
     else if (await this.partner().claim?.(lease, lastsMs)) this.grantedElsewhere.emit(lease, cause);
     else return false;
-    const granted = ledger.store.get(lease.address);
-    const isSecure = verdict === 'ask' ? await ledger.store.flush().then(() => true) : await this.secure(lease);
+    const granted = rules.store.get(lease.address);
+    const isCommitted = verdict === 'ask' ? await rules.store.flush().then(() => true) : await this.commit(lease);
     // If a release has followed, whatever revived the binding since may not be on disk yet.
-    const current = ledger.store.get(lease.address);
+    const current = rules.store.get(lease.address);
     const isUndone = granted && current?.generation === granted.generation && covers(current.released, granted.grants);
-    return isSecure && !isUndone;
+    return isCommitted && !isUndone;
   }
 
   /** Resolves to whether the partner will keep an address of its own for this client, or undefined if it does not say. */
@@ -54,13 +54,13 @@ export class Recorder {
   }
 
   /** Resolves to whether everything that the partner had granted when this was called is now known here. */
-  hearPartnerOut(): Promise<boolean> {
-    return this.partner().hearOut?.() ?? Promise.resolve(false);
+  readBarrier(): Promise<boolean> {
+    return this.partner().readBarrier?.() ?? Promise.resolve(false);
   }
 
   release(binding: Binding, cause: Cause): Promise<boolean> {
-    this.ledger.release(binding, cause);
-    return this.secure({ ...binding.lease, state: 'released' });
+    this.rules.release(binding, cause);
+    return this.commit({ ...binding.lease, state: 'released' });
   }
 
   /** Keeps an address that turned out to be in use from everyone, for `probation` seconds at least. */
@@ -79,49 +79,49 @@ export class Recorder {
       cltt,
       validLifetime: probation,
     };
-    this.ledger.grant(lease, 'extend', 'client');
-    return this.secure(lease);
+    this.rules.grant(lease, 'extend', 'client');
+    return this.commit(lease);
   }
 
   /** An operator's lease. Replacing another client's is the operator's word that the other client is gone. */
   async edit(lease: Lease, reserved: boolean): Promise<EditOutcome> {
-    const { ledger } = this;
-    const lastsMs = Math.max(0, Math.ceil(ledger.remainingMs(lease)));
-    const before = ledger.store.get(lease.address);
+    const { rules } = this;
+    const lastsMs = Math.max(0, Math.ceil(rules.remainingMs(lease)));
+    const before = rules.store.get(lease.address);
     if (lease.state === 'expired' || lease.state === 'released') {
       if (before && !isEnded(before)) await this.release(before, 'operator');
-      ledger.overwrite(lease, 'operator');
-      await this.secure(lease);
+      rules.overwrite(lease, 'operator');
+      await this.commit(lease);
       return 'done';
     }
-    const evicts = before !== undefined && ledger.isHeld(before) && !sameClient(before.lease, lease);
+    const evicts = before !== undefined && rules.isHeld(before) && !sameClient(before.lease, lease);
     if (evicts) await this.release(before, 'operator');
     // The partner's acknowledgement of the last ending may be on its way.
-    if (ledger.judge(lease, reserved) === 'refuse') await this.hearPartnerOut();
-    const verdict = ledger.judge(lease, reserved);
+    if (rules.judge(lease, reserved) === 'refuse') await this.readBarrier();
+    const verdict = rules.judge(lease, reserved);
     if (verdict === 'ask') return this.#editInPartnersHalf(lease, lastsMs);
-    const current = ledger.store.get(lease.address);
+    const current = rules.store.get(lease.address);
     if (verdict === 'refuse' && !(evicts && current && isReleased(current))) return 'refused';
-    ledger.grant(lease, verdict === 'refuse' ? 'bind' : verdict, 'operator', { lastsMs, reserved });
-    await this.secure(lease);
+    rules.grant(lease, verdict === 'refuse' ? 'bind' : verdict, 'operator', { lastsMs, reserved });
+    await this.commit(lease);
     return 'done';
   }
 
   /** Waits for this disk and for the partner. */
-  async secure(lease: Lease): Promise<boolean> {
-    const [, confirmed] = await Promise.all([this.ledger.store.flush(), this.partner().confirm(lease)]);
+  async commit(lease: Lease): Promise<boolean> {
+    const [, confirmed] = await Promise.all([this.rules.store.flush(), this.partner().confirm(lease)]);
     return confirmed;
   }
 
   async #editInPartnersHalf(lease: Lease, lastsMs: number): Promise<EditOutcome> {
-    const { ledger } = this;
+    const { rules } = this;
     const consented = await this.partner().claim?.(lease, lastsMs);
-    const current = ledger.store.get(lease.address);
-    const isTaken = current !== undefined && ledger.isHeld(current);
+    const current = rules.store.get(lease.address);
+    const isTaken = current !== undefined && rules.isHeld(current);
     if (!consented && isTaken && !sameClient(current.lease, lease)) return 'refused';
     if (consented) this.grantedElsewhere.emit(lease, 'operator');
-    else ledger.propose(lease);
-    await ledger.store.flush();
+    else rules.propose(lease);
+    await rules.store.flush();
     return consented ? 'done' : 'proposed';
   }
 }

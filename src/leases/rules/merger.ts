@@ -12,10 +12,10 @@ import {
   raised,
 } from '../binding.js';
 import { clientKey, type Lease, sameClient } from '../lease.js';
-import type { Ledger } from './binding-rules.js';
+import type { BindingRules } from './binding-rules.js';
 
 /** Two clients were given one address, which only happens beyond the promise's limits. */
-export interface Clash {
+export interface AddressConflict {
   kept: Lease;
   dropped: Lease;
 }
@@ -40,10 +40,10 @@ function outranking(report: BindingReport, local: Binding): BindingReport {
 
 /** Folds the partner's reports into the store. A report may come late, twice or out of order. */
 export class Merger {
-  readonly clashed = new Signal<[Clash]>();
+  readonly conflicted = new Signal<[AddressConflict]>();
 
   constructor(
-    private readonly ledger: Ledger,
+    private readonly rules: BindingRules,
     private readonly family: Family,
   ) {}
 
@@ -60,37 +60,37 @@ export class Merger {
 
   report(binding: Binding): BindingReport {
     const { lease, generation, grants, released, stamp } = binding;
-    const remainingMs = Math.max(0, binding.heldUntil - this.ledger.store.now());
+    const remainingMs = Math.max(0, binding.heldUntil - this.rules.store.now());
     return { lease, generation, grants, released, stamp, ended: isEnded(binding), remainingMs };
   }
 
   merge(report: BindingReport): void {
     this.requireFamily(report.lease);
-    const local = this.ledger.store.get(report.lease.address);
+    const local = this.rules.store.get(report.lease.address);
     if (local && this.isOutdated(report, local)) return;
-    if (isProposal(report) && this.ledger.owns(report.lease)) this.#decideProposal(report, local);
+    if (isProposal(report) && this.rules.owns(report.lease)) this.#decideProposal(report, local);
     else if (local?.generation === report.generation) this.#join(report, local);
-    else if (local && this.ledger.isHeld(local) && !this.#endedWhileOff(local, report)) this.#resolve(report, local);
+    else if (local && this.rules.isHeld(local) && !this.#endedWhileOff(local, report)) this.#resolve(report, local);
     else this.#replace(report, local);
   }
 
   /** On a backup, which may have missed any number of steps and decides nothing. */
   copy(report: BindingReport): void {
     this.requireFamily(report.lease);
-    const local = this.ledger.store.get(report.lease.address);
+    const local = this.rules.store.get(report.lease.address);
     if (!local) this.#replace(report, local);
     else if (local.generation === report.generation) this.#join(outranking(report, local), local);
     // The backup cannot tell which of two generations the active servers go by, so it keeps the one that is running.
-    else if (report.ended && this.ledger.isHeld(local)) return;
+    else if (report.ended && this.rules.isHeld(local)) return;
     else if (!this.isOutdated(report, local) || followsForeign(report, local)) this.#replace(report, local);
     // They never hear of a lease that it gave while promoted, if that ended meanwhile.
-    else if (local.born > 0 && !report.ended && !this.ledger.isHeld(local)) this.#replace(report, local);
+    else if (local.born > 0 && !report.ended && !this.rules.isHeld(local)) this.#replace(report, local);
   }
 
   /** A running lease from a backup, which may have missed a later binding of the address that has ended since. */
   takeFromBackup(report: BindingReport): void {
-    const local = this.ledger.store.get(report.lease.address);
-    if (!local || !this.isOutdated(report, local) || this.ledger.isHeld(local)) this.merge(report);
+    const local = this.rules.store.get(report.lease.address);
+    if (!local || !this.isOutdated(report, local) || this.rules.isHeld(local)) this.merge(report);
     else if (report.remainingMs > 0) this.#bindAbove(report, report.lease, report.remainingMs);
   }
 
@@ -100,8 +100,8 @@ export class Merger {
 
   /** The store's clock stood still while this node was off, but the wall clock and the partner's new client agree. */
   #endedWhileOff(local: Binding, report: BindingReport): boolean {
-    const { ledger } = this;
-    const isOld = local.change <= ledger.store.openedAt.change && ledger.remainingMs(local.lease) <= 0;
+    const { rules } = this;
+    const isOld = local.change <= rules.store.openedAt.change && rules.remainingMs(local.lease) <= 0;
     return isOld && !sameClient(report.lease, local.lease);
   }
 
@@ -111,7 +111,7 @@ export class Merger {
   }
 
   #replace(report: BindingReport, local: Binding | undefined): void {
-    const { store } = this.ledger;
+    const { store } = this.rules;
     const next: Binding = {
       lease: report.lease,
       generation: report.generation,
@@ -124,15 +124,15 @@ export class Merger {
       closed: report.ended,
       partnerEnded: report.ended,
       // An ending goes back to the partner: that is the acknowledgement.
-      echo: !report.ended,
+      fromPartner: !report.ended,
       unconfirmed: false,
     };
     store.put(local, next, 'partner');
   }
 
   #join(report: BindingReport, local: Binding): void {
-    const { ledger } = this;
-    const now = ledger.store.now();
+    const { rules } = this;
+    const now = rules.store.now();
     const hasNewGrants = !covers(local.grants, report.grants);
     const takesLease = isNewer(report, local);
     const grants = larger(local.grants, report.grants);
@@ -149,43 +149,43 @@ export class Merger {
       released: larger(local.released, report.released),
       heldUntil,
       // An expiry counts only once a clock of this node's agrees. Only the wall clock knows the time spent off.
-      closed: (local.closed && !hasNewGrants) || (partnerEnded && (heldUntil <= now || ledger.remainingMs(lease) <= 0)),
+      closed: (local.closed && !hasNewGrants) || (partnerEnded && (heldUntil <= now || rules.remainingMs(lease) <= 0)),
       partnerEnded,
-      unconfirmed: ledger.isUnconfirmed(local) && !covers(report.grants, grants),
+      unconfirmed: rules.isUnconfirmed(local) && !covers(report.grants, grants),
     };
     if (isEnded(next)) next.heldUntil = Math.min(heldUntil, now);
-    if (report.stamp === local.stamp && takesLease && !report.ended && ledger.isHeld(local)) {
-      this.#reportClash(report.lease, local.lease);
+    if (report.stamp === local.stamp && takesLease && !report.ended && rules.isHeld(local)) {
+      this.#reportConflict(report.lease, local.lease);
     }
     const isNews =
       hasNewGrants || takesLease || isEnded(next) !== isEnded(local) || isReleased(next) !== isReleased(local);
     if (isNews) {
       const partnerHasAll = covers(report.grants, grants) && covers(report.released, next.released);
-      next.change = ledger.store.nextChange;
-      next.echo = partnerHasAll && report.stamp === next.stamp && !isEnded(next);
+      next.change = rules.store.nextChange;
+      next.fromPartner = partnerHasAll && report.stamp === next.stamp && !isEnded(next);
     }
-    if (isNews || partnerEnded !== local.partnerEnded) ledger.store.put(local, next, 'partner');
+    if (isNews || partnerEnded !== local.partnerEnded) rules.store.put(local, next, 'partner');
   }
 
-  /** A later generation has arrived although a client still holds ours: a reservation, an import or a clash. */
+  /** A later generation has arrived although a client still holds ours: a reservation, an import or a conflict. */
   #resolve(report: BindingReport, local: Binding): void {
     const isOver = report.ended || report.remainingMs === 0;
     if (isProposal(local)) {
-      this.#reportClash(report.lease, local.lease);
+      this.#reportConflict(report.lease, local.lease);
       this.#replace(report, local);
     } else if (sameClient(report.lease, local.lease)) {
       this.#carryOver(report, local, report.lease.cltt > local.lease.cltt ? report.lease : local.lease);
     } else if (isOver) {
       this.#reassert(local, report);
     } else {
-      this.#reportClash(report.lease, local.lease);
+      this.#reportConflict(report.lease, local.lease);
       this.#carryOver(report, local, report.lease);
     }
   }
 
   /** Joins the partner's generation, which must now last for as long as our client trusts its lease. */
   #carryOver(report: BindingReport, local: Binding, lease: Lease): void {
-    const { store, side } = this.ledger;
+    const { store, side } = this.rules;
     const next: Binding = {
       ...local,
       lease,
@@ -197,7 +197,7 @@ export class Merger {
       change: store.nextChange,
       born: 0,
       partnerEnded: false,
-      echo: false,
+      fromPartner: false,
       unconfirmed: false,
     };
     store.put(local, next, 'partner');
@@ -205,12 +205,12 @@ export class Merger {
 
   /** Keeps our lease, under a generation that outranks the partner's. */
   #reassert(local: Binding, report: BindingReport): void {
-    this.#bindAbove(report, local.lease, local.heldUntil - this.ledger.store.now());
+    this.#bindAbove(report, local.lease, local.heldUntil - this.rules.store.now());
   }
 
   #decideProposal(report: BindingReport, local: Binding | undefined): void {
-    if (local && this.ledger.isHeld(local)) {
-      if (!report.ended) this.#reportClash(local.lease, report.lease);
+    if (local && this.rules.isHeld(local)) {
+      if (!report.ended) this.#reportConflict(local.lease, report.lease);
       this.#reassert(local, report);
     } else if (report.ended) {
       if (local?.generation === report.generation) this.#join(report, local);
@@ -221,13 +221,13 @@ export class Merger {
   }
 
   #bindAbove(report: BindingReport, lease: Lease, lastsMs: number): void {
-    const { store } = this.ledger;
-    store.noteInPassing({ lastStamp: Math.max(store.facts.lastStamp, report.generation) });
-    this.ledger.grant(lease, 'bind', 'partner', { lastsMs });
+    const { store } = this.rules;
+    store.noteInPassing({ lastStamp: Math.max(store.metadata.lastStamp, report.generation) });
+    this.rules.grant(lease, 'bind', 'partner', { lastsMs });
   }
 
-  #reportClash(kept: Lease, dropped: Lease): void {
+  #reportConflict(kept: Lease, dropped: Lease): void {
     if (kept.state === 'declined' || dropped.state === 'declined') return;
-    if (!sameClient(kept, dropped) && clientKey(kept) !== clientKey(dropped)) this.clashed.emit({ kept, dropped });
+    if (!sameClient(kept, dropped) && clientKey(kept) !== clientKey(dropped)) this.conflicted.emit({ kept, dropped });
   }
 }

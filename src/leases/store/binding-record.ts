@@ -30,7 +30,7 @@ const At = {
 const Flag = {
   closed: 1,
   partnerEnded: 2,
-  echo: 4,
+  fromPartner: 4,
   ownedByOther: 8,
   fqdnForward: 16,
   fqdnReverse: 32,
@@ -68,7 +68,7 @@ export function encodeBinding(binding: Binding): Buffer {
   bytes[At.flags] =
     Number(binding.closed) * Flag.closed +
     Number(binding.partnerEnded) * Flag.partnerEnded +
-    Number(binding.echo) * Flag.echo +
+    Number(binding.fromPartner) * Flag.fromPartner +
     Number(binding.unconfirmed) * Flag.unconfirmed +
     owner * Flag.ownedByOther +
     Number(lease.fqdnForward) * Flag.fqdnForward +
@@ -120,7 +120,7 @@ export function decodeSummary(address: string, bytes: Buffer): Summary {
     heldUntil: view.getFloat64(start + At.heldUntil, true),
     standing: STANDINGS[(bytes[At.states] as number) >> 2] as Standing,
     owner: flags & Flag.ownedByOther ? 1 : 0,
-    echo: (flags & Flag.echo) !== 0,
+    fromPartner: (flags & Flag.fromPartner) !== 0,
     clientKeys: pairAt(view, start + At.clientKeys),
   };
 }
@@ -157,7 +157,7 @@ export function decodeBinding(address: string, bytes: Buffer): Binding {
     born: view.getFloat64(start + At.born, true),
     closed: (flags & Flag.closed) !== 0,
     partnerEnded: (flags & Flag.partnerEnded) !== 0,
-    echo: (flags & Flag.echo) !== 0,
+    fromPartner: (flags & Flag.fromPartner) !== 0,
     unconfirmed: (flags & Flag.unconfirmed) !== 0,
   };
 }

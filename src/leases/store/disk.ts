@@ -1,6 +1,6 @@
 import type { Clock } from '../../runtime/clock.js';
 import type { Binding } from '../binding.js';
-import type { StoreFacts } from './metadata.js';
+import type { StoreMetadata } from './metadata.js';
 import type { Summary } from './summary.js';
 
 /** Durable storage. Reads see what has been committed. */
@@ -8,7 +8,7 @@ export interface Disk {
   /** The file is not the one that was last written, so it may be older. */
   readonly isCopy?: boolean;
   /** An earlier release wrote fewer. */
-  readFacts(): Partial<StoreFacts> | undefined;
+  readMetadata(): Partial<StoreMetadata> | undefined;
   read(address: string): Binding | undefined;
   /** In address order, beginning after `address`. */
   scan(after?: string): Iterable<Binding>;
@@ -17,7 +17,7 @@ export interface Disk {
   /** Of every binding, in any order. */
   summaries(): Iterable<Summary>;
   /** All or nothing; resolves once it would survive a power cut. `undefined` deletes. */
-  commit(bindings: ReadonlyMap<string, Binding | undefined>, facts: StoreFacts): Promise<void>;
+  commit(bindings: ReadonlyMap<string, Binding | undefined>, metadata: StoreMetadata): Promise<void>;
   close(): Promise<void>;
 }
 

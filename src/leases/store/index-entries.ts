@@ -4,7 +4,7 @@ const LEAST_CAPACITY = 64;
 const GROWTH = 1.5;
 const RADIX = 2048;
 
-/** The catalog's entries, as columns of typed arrays: a million take 21 MB, which the garbage collector never scans. */
+/** The lease index's entries, as columns of typed arrays: a million take 21 MB, which the garbage collector never scans. */
 export class Entries {
   length = 0;
   changes: Float64Array;

@@ -1,6 +1,6 @@
 /** What must hold of every write, whatever clients, operators and the partner send. A breach is a fault in Tandem. */
 import { type Binding, covers, isEnded } from '../binding.js';
-import type { StoreFacts } from './metadata.js';
+import type { StoreMetadata } from './metadata.js';
 
 /** What is wrong with replacing `previous` by `next`, if anything. */
 export function breachInBinding(previous: Binding | undefined, next: Binding, nextChange: number): string | undefined {
@@ -12,7 +12,7 @@ export function breachInBinding(previous: Binding | undefined, next: Binding, ne
 }
 
 /** What is wrong with committing `next` after `previous`, if anything. */
-export function breachInFacts(previous: StoreFacts, next: StoreFacts): string | undefined {
+export function breachInMetadata(previous: StoreMetadata, next: StoreMetadata): string | undefined {
   if (next.lastChange < previous.lastChange) return 'the change number has gone back';
   if (next.lastStamp < previous.lastStamp) return 'the generation has gone back';
   return next.acknowledged > next.lastChange ? 'the partner has acknowledged a change that was never made' : undefined;

@@ -8,19 +8,19 @@ import { clientKeysOf, STANDINGS, type Standing, type Summary } from './summary.
 const STANDING_BITS = 3;
 const OWNED_BY_OTHER = 4;
 const KIND_BITS = STANDING_BITS | OWNED_BY_OTHER;
-const ECHO = 8;
+const FROM_PARTNER = 8;
 /** A later change has replaced the entry. */
 const REPLACED = 16;
 const SLACK_ENTRIES = 1024;
 
-const flagsOf = ({ standing, owner, echo }: Summary): number =>
-  STANDINGS.indexOf(standing) | (owner * OWNED_BY_OTHER) | (echo ? ECHO : 0);
+const flagsOf = ({ standing, owner, fromPartner }: Summary): number =>
+  STANDINGS.indexOf(standing) | (owner * OWNED_BY_OTHER) | (fromPartner ? FROM_PARTNER : 0);
 
 /**
  * One small entry per binding, in the order of their change numbers. It answers "what changed since", "what has run
  * out" and "what has this client had" without reading the disk.
  */
-export class Catalog {
+export class LeaseIndex {
   /** The last change that did not merely come from the partner. */
   lastOwnChange = 0;
   /** How many bindings have not ended. */
@@ -72,24 +72,24 @@ export class Catalog {
     return addresses;
   }
 
-  /** Up to `limit` addresses changed after `cursor`, leaving out echoes later than `echoesThrough`. */
-  changedAfter(cursor: number, limit: number, echoesThrough: number): { addresses: string[]; left: number } {
+  /** Up to `limit` addresses changed after `cursor`, without those that came from the partner after `resendThrough`. */
+  changedAfter(cursor: number, limit: number, resendThrough: number): { addresses: string[]; left: number } {
     const entries = this.#entries;
     const addresses: string[] = [];
     for (let index = entries.firstAfter(cursor); index < entries.length; index++) {
-      if (!this.#isWanted(index, echoesThrough)) continue;
+      if (!this.#isWanted(index, resendThrough)) continue;
       if (addresses.length === limit) {
-        return { addresses, left: this.countAfter((entries.changes[index] as number) - 1, echoesThrough) };
+        return { addresses, left: this.countAfter((entries.changes[index] as number) - 1, resendThrough) };
       }
       addresses.push(entries.addressAt(index));
     }
     return { addresses, left: 0 };
   }
 
-  countAfter(cursor: number, echoesThrough: number): number {
+  countAfter(cursor: number, resendThrough: number): number {
     let count = 0;
     for (let index = this.#entries.firstAfter(cursor); index < this.#entries.length; index++) {
-      count += Number(this.#isWanted(index, echoesThrough));
+      count += Number(this.#isWanted(index, resendThrough));
     }
     return count;
   }
@@ -129,17 +129,17 @@ export class Catalog {
     }
   }
 
-  #isWanted(index: number, echoesThrough: number): boolean {
+  #isWanted(index: number, resendThrough: number): boolean {
     const bits = this.#entries.flags[index] as number;
-    const isEcho = (bits & ECHO) !== 0 && (this.#entries.changes[index] as number) > echoesThrough;
-    return !isEcho && bits !== REPLACED;
+    const isFromPartner = (bits & FROM_PARTNER) !== 0 && (this.#entries.changes[index] as number) > resendThrough;
+    return !isFromPartner && bits !== REPLACED;
   }
 
   #append(summary: Summary): void {
     this.#fill(this.#entries.push(summary.change, summary.address), summary);
     for (const key of summary.clientKeys) if (key !== 0) this.#clients.add(key, summary.change);
     this.#size++;
-    if (!summary.echo) this.lastOwnChange = Math.max(this.lastOwnChange, summary.change);
+    if (!summary.fromPartner) this.lastOwnChange = Math.max(this.lastOwnChange, summary.change);
   }
 
   #fill(index: number, summary: Summary): void {

@@ -8,7 +8,7 @@ import type { Binding } from '../binding.js';
 import { decodeBinding, decodeSummary, encodeBinding } from './binding-record.js';
 import { checkStoreFile, DamagedStore, lmdbOptions } from './damage.js';
 import type { Disk } from './disk.js';
-import type { StoreFacts } from './metadata.js';
+import type { StoreMetadata } from './metadata.js';
 import type { Summary } from './summary.js';
 
 /** Addresses as LMDB keys, in network byte order, so that the keys sort as the addresses do. */
@@ -28,12 +28,12 @@ export const addressKeys = {
 /** Sorts before every other key of either family. */
 export const LOWEST_ADDRESS = '0.0.0.0';
 
-/** Raise it, and migrate the older ones, whenever keys, rows or facts change meaning. */
+/** Raise it, and migrate the older ones, whenever keys, rows or metadata change meaning. */
 const STORE_FORMAT = 1;
 
 const STUCK_AFTER_MS = 10_000;
 
-const FACT_NUMBERS = [
+const METADATA_NUMBERS = [
   'lastChange',
   'lastStamp',
   'steadyMs',
@@ -87,13 +87,13 @@ export class LmdbDisk implements Disk {
     }
   }
 
-  readFacts(): Partial<StoreFacts> | undefined {
-    const facts = this.#readMeta('facts') as Partial<StoreFacts> | undefined;
-    const isSound = facts
-      ? typeof facts.storeId === 'string' && FACT_NUMBERS.every((name) => typeof facts[name] === 'number')
+  readMetadata(): Partial<StoreMetadata> | undefined {
+    const metadata = this.#readMeta('facts') as Partial<StoreMetadata> | undefined;
+    const isSound = metadata
+      ? typeof metadata.storeId === 'string' && METADATA_NUMBERS.every((name) => typeof metadata[name] === 'number')
       : this.#bindings.getKeysCount({ start: LOWEST_ADDRESS, limit: 1 }) === 0;
     if (!isSound) throw new DamagedStore('its change numbers are lost');
-    return facts;
+    return metadata;
   }
 
   read(address: string): Binding | undefined {
@@ -115,7 +115,7 @@ export class LmdbDisk implements Disk {
     return this.#bindings.getRange({ start: LOWEST_ADDRESS }).map(({ key, value }) => decodeSummary(key, value));
   }
 
-  async commit(bindings: ReadonlyMap<string, Binding | undefined>, facts: StoreFacts): Promise<void> {
+  async commit(bindings: ReadonlyMap<string, Binding | undefined>, metadata: StoreMetadata): Promise<void> {
     try {
       // lmdb would commit the first part of a batch that throws.
       const rows = Array.from(bindings, ([address, binding]) => [address, binding && encodeBinding(binding)] as const);
@@ -123,7 +123,7 @@ export class LmdbDisk implements Disk {
       const batch = this.#root.batch(() => {
         for (const [address, row] of rows)
           void (row ? this.#bindings.put(address, row) : this.#bindings.remove(address));
-        void this.#meta.put('facts', facts);
+        void this.#meta.put('facts', metadata);
         if (birth) void this.#meta.put('birth', birth.isKnown ? birth.time : null);
       });
       await this.#unlessStuck(batch);

@@ -12,7 +12,7 @@ export interface KnownPartner {
 }
 
 /** What a store knows besides its bindings. Committed together with them. */
-export interface StoreFacts extends Stored {
+export interface StoreMetadata extends Stored {
   /** New for every new store, so that the partner can tell that it must send everything. */
   storeId: string;
   /** The latest starts, oldest first. */
@@ -62,13 +62,13 @@ export interface StoreIdentity {
 }
 
 /** The store has every lease of the partner's. */
-export const SYNCED = { established: true, needsSync: null, mayBeDeclaredDown: false } satisfies Partial<StoreFacts>;
+export const SYNCED = { established: true, needsSync: null, mayBeDeclaredDown: false } satisfies Partial<StoreMetadata>;
 
 /** Whatever the store believed about the pool no longer holds. */
 export const distrusted = (cause: SyncCause) =>
-  ({ needsSync: cause, partnerDown: null, aloneAtMs: null, privateFrom: null }) satisfies Partial<StoreFacts>;
+  ({ needsSync: cause, partnerDown: null, aloneAtMs: null, privateFrom: null }) satisfies Partial<StoreMetadata>;
 
-function newFacts(storeId: string, side: Side, steadyMs: number): StoreFacts {
+function newMetadata(storeId: string, side: Side, steadyMs: number): StoreMetadata {
   return {
     storeId,
     epochs: [],
@@ -100,25 +100,33 @@ function newFacts(storeId: string, side: Side, steadyMs: number): StoreFacts {
   };
 }
 
-/** The facts of a store that is new, or was written by a release that knew fewer of them. */
-export function completeFacts(stored: Partial<StoreFacts> = {}, identity: StoreIdentity, wallMs: number): StoreFacts {
+/** The metadata of a store that is new, or was written by a release that kept less. */
+export function completeMetadata(
+  stored: Partial<StoreMetadata> = {},
+  identity: StoreIdentity,
+  wallMs: number,
+): StoreMetadata {
   const { storeId = identity.newId(), steadyMs = wallMs } = stored;
-  const facts = { ...newFacts(storeId, identity.side, steadyMs), ...stored };
+  const metadata = { ...newMetadata(storeId, identity.side, steadyMs), ...stored };
   // Somebody has to serve first: the primary, or a server that was given leases.
-  const mayBeFirst = facts.partnerStoreId === null && (facts.side === 0 || facts.lastChange > 0);
-  if (stored.needsSync === undefined && !facts.established && !mayBeFirst) facts.needsSync = 'new';
-  return facts;
+  const mayBeFirst = metadata.partnerStoreId === null && (metadata.side === 0 || metadata.lastChange > 0);
+  if (stored.needsSync === undefined && !metadata.established && !mayBeFirst) metadata.needsSync = 'new';
+  return metadata;
 }
 
 /** What a start changes. */
-export function factsAtStart(facts: StoreFacts, { side, newId }: StoreIdentity, isCopy: boolean): StoreFacts {
-  const epoch: Epoch = [newId(), facts.lastChange];
+export function metadataAtStart(
+  metadata: StoreMetadata,
+  { side, newId }: StoreIdentity,
+  isCopy: boolean,
+): StoreMetadata {
+  const epoch: Epoch = [newId(), metadata.lastChange];
   return {
-    ...facts,
-    epochs: [...facts.epochs, epoch].slice(-MAX_EPOCHS),
+    ...metadata,
+    epochs: [...metadata.epochs, epoch].slice(-MAX_EPOCHS),
     unwitnessedMs: 0,
     ...(isCopy && { ...distrusted('restored'), established: false }),
     // It owns the other half now, which only its partner knows in full.
-    ...(side !== facts.side && { ...distrusted('role-changed'), established: false, side, storeId: newId() }),
+    ...(side !== metadata.side && { ...distrusted('role-changed'), established: false, side, storeId: newId() }),
   };
 }

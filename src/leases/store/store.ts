@@ -8,9 +8,9 @@ import { sameClient } from '../lease.js';
 import type { Disk } from './disk.js';
 import { watchCommit } from './disk.js';
 import { NOTHING_SEEN } from './epochs.js';
-import { breachInBinding, breachInFacts } from './invariants.js';
-import { Catalog } from './lease-index.js';
-import { completeFacts, distrusted, factsAtStart, type StoreFacts, type StoreIdentity } from './metadata.js';
+import { breachInBinding, breachInMetadata } from './invariants.js';
+import { LeaseIndex } from './lease-index.js';
+import { completeMetadata, distrusted, metadataAtStart, type StoreIdentity, type StoreMetadata } from './metadata.js';
 import { summaryOf } from './summary.js';
 
 const MAX_RECENT = 2048;
@@ -36,8 +36,8 @@ export class LeaseStore {
   /** Raised when `failure` or `isSlow` changes. */
   readonly healthChanged = new Signal();
   /** Raised when `needsSync` is written. */
-  readonly trustChanged = new Signal<[StoreFacts]>();
-  readonly catalog: Catalog;
+  readonly trustChanged = new Signal<[StoreMetadata]>();
+  readonly leaseIndex: LeaseIndex;
   /** Why the last commit failed, with the fix, until one succeeds. */
   failure: string | undefined;
   /** The commit under way, or else the last one, has taken too long. */
@@ -45,8 +45,8 @@ export class LeaseStore {
   /** The last change before this start, and whether the wall clock had gone back since it was made. */
   readonly openedAt: { change: number; isClockBehind: boolean };
 
-  readonly #facts: StoreFacts;
-  #committedFacts: StoreFacts;
+  readonly #metadata: StoreMetadata;
+  #committedMetadata: StoreMetadata;
   readonly #steadyBaseMs: number;
   #waiting = new Map<string, Binding | undefined>();
   #writing = new Map<string, Binding | undefined>();
@@ -62,26 +62,26 @@ export class LeaseStore {
     private readonly clock: Clock,
     private readonly identity: StoreIdentity,
   ) {
-    const stored = completeFacts(disk.readFacts(), identity, clock.wallMs());
-    this.#committedFacts = stored;
-    this.#facts = factsAtStart(stored, identity, disk.isCopy === true);
+    const stored = completeMetadata(disk.readMetadata(), identity, clock.wallMs());
+    this.#committedMetadata = stored;
+    this.#metadata = metadataAtStart(stored, identity, disk.isCopy === true);
     this.#steadyBaseMs = stored.steadyMs - clock.monotonicMs();
     this.openedAt = {
       change: stored.lastChange,
       isClockBehind: clock.wallMs() < stored.steadyMs + stored.wallOffsetMs,
     };
-    this.catalog = new Catalog(disk.summaries(), disk.countBindings?.());
+    this.leaseIndex = new LeaseIndex(disk.summaries(), disk.countBindings?.());
     if (stored.unwitnessedMs > 0) this.#takeBackDowntime(stored);
     this.#scheduleCommit();
   }
 
-  get facts(): Readonly<StoreFacts> {
-    return this.#facts;
+  get metadata(): Readonly<StoreMetadata> {
+    return this.#metadata;
   }
 
   /** What a restart would find. Only this may be promised to the partner. */
-  get committedFacts(): Readonly<StoreFacts> {
-    return this.#committedFacts;
+  get committedMetadata(): Readonly<StoreMetadata> {
+    return this.#committedMetadata;
   }
 
   /** The store's own clock. It stands still while the node is off, and setting the wall clock does not move it. */
@@ -101,7 +101,7 @@ export class LeaseStore {
   /** Ended ones too, newest first. */
   bindingsOf(client: Client): Binding[] {
     const bindings: Binding[] = [];
-    for (const address of this.catalog.candidatesFor(client)) {
+    for (const address of this.leaseIndex.candidatesFor(client)) {
       const binding = this.get(address);
       if (binding && sameClient(binding.lease, client)) bindings.push(binding);
     }
@@ -115,17 +115,17 @@ export class LeaseStore {
 
   /** `next.change` is either `nextChange` or, if the partner need not hear of it, that of `previous`. */
   put(previous: Binding | undefined, next: Binding, cause: Cause): void {
-    const facts = this.#facts;
+    const metadata = this.#metadata;
     const breach = breachInBinding(previous, next, this.nextChange);
     if (breach) this.breakDown(`the binding of ${next.lease.address} cannot be stored, as ${breach}`);
     if (this.#isBroken) return;
-    facts.lastChange = Math.max(facts.lastChange, next.change);
-    facts.lastStamp = Math.max(facts.lastStamp, next.stamp, next.generation);
+    metadata.lastChange = Math.max(metadata.lastChange, next.change);
+    metadata.lastStamp = Math.max(metadata.lastStamp, next.stamp, next.generation);
     this.#write({ address: next.lease.address, previous, next, cause });
   }
 
   get nextChange(): number {
-    return this.#facts.lastChange + 1;
+    return this.#metadata.lastChange + 1;
   }
 
   forget(previous: Binding): void {
@@ -133,20 +133,25 @@ export class LeaseStore {
   }
 
   /** Durable after the next `flush()`. */
-  note(facts: Partial<StoreFacts>): void {
-    Object.assign(this.#facts, facts);
+  note(metadata: Partial<StoreMetadata>): void {
+    Object.assign(this.#metadata, metadata);
     this.#scheduleCommit();
-    if ('needsSync' in facts) this.trustChanged.emit(this.#facts);
+    if ('needsSync' in metadata) this.trustChanged.emit(this.#metadata);
   }
 
-  /** For facts that a crash may safely take back: they go along with the next commit. */
-  noteInPassing(facts: Partial<StoreFacts>): void {
-    Object.assign(this.#facts, facts);
+  /** For metadata that a crash may safely take back: it goes along with the next commit. */
+  noteInPassing(metadata: Partial<StoreMetadata>): void {
+    Object.assign(this.#metadata, metadata);
   }
 
   /** The partner has seen changes that are no longer here. Under a new id the two exchange everything. */
   startAgain(): void {
-    const cursors = { received: 0, acknowledged: 0, resendThrough: this.#facts.lastChange, partnerEpoch: NOTHING_SEEN };
+    const cursors = {
+      received: 0,
+      acknowledged: 0,
+      resendThrough: this.#metadata.lastChange,
+      partnerEpoch: NOTHING_SEEN,
+    };
     this.note({ ...distrusted('restored'), ...cursors, established: false, storeId: this.identity.newId() });
   }
 
@@ -176,7 +181,7 @@ export class LeaseStore {
   #write(change: StoreChange): void {
     this.#waiting.set(change.address, change.next);
     this.#remember(change.address, change.next);
-    this.catalog.replace(change.previous && summaryOf(change.previous), change.next && summaryOf(change.next));
+    this.leaseIndex.replace(change.previous && summaryOf(change.previous), change.next && summaryOf(change.next));
     this.#scheduleCommit();
     this.changed.emit(change);
   }
@@ -201,16 +206,16 @@ export class LeaseStore {
 
   async #commit(): Promise<void> {
     const steadyMs = this.now();
-    const facts = { ...Object.assign(this.#facts, { steadyMs, wallOffsetMs: this.clock.wallMs() - steadyMs }) };
-    const breach = !this.#isBroken && breachInFacts(this.#committedFacts, facts);
+    const metadata = { ...Object.assign(this.#metadata, { steadyMs, wallOffsetMs: this.clock.wallMs() - steadyMs }) };
+    const breach = !this.#isBroken && breachInMetadata(this.#committedMetadata, metadata);
     if (breach) this.breakDown(breach);
     if (this.#isBroken) throw new UserError(this.failure);
     this.#writing = this.#waiting;
     this.#waiting = new Map();
     const wasSlow = watchCommit(this.clock, () => this.#setHealth(this.failure, true));
     try {
-      await this.disk.commit(this.#writing, facts);
-      this.#committedFacts = facts;
+      await this.disk.commit(this.#writing, metadata);
+      this.#committedMetadata = metadata;
       this.#setHealth(undefined, wasSlow());
     } catch (error) {
       this.#waiting = new Map([...this.#writing, ...this.#waiting]);
@@ -232,8 +237,8 @@ export class LeaseStore {
   }
 
   /** Release 0.1 moved the clock on by the time spent off, and allowed for that in grants that only it had seen. */
-  #takeBackDowntime({ acknowledged, unwitnessedMs }: StoreFacts): void {
-    for (const address of this.catalog.changedAfter(acknowledged, Number.POSITIVE_INFINITY, 0).addresses) {
+  #takeBackDowntime({ acknowledged, unwitnessedMs }: StoreMetadata): void {
+    for (const address of this.leaseIndex.changedAfter(acknowledged, Number.POSITIVE_INFINITY, 0).addresses) {
       const binding = this.get(address) as Binding;
       const grantedJustNow = this.now() + binding.lease.validLifetime * 1000 + EXPIRY_GRACE_MS;
       const heldUntil = Math.min(binding.heldUntil + unwitnessedMs, grantedJustNow);

@@ -17,7 +17,7 @@ export interface Summary {
   heldUntil: number;
   standing: Standing;
   owner: Side;
-  echo: boolean;
+  fromPartner: boolean;
   clientKeys: ClientKeys;
 }
 
@@ -45,6 +45,6 @@ export const summaryOf = (binding: Binding): Summary => ({
   heldUntil: binding.heldUntil,
   standing: standingOf(binding),
   owner: ownerOf(binding.lease),
-  echo: binding.echo,
+  fromPartner: binding.fromPartner,
   clientKeys: clientKeysOf(binding.lease),
 });

@@ -2,7 +2,7 @@ import { readFile } from 'node:fs/promises';
 import { extname } from 'node:path';
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import { Refusal } from '../../control/command-route.js';
-import { chartMoves } from './moves.js';
+import { chartTransitions } from './transitions.js';
 
 const SOURCE_FOLDER = new URL('../../', import.meta.url);
 /** All that a browser may fetch from that folder. */
@@ -26,7 +26,7 @@ async function sendFile(reply: FastifyReply, path: string): Promise<FastifyReply
 /** The page itself is static: it gets everything else by the commands that any other client may send. */
 export function addDashboard(app: FastifyInstance): void {
   app.get('/', (_, reply) => sendFile(reply, 'monitoring/dashboard/static/index.html'));
-  app.get('/assets/moves.json', async () => chartMoves());
+  app.get('/assets/moves.json', async () => chartTransitions());
   app.get<{ Params: { '*': string } }>('/assets/*', ({ params: { '*': path } }, reply) =>
     ASSET.test(path) ? sendFile(reply, path) : reply.callNotFound(),
   );

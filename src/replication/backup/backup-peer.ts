@@ -41,7 +41,7 @@ export class BackupPeer extends OtherPeer {
 
   get behind(): number | undefined {
     const { cursor } = this.stream;
-    return cursor === undefined ? undefined : this.parts.store.catalog.countAfter(cursor, Infinity);
+    return cursor === undefined ? undefined : this.parts.store.leaseIndex.countAfter(cursor, Infinity);
   }
 
   /** It has leases that this server must know before it serves. */
@@ -52,7 +52,7 @@ export class BackupPeer extends OtherPeer {
   /** A new store may replace a lost one. A partner's leases are fresher than the backup's, so they are preferred. */
   get #isRestoreDue(): boolean {
     if (this.#restore !== 'possible') return this.#restore === 'begun';
-    return !this.parts.store.facts.established && !this.node.partnerHasLeases();
+    return !this.parts.store.metadata.established && !this.node.partnerHasLeases();
   }
 
   protected async follow({ tandem, state }: Heartbeat): Promise<void> {
@@ -90,7 +90,7 @@ export class BackupPeer extends OtherPeer {
     this.#restore = 'begun';
     await this.#fetchAfter(storeId, 0);
     await this.#passOn();
-    this.parts.ledger.trustImports();
+    this.parts.rules.trustImports();
     this.#restore = 'over';
     this.parts.runtime.log.info({ peer: this.name }, `Filled the new store from the backup ${this.name}.`);
   }
@@ -100,7 +100,7 @@ export class BackupPeer extends OtherPeer {
     const { feed, settings, runtime } = this.parts;
     const { store } = feed;
     const key = `backup:${this.name}`;
-    const known = store.facts.cursors[key];
+    const known = store.metadata.cursors[key];
     let cursor = Math.max(standIn.after, known?.storeId === storeId ? known.change : 0);
     if (!standIn.promoted && cursor >= standIn.through) return;
     this.#hasServed = true;
@@ -110,7 +110,7 @@ export class BackupPeer extends OtherPeer {
       await this.#call(STAND_DOWN_COMMAND, { 'server-name': settings.self.name });
     }
     cursor = await this.#fetchAfter(storeId, cursor);
-    store.note({ cursors: { ...store.facts.cursors, [key]: { storeId, change: cursor } } });
+    store.note({ cursors: { ...store.metadata.cursors, [key]: { storeId, change: cursor } } });
     await this.#passOn();
     this.#hasServed = false;
     runtime.log.info({ peer: this.name }, `Took over the leases that the promoted backup ${this.name} gave out.`);
@@ -119,7 +119,7 @@ export class BackupPeer extends OtherPeer {
   /** To the store, fetched leases look as if they came from the partner, which may not have them. */
   #passOn(): Promise<void> {
     const { store } = this.parts;
-    store.note({ resendThrough: store.facts.lastChange });
+    store.note({ resendThrough: store.metadata.lastChange });
     return store.flush();
   }
 

@@ -36,7 +36,7 @@ export class Backups {
   }
 
   get isPromoted(): boolean {
-    return this.#sources.length > 0 && this.parts.store.facts.standIn?.promoted === true;
+    return this.#sources.length > 0 && this.parts.store.metadata.standIn?.promoted === true;
   }
 
   /** Why a server that has just started must not serve yet. */
@@ -72,10 +72,10 @@ export class Backups {
     this.#requireSource(name);
     for (const row of page.bindings) this.parts.merger.copy(fromReportRow(row));
     const key = `copy:${name}`;
-    const known = store.facts.cursors[key];
+    const known = store.metadata.cursors[key];
     const before = known?.storeId === page.from ? known.change : 0;
     const change = page.after <= before ? page.through : before;
-    store.note({ cursors: { ...store.facts.cursors, [key]: { storeId: page.from, change } } });
+    store.note({ cursors: { ...store.metadata.cursors, [key]: { storeId: page.from, change } } });
     await store.flush();
     return change;
   }
@@ -88,7 +88,7 @@ export class Backups {
     if (alive) {
       throw new UserError(`${alive.name} still answers. Promote a backup only when every active server is off.`);
     }
-    const { standIn, lastChange } = store.facts;
+    const { standIn, lastChange } = store.metadata;
     // An active server may have yet to fetch what an earlier promotion gave out.
     store.note({ standIn: { promoted: true, after: standIn?.after ?? lastChange, through: lastChange } });
     await store.flush();
@@ -102,7 +102,7 @@ export class Backups {
   standDown(returned: string): void {
     const { feed, runtime, changed } = this.parts;
     const { store } = feed;
-    const { standIn, lastChange } = store.facts;
+    const { standIn, lastChange } = store.metadata;
     this.#requireSource(returned);
     if (!standIn?.promoted) return;
     store.note({ standIn: { ...standIn, promoted: false, through: lastChange } });

@@ -55,7 +55,7 @@ export class CopyStream {
       await undefined;
       for (
         let isLast = true;
-        this.#waiters.length + waiters.length > 0 || this.cursor !== this.store.facts.lastChange;
+        this.#waiters.length + waiters.length > 0 || this.cursor !== this.store.metadata.lastChange;
       ) {
         if (isLast && this.#waiters.length === 0) await sleep(this.clock, GATHER_MS);
         const send = this.#send;

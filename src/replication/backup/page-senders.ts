@@ -26,7 +26,7 @@ export function sendToTandem({ feed, transport, settings, runtime }: OtherPeerPa
       COMMAND_TIMEOUT_MS,
     );
     const { received } = readShape(copyAnswerShape, argumentsOf(COPY_COMMAND, answer), "the backup's answer");
-    const cursor = received > store.facts.lastChange ? 0 : received;
+    const cursor = received > store.metadata.lastChange ? 0 : received;
     return { cursor, isLast: page.left === 0 && cursor === page.through };
   };
 }
@@ -36,8 +36,8 @@ export function sendToKea({ feed, transport, family, runtime, peer }: OtherPeerP
   const { store } = feed;
   const updates = new KeaUpdates(transport, family, store);
   return async (after = 0) => {
-    const { addresses, left } = store.catalog.changedAfter(after, KEA_PAGE_LEASES, Number.POSITIVE_INFINITY);
-    const cursor = left === 0 ? store.facts.lastChange : (store.get(addresses.at(-1) as string)?.change ?? after);
+    const { addresses, left } = store.leaseIndex.changedAfter(after, KEA_PAGE_LEASES, Number.POSITIVE_INFINITY);
+    const cursor = left === 0 ? store.metadata.lastChange : (store.get(addresses.at(-1) as string)?.change ?? after);
     const deliveries = await Promise.all(addresses.map((address) => updates.send(address)));
     const refusals = deliveries.filter(({ outcome }) => outcome === 'conflict' || outcome === 'refused');
     const lost = deliveries.find((delivery) => delivery.outcome !== 'stored' && !refusals.includes(delivery));

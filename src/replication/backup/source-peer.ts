@@ -31,7 +31,7 @@ export class SourcePeer extends OtherPeer {
     this.standDown(this.name);
     // First, because Kea may be serving already and would give these addresses to others.
     await this.#handBack();
-    const source = { ...this.parts, ledger: feed.ledger, settings: { ...settings, ownName: settings.self.name } };
+    const source = { ...this.parts, rules: feed.rules, settings: { ...settings, ownName: settings.self.name } };
     const limit = Math.min(settings.syncPageLimit, SHORT_PAGE_LEASES);
     let count = 0;
     for (let from: string | undefined = FIRST_PAGE; settings.syncLeases && from !== undefined; ) {
@@ -54,12 +54,12 @@ export class SourcePeer extends OtherPeer {
   /** Sends Kea the leases that this backup gave out while it was promoted. */
   async #handBack(): Promise<void> {
     const { store } = this.parts;
-    const { standIn, cursors, storeId } = store.facts;
+    const { standIn, cursors, storeId } = store.metadata;
     const key = `source:${this.name}`;
     let cursor = Math.max(standIn?.after ?? 0, cursors[key]?.change ?? 0);
     if (!standIn || cursor >= standIn.through) return;
     const send = sendToKea(this.parts);
     for (let isLast = false; !isLast; ) ({ cursor, isLast } = await send(cursor));
-    store.note({ cursors: { ...store.facts.cursors, [key]: { storeId, change: cursor } } });
+    store.note({ cursors: { ...store.metadata.cursors, [key]: { storeId, change: cursor } } });
   }
 }

@@ -10,7 +10,7 @@ function isNewerHere(ours: Binding, theirs: Lease): boolean {
 }
 
 /**
- * Kea's sync goes one way, and misses releases and whatever is granted after a hold has lapsed. So once updates flow
+ * Kea's sync goes one way, and misses releases and whatever is granted after its `dhcp-disable` has lapsed. So once updates flow
  * again, this reads Kea's leases without disabling it, and sends it the changes made here that it still lacks.
  */
 export class KeaCatchUp {
@@ -25,19 +25,19 @@ export class KeaCatchUp {
 
   /** Kea may lack changes later than this one. It is kept on disk, so that a crash does not forget the debt. */
   get owedAfter(): number | undefined {
-    return this.partner.ledger.store.facts.cursors[this.#cursorName]?.change;
+    return this.partner.rules.store.metadata.cursors[this.#cursorName]?.change;
   }
 
   owe(after: number): void {
     if (this.owedAfter !== undefined && this.owedAfter <= after) return;
-    const { store } = this.partner.ledger;
-    const cursor = { storeId: store.facts.storeId, change: after };
-    store.note({ cursors: { ...store.facts.cursors, [this.#cursorName]: cursor } });
+    const { store } = this.partner.rules;
+    const cursor = { storeId: store.metadata.storeId, change: after };
+    store.note({ cursors: { ...store.metadata.cursors, [this.#cursorName]: cursor } });
   }
 
   settle(): void {
-    const { store } = this.partner.ledger;
-    const { [this.#cursorName]: owed, ...cursors } = store.facts.cursors;
+    const { store } = this.partner.rules;
+    const { [this.#cursorName]: owed, ...cursors } = store.metadata.cursors;
     if (owed) store.note({ cursors });
   }
 
@@ -63,9 +63,9 @@ export class KeaCatchUp {
 
   /** Takes in Kea's leases, and gives the addresses to send it. */
   async #compare(signal: AbortSignal): Promise<string[]> {
-    const { ledger, settings } = this.partner;
-    const { store } = ledger;
-    const unseen = new Set(store.catalog.changedAfter(this.owedAfter ?? Infinity, Infinity, Infinity).addresses);
+    const { rules, settings } = this.partner;
+    const { store } = rules;
+    const unseen = new Set(store.leaseIndex.changedAfter(this.owedAfter ?? Infinity, Infinity, Infinity).addresses);
     const outdated: string[] = [];
     const limit = Math.min(settings.syncPageLimit, SHORT_PAGE_LEASES);
     for (let from: string | undefined = FIRST_PAGE; from !== undefined; ) {
@@ -78,7 +78,7 @@ export class KeaCatchUp {
     }
     const missing = [...unseen].filter((address) => {
       const ours = store.get(address);
-      return ours !== undefined && ledger.isHeld(ours);
+      return ours !== undefined && rules.isHeld(ours);
     });
     return [...missing, ...outdated];
   }

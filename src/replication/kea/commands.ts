@@ -10,7 +10,7 @@ import { Signal } from '../../runtime/signal.js';
 import type { Heartbeat } from '../heartbeat.js';
 import type { LocalNode, PartnerCommands } from '../link.js';
 import { COMMAND_TIMEOUT_MS, type PeerTransport } from '../transport/transport.js';
-import { HOLD_ORIGIN, type KeaSync } from './sync.js';
+import { DISABLE_ORIGIN, type KeaSync } from './sync.js';
 
 /** Kea changes state right after its heartbeat is answered, so that is the time to ask it. */
 const FOLLOW_UP_MS = 100;
@@ -41,7 +41,7 @@ export class KeaCommands implements PartnerCommands {
   constructor(private readonly parts: Parts) {}
 
   get #context(): Context {
-    return this.parts.node.chart.situation;
+    return this.parts.node.chart.context;
   }
 
   answerHeartbeat(report: () => Heartbeat, obstacle: string | undefined): Answer {
@@ -68,7 +68,7 @@ export class KeaCommands implements PartnerCommands {
   async startMaintenance(notify: () => Promise<Answer>): Promise<Answer> {
     if (!isSharing(this.#context.partner.state)) return notify();
     const send = (command: string, args: object) =>
-      this.#try(command, { ...HOLD_ORIGIN, ...args }, QUIET_LIMIT_SECONDS * 1000);
+      this.#try(command, { ...DISABLE_ORIGIN, ...args }, QUIET_LIMIT_SECONDS * 1000);
     if (await send('dhcp-disable', { 'max-period': QUIET_LIMIT_SECONDS })) await sleep(this.parts.clock, QUIET_MS);
     return notify().finally(() => void send('dhcp-enable', {}));
   }
@@ -89,11 +89,11 @@ export class KeaCommands implements PartnerCommands {
   /** A node in partner-down sends no updates, so it stays off until it has seen that Kea is ready for them. */
   async enableAfterSync(origin: number): Promise<void> {
     const { node, clock, hurryHeartbeat } = this.parts;
-    const { holds } = node.local;
+    const { networkState } = node.local;
     const isAlone = (): boolean => this.#context.state === 'partner-down';
-    if (!isAlone() || !holds.has(origin)) return holds.enable(origin);
-    holds.disable(origin, READY_WAIT_SECONDS);
-    const stopListening = node.moved.listen(() => holds.enable(origin));
+    if (!isAlone() || !networkState.has(origin)) return networkState.enable(origin);
+    networkState.disable(origin, READY_WAIT_SECONDS);
+    const stopListening = node.transitioned.listen(() => networkState.enable(origin));
     for (let waitedMs = 0; isAlone() && waitedMs < READY_WAIT_SECONDS * 1000; waitedMs += FOLLOW_UP_MS) {
       await sleep(clock, FOLLOW_UP_MS);
       hurryHeartbeat();

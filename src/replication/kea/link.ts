@@ -51,10 +51,10 @@ export class KeaLink implements PartnerLink {
   readonly #warn: (cause: string, sentence: string) => void;
 
   constructor(private readonly partner: KeaLinkParts & { feed: ChangeFeed; node: LocalNode; hurryHeartbeat(): void }) {
-    const { transport, family, ledger, runtime } = partner;
+    const { transport, family, rules, runtime } = partner;
     // Kea reads and writes leases without a word about generations.
-    ledger.expose();
-    this.#updates = new KeaUpdates(transport, family, ledger.store);
+    rules.markShared();
+    this.#updates = new KeaUpdates(transport, family, rules.store);
     this.#catchUp = new KeaCatchUp(partner, this.#updates);
     this.#sync = new KeaSync(partner);
     this.commands = new KeaCommands({ ...partner, clock: runtime.clock, sync: this.#sync });
@@ -158,8 +158,8 @@ export class KeaLink implements PartnerLink {
   }
 
   #keepBack(address: string): void {
-    const { ledger, settings } = this.partner;
-    const binding = ledger.store.get(address);
+    const { rules, settings } = this.partner;
+    const binding = rules.store.get(address);
     if (binding) this.#catchUp.owe(binding.change - 1);
     if (this.#state !== 'communication-recovery') {
       this.unsent++;

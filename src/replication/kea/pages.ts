@@ -3,7 +3,7 @@ import type { Family } from '../../dhcp/address.js';
 import { isEnded } from '../../leases/binding.js';
 import { readKeaLease } from '../../leases/formats/kea-json.js';
 import { type Lease, sameClient } from '../../leases/lease.js';
-import type { Ledger } from '../../leases/rules/binding-rules.js';
+import type { BindingRules } from '../../leases/rules/binding-rules.js';
 import type { SubnetTable } from '../../leases/subnets.js';
 import { messageOf } from '../../runtime/errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
@@ -14,7 +14,7 @@ import { argumentsOf, type PeerTransport } from '../transport/transport.js';
 export interface KeaLinkParts {
   transport: PeerTransport;
   family: Family;
-  ledger: Ledger;
+  rules: BindingRules;
   settings: LinkSettings & { syncLeases: boolean };
   runtime: Runtime;
   subnets?(): SubnetTable;
@@ -36,15 +36,15 @@ const pageShape = z.object({ leases: z.array(z.looseObject({ 'ip-address': z.str
 export const isGivenUp = (lease: Lease): boolean => lease.state === 'released' || lease.validLifetime === 0;
 
 /** The later exchange wins, as in Kea. `readAfter` is the store's last change when the page was asked for. */
-function merge(ledger: Ledger, lease: Lease, readAfter: number): void {
-  const known = ledger.store.get(lease.address);
-  if (ledger.adopt(lease, 'partner') || known?.lease.cltt !== lease.cltt || known.change > readAfter) return;
+function merge(rules: BindingRules, lease: Lease, readAfter: number): void {
+  const known = rules.store.get(lease.address);
+  if (rules.adopt(lease, 'partner') || known?.lease.cltt !== lease.cltt || known.change > readAfter) return;
   // A release keeps the time of the grant, and other things can happen within its second.
   const isSameClient = sameClient(known.lease, lease);
   if (isGivenUp(lease)) {
-    if (isSameClient && !isEnded(known)) ledger.release(known, 'partner');
+    if (isSameClient && !isEnded(known)) rules.release(known, 'partner');
   } else if (lease.state === 'declined' ? known.lease.state !== 'declined' : isEnded(known) && !isSameClient) {
-    ledger.overwrite(lease, 'partner');
+    rules.overwrite(lease, 'partner');
   }
 }
 
@@ -61,9 +61,9 @@ export async function pullPage(
   limit: number,
   signal: AbortSignal,
 ): Promise<KeaPage> {
-  const { transport, family, ledger, settings, runtime } = partner;
+  const { transport, family, rules, settings, runtime } = partner;
   const command = `lease${family}-get-page`;
-  const readAfter = ledger.store.facts.lastChange;
+  const readAfter = rules.store.metadata.lastChange;
   signal.throwIfAborted();
   const answer = await transport.send(command, { from, limit }, { timeoutMs: settings.syncTimeoutMs, signal });
   const entries = readShape(pageShape, argumentsOf(command, answer), "the partner's page").leases;
@@ -81,7 +81,7 @@ export async function pullPage(
     runtime.log.warn({ cause }, `Left out ${entries.length - readable.length} unreadable lease(s) of the partner's.`);
   }
   const leases = ofThisRelationship(readable, partner.subnets?.());
-  for (const lease of leases) merge(ledger, lease, readAfter);
-  await ledger.store.flush();
+  for (const lease of leases) merge(rules, lease, readAfter);
+  await rules.store.flush();
   return { leases, next: entries.length < limit ? undefined : entries.at(-1)?.['ip-address'] };
 }

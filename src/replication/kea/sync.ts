@@ -6,17 +6,17 @@ import type { FetchPage, SyncRequest } from '../link.js';
 import { argumentsOf, COMMAND_TIMEOUT_MS } from '../transport/transport.js';
 import { FIRST_PAGE, type KeaLinkParts, pullPage } from './pages.js';
 
-/** The number of the hold that a partner sets. These spellings set and lift it in every version of Kea. */
-export const PARTNER_HOLD = 2000;
-export const HOLD_ORIGIN = { origin: 'ha-partner', 'origin-id': PARTNER_HOLD };
-const NOTICE_ORIGIN = { origin: PARTNER_HOLD, 'origin-id': PARTNER_HOLD };
+/** The origin of a partner's `dhcp-disable`. Every version of Kea reads one of these two spellings. */
+export const PARTNER_ORIGIN = 2000;
+export const DISABLE_ORIGIN = { origin: 'ha-partner', 'origin-id': PARTNER_ORIGIN };
+const NOTICE_ORIGIN = { origin: PARTNER_ORIGIN, 'origin-id': PARTNER_ORIGIN };
 
 /** Kea's sync: the source is disabled while its pages are read, because it keeps no record of changes. */
 export class KeaSync {
   /** With Kea's `unsent-update-count` from when it was first disabled. */
   readonly completed = new Signal<[unsentCount: number]>();
   readonly failed = new Signal<[cause: string]>();
-  #hold: 'none' | 'set' | 'overdue' = 'none';
+  #disabled: 'no' | 'yes' | 'overdue' = 'no';
   #resume: (() => void) | undefined;
   #isStopped = false;
 
@@ -33,8 +33,8 @@ export class KeaSync {
       if (hasFailed && !this.#isStopped) await this.#nextHeartbeat();
       if (this.#isStopped || signal.aborted) throw new Error('the sync was cancelled');
       try {
-        this.#hold = 'set';
-        await this.#call('dhcp-disable', { ...HOLD_ORIGIN, 'max-period': maxPeriod });
+        this.#disabled = 'yes';
+        await this.#call('dhcp-disable', { ...DISABLE_ORIGIN, 'max-period': maxPeriod });
         const { from, source } = position ?? { from: FIRST_PAGE, source: await this.#askState() };
         const { leases, next } = await pullPage(this.partner, from, settings.syncPageLimit, signal);
         runtime.counters.add('ha-sync-leases-received', leases.length);
@@ -50,7 +50,7 @@ export class KeaSync {
         // Kea may grant leases behind the cursor once it serves again.
         position = undefined;
         hasFailed = true;
-        this.#hold = 'set';
+        this.#disabled = 'yes';
         void this.lift('enable');
         if (!signal.aborted && !isOperators) this.failed.emit(messageOf(error));
         throw error;
@@ -64,19 +64,19 @@ export class KeaSync {
    * node then dies.
    */
   async lift(by: 'notice' | 'enable'): Promise<void> {
-    if (this.#hold === 'none') return;
-    this.#hold = 'none';
+    if (this.#disabled === 'no') return;
+    this.#disabled = 'no';
     try {
-      if (by === 'enable' || !(await this.#notify())) await this.#call('dhcp-enable', HOLD_ORIGIN);
+      if (by === 'enable' || !(await this.#notify())) await this.#call('dhcp-enable', DISABLE_ORIGIN);
     } catch (error) {
-      if (this.#hold === 'none') this.#hold = 'overdue';
+      if (this.#disabled === 'no') this.#disabled = 'overdue';
       this.partner.runtime.log.warn({ cause: messageOf(error) }, 'The partner may still be disabled for a sync.');
     }
   }
 
   partnerAnswers(): void {
     if (this.#resume) this.#resume();
-    else if (this.#hold === 'overdue') void this.lift('enable');
+    else if (this.#disabled === 'overdue') void this.lift('enable');
     this.#resume = undefined;
   }
 

@@ -1,6 +1,6 @@
 import { toWireJson } from '../../kea/wire-json.js';
 import type { Binding } from '../../leases/binding.js';
-import type { Ledger } from '../../leases/rules/binding-rules.js';
+import type { BindingRules } from '../../leases/rules/binding-rules.js';
 import type { Merger } from '../../leases/rules/merger.js';
 import { includes, NOTHING_SEEN } from '../../leases/store/epochs.js';
 import { SYNCED } from '../../leases/store/metadata.js';
@@ -36,27 +36,27 @@ export class ChangeFeed {
   readonly store: LeaseStore;
 
   constructor(
-    readonly ledger: Ledger,
+    readonly rules: BindingRules,
     readonly merger: Merger,
   ) {
-    this.store = ledger.store;
+    this.store = rules.store;
   }
 
   /** The last change that the partner needs. */
   get lastNeeded(): number {
     const { store } = this;
-    return Math.max(store.catalog.lastOwnChange, store.facts.resendThrough);
+    return Math.max(store.leaseIndex.lastOwnChange, store.metadata.resendThrough);
   }
 
   /** Goes with every message to the partner. It may record only an epoch that is on this disk. */
   get epochs(): Epochs {
-    const { facts, committedFacts } = this.store;
-    return { own: committedFacts.epochs, seen: { 'store-id': facts.partnerStoreId, ...facts.partnerEpoch } };
+    const { metadata, committedMetadata } = this.store;
+    return { own: committedMetadata.epochs, seen: { 'store-id': metadata.partnerStoreId, ...metadata.partnerEpoch } };
   }
 
   /** Starts again if the partner has seen more of this store than it holds. */
   checkOwnStore({ seen }: Epochs): void {
-    const { storeId, epochs } = this.store.facts;
+    const { storeId, epochs } = this.store.metadata;
     if (seen['store-id'] === storeId && !includes(epochs, seen)) this.startAgain();
   }
 
@@ -72,8 +72,8 @@ export class ChangeFeed {
   meet(partnerStoreId: string, epochs: Epochs | undefined, change = 0): void {
     const { store } = this;
     if (epochs) this.checkOwnStore(epochs);
-    if (partnerStoreId !== store.facts.partnerStoreId) this.startOver(partnerStoreId);
-    const seen = store.facts.partnerEpoch;
+    if (partnerStoreId !== store.metadata.partnerStoreId) this.startOver(partnerStoreId);
+    const seen = store.metadata.partnerEpoch;
     if (epochs && !includes(epochs.own, seen))
       throw new UserError('The message is from an earlier state of its store.');
     const id = epochs?.own.at(-1)?.[0] ?? null;
@@ -83,7 +83,7 @@ export class ChangeFeed {
   /** Both stores send each other everything. */
   startOver(partnerStoreId: string): void {
     const { store } = this;
-    const { lastChange, established, needsSync } = store.facts;
+    const { lastChange, established, needsSync } = store.metadata;
     store.note({ partnerStoreId, partnerEpoch: NOTHING_SEEN, received: 0, acknowledged: 0, resendThrough: lastChange });
     if (!established) store.note({ needsSync: needsSync ?? 'new' });
   }
@@ -91,8 +91,8 @@ export class ChangeFeed {
   /** The changes after `after` for the partner's store `to`, or all of them if `to` is null. */
   page(to: string | null, after: number, limit: number): ChangePage {
     const { store } = this;
-    const echoesThrough = to === null ? Number.POSITIVE_INFINITY : store.facts.resendThrough;
-    const changed = store.catalog.changedAfter(after, Math.min(limit, MAX_PAGE_LEASES), echoesThrough);
+    const resendThrough = to === null ? Number.POSITIVE_INFINITY : store.metadata.resendThrough;
+    const changed = store.leaseIndex.changedAfter(after, Math.min(limit, MAX_PAGE_LEASES), resendThrough);
     const bindings: Binding[] = [];
     for (let contextBytes = 0; bindings.length < changed.addresses.length && contextBytes < MAX_PAGE_CONTEXT_BYTES; ) {
       const binding = store.get(changed.addresses[bindings.length] as string) as Binding;
@@ -100,9 +100,9 @@ export class ChangeFeed {
       if (binding.lease.userContext) contextBytes += toWireJson(binding.lease.userContext).length;
     }
     const left = changed.left + changed.addresses.length - bindings.length;
-    const through = left === 0 ? store.facts.lastChange : (bindings.at(-1) as Binding).change;
+    const through = left === 0 ? store.metadata.lastChange : (bindings.at(-1) as Binding).change;
     return {
-      from: store.facts.storeId,
+      from: store.metadata.storeId,
       to,
       after,
       through,
@@ -115,7 +115,7 @@ export class ChangeFeed {
   /** A page that may be sent to the partner. */
   async read(to: string | null, after: number, limit: number): Promise<ChangePage> {
     const page = this.page(to, after, limit);
-    await this.secure();
+    await this.flushForSending();
     return Object.assign(page, { epochs: this.epochs });
   }
 
@@ -124,8 +124,8 @@ export class ChangeFeed {
   }
 
   /** Must come between reading a binding and sending it: the partner acts on what a crash here must not undo. */
-  secure(): Promise<void> {
-    this.ledger.expose();
+  flushForSending(): Promise<void> {
+    this.rules.markShared();
     return this.store.flush();
   }
 
@@ -135,18 +135,18 @@ export class ChangeFeed {
     this.heard.emit();
     this.meet(page.from, page.epochs, page.through);
     for (const row of page.bindings) this.merge(row);
-    const { received, storeId } = store.facts;
+    const { received, storeId } = store.metadata;
     const isForUs = page.to === null || page.to === storeId;
     const isNext = isForUs && page.after <= received;
     if (isNext && page.through > received) store.note({ received: page.through });
     // A page from before this start says nothing of what the partner has done since.
-    const isCurrent = isAnswer || !page.epochs || page.epochs.seen.id === store.facts.epochs.at(-1)?.[0];
+    const isCurrent = isAnswer || !page.epochs || page.epochs.seen.id === store.metadata.epochs.at(-1)?.[0];
     if (isNext && page.left === 0 && isCurrent) this.noteSynced();
     this.advanced.emit();
   }
 
   get awaitsSync(): boolean {
-    const { established, needsSync, mayBeDeclaredDown } = this.store.facts;
+    const { established, needsSync, mayBeDeclaredDown } = this.store.metadata;
     return !established || needsSync !== null || mayBeDeclaredDown;
   }
 

@@ -13,8 +13,8 @@ import { syncFromTandem } from './sync.js';
 import { UpdateStream } from './update-stream.js';
 
 /** How long a NAK waits for the partner's latest changes. */
-const HEAR_OUT_MS = 200;
-const HEAR_OUT_STEP_MS = 10;
+const READ_BARRIER_MS = 200;
+const READ_BARRIER_STEP_MS = 10;
 
 /** Replication with another Tandem. */
 export class TandemLink implements PartnerLink {
@@ -42,7 +42,7 @@ export class TandemLink implements PartnerLink {
   get progress(): ReplicationProgress {
     return {
       caughtUp: this.#isCaughtUp,
-      inSync: this.isPrompt,
+      inSync: this.isInSync,
       needsSync: false,
       backlogLost: false,
       rejectsLeases: false,
@@ -50,23 +50,25 @@ export class TandemLink implements PartnerLink {
   }
 
   get unsent(): number {
-    const { catalog, facts } = this.feed.store;
-    return facts.acknowledged >= this.feed.lastNeeded ? 0 : catalog.countAfter(facts.acknowledged, facts.resendThrough);
+    const { leaseIndex, metadata } = this.feed.store;
+    return metadata.acknowledged >= this.feed.lastNeeded
+      ? 0
+      : leaseIndex.countAfter(metadata.acknowledged, metadata.resendThrough);
   }
 
-  get isPrompt(): boolean {
-    return this.#stream.isPrompt && this.#isCaughtUp;
+  get isInSync(): boolean {
+    return this.#stream.isInSync && this.#isCaughtUp;
   }
 
   get #isCaughtUp(): boolean {
-    const { acknowledged, received } = this.feed.store.facts;
+    const { acknowledged, received } = this.feed.store.metadata;
     if (!this.#goal) return false;
     return !this.settings.sendLeaseUpdates || (acknowledged >= this.#goal.ours && received >= this.#goal.theirs);
   }
 
   confirm(): Promise<boolean> {
     // While a backlog is on its way, a reply would wait for all of it.
-    const isBehind = this.#goal === undefined || this.feed.store.facts.acknowledged < this.#goal.ours;
+    const isBehind = this.#goal === undefined || this.feed.store.metadata.acknowledged < this.#goal.ours;
     return isBehind ? Promise.resolve(true) : this.#stream.delivered();
   }
 
@@ -78,20 +80,20 @@ export class TandemLink implements PartnerLink {
     return this.#stream.offer(lease);
   }
 
-  async hearOut(): Promise<boolean> {
-    if (!this.isPrompt) return false;
+  async readBarrier(): Promise<boolean> {
+    if (!this.isInSync) return false;
     await this.#stream.delivered();
     const { partnerChange } = this.#stream;
     const { store } = this.feed;
-    for (let waitedMs = 0; this.isPrompt && waitedMs < HEAR_OUT_MS; waitedMs += HEAR_OUT_STEP_MS) {
-      if (store.facts.received >= partnerChange) return true;
-      await sleep(this.runtime.clock, HEAR_OUT_STEP_MS);
+    for (let waitedMs = 0; this.isInSync && waitedMs < READ_BARRIER_MS; waitedMs += READ_BARRIER_STEP_MS) {
+      if (store.metadata.received >= partnerChange) return true;
+      await sleep(this.runtime.clock, READ_BARRIER_STEP_MS);
     }
     return false;
   }
 
   expectHeartbeat(): void {
-    const { received, acknowledged, partnerStoreId } = this.feed.store.facts;
+    const { received, acknowledged, partnerStoreId } = this.feed.store.metadata;
     this.#beforeHeartbeat = { received, acknowledged, partnerStoreId };
   }
 
@@ -106,7 +108,7 @@ export class TandemLink implements PartnerLink {
     } else {
       this.#goal = undefined;
       this.#stream.close();
-      if (!heartbeat) this.feed.ledger.seclude();
+      if (!heartbeat) this.feed.rules.markLocal();
     }
     this.#review();
   }
@@ -137,7 +139,7 @@ export class TandemLink implements PartnerLink {
     if (this.#isStarting || this.#fetching || !this.settings.sendLeaseUpdates) return false;
     const failure = report['partner-failure'];
     const cannotCall = failure === undefined ? state === 'partner-down' : failure !== null;
-    return this.feed.awaitsSync || (cannotCall && report.change > this.feed.store.facts.received);
+    return this.feed.awaitsSync || (cannotCall && report.change > this.feed.store.metadata.received);
   }
 
   async #fetch(): Promise<void> {
@@ -162,7 +164,7 @@ export class TandemLink implements PartnerLink {
       this.runtime.log.warn({}, "The partner's store has gone back in time, so the two exchange every lease again.");
       this.feed.startOver(report['store-id']);
     }
-    if (report['partner-store-id'] === store.facts.storeId && report.received > store.facts.lastChange) {
+    if (report['partner-store-id'] === store.metadata.storeId && report.received > store.metadata.lastChange) {
       this.feed.startAgain();
     }
     try {
@@ -170,17 +172,17 @@ export class TandemLink implements PartnerLink {
     } catch {
       return false;
     }
-    const knowsUs = report['partner-store-id'] === store.facts.storeId;
+    const knowsUs = report['partner-store-id'] === store.metadata.storeId;
     const received = knowsUs ? report.received : 0;
     // An update may have overtaken this heartbeat, so only a number below the earlier one shows a loss.
     const hasLostSome = isSameStore && received < before.acknowledged;
-    if (hasLostSome || received > store.facts.acknowledged) store.noteInPassing({ acknowledged: received });
+    if (hasLostSome || received > store.metadata.acknowledged) store.noteInPassing({ acknowledged: received });
     if (!isSameStore) this.#goal = undefined;
     return true;
   }
 
   #review(): void {
-    const seen = `${this.#isCaughtUp} ${this.isPrompt}`;
+    const seen = `${this.#isCaughtUp} ${this.isInSync}`;
     if (seen === this.#lastSeen) return;
     this.#lastSeen = seen;
     this.changed.emit();

@@ -9,23 +9,23 @@ export async function answerUpdate(
   allocator: Allocator,
   { page, claims, offers }: Update,
 ): Promise<UpdateAnswer> {
-  const { ledger } = feed;
-  const { store } = ledger;
+  const { rules } = feed;
+  const { store } = rules;
   feed.take(page);
   const decisions = claims.map(([row, lastsMs]): UpdateAnswer['claims'][number] => {
     const lease = fromLeaseRow(row);
     feed.merger.requireFamily(lease);
     const verdict =
-      ledger.owns(lease) && !allocator.isKeptFrom(lease.address, lease) ? ledger.judge(lease, false) : 'refuse';
+      rules.owns(lease) && !allocator.isKeptFrom(lease.address, lease) ? rules.judge(lease, false) : 'refuse';
     const isGranted = verdict === 'extend' || verdict === 'bind';
-    if (isGranted) ledger.grant(lease, verdict, 'partner', { lastsMs });
+    if (isGranted) rules.grant(lease, verdict, 'partner', { lastsMs });
     const binding = store.get(lease.address);
     return [isGranted, binding ? feed.row(binding) : null];
   });
-  const { storeId, received } = store.facts;
+  const { storeId, received } = store.metadata;
   const answer = { 'store-id': storeId, received, change: feed.lastNeeded, claims: decisions };
   const kept = offers?.map(fromLeaseRow).map((lease) => feed.merger.isOfFamily(lease) && allocator.keepFor(lease));
-  await feed.secure();
+  await feed.flushForSending();
   return { ...answer, offers: kept, epochs: feed.epochs };
 }
 
@@ -36,6 +36,6 @@ export function answerFetch(feed: ChangeFeed, fetch: Fetch): Promise<ChangePage>
     feed.meet(asker, fetch.epochs);
     feed.advanced.emit();
   }
-  const { storeId, lastChange } = feed.store.facts;
+  const { storeId, lastChange } = feed.store.metadata;
   return feed.read(asker, fetch.from === storeId && fetch.after <= lastChange ? fetch.after : 0, fetch.limit);
 }

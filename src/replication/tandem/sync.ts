@@ -25,7 +25,7 @@ export function syncFromTandem({ feed, transport, settings, runtime }: SyncParts
   let ahead: Promise<ChangePage | undefined> | undefined;
 
   async function request(at: Position, signal: AbortSignal): Promise<ChangePage> {
-    const asker = everything ? null : store.facts.storeId;
+    const asker = everything ? null : store.metadata.storeId;
     const { ownName, syncPageLimit: limit } = settings;
     const fetch: Fetch = { 'server-name': ownName, 'store-id': asker, limit, epochs: feed.epochs, ...at };
     const answer = await transport.send(FETCH_COMMAND, fetch, { timeoutMs: settings.syncTimeoutMs, signal });
@@ -36,7 +36,7 @@ export function syncFromTandem({ feed, transport, settings, runtime }: SyncParts
     const early = await ahead;
     ahead = undefined;
     signal.throwIfAborted();
-    if (!everything) position = { from: store.facts.partnerStoreId, after: store.facts.received };
+    if (!everything) position = { from: store.metadata.partnerStoreId, after: store.metadata.received };
     // After a pause an early page is old, so the last one is always asked for anew.
     const page = early && early.left > 0 ? early : await request(position, signal);
     const next = { from: page.from, after: page.through };
@@ -46,7 +46,8 @@ export function syncFromTandem({ feed, transport, settings, runtime }: SyncParts
     feed.take(page, { isAnswer: true });
     // The store may have started again meanwhile, and then this page is not the next one.
     const isLast =
-      page.left === 0 && (everything || (page.to === store.facts.storeId && store.facts.received >= page.through));
+      page.left === 0 &&
+      (everything || (page.to === store.metadata.storeId && store.metadata.received >= page.through));
     position = next;
     runtime.counters.add('ha-sync-leases-received', page.bindings.length);
     if (isLast) await store.flush();

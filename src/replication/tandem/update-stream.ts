@@ -12,8 +12,8 @@ import { MAX_CLAIMS, UPDATE_COMMAND, type Update, updateAnswerShape } from './me
 import { PageSize } from './page-size.js';
 
 /** Two batches over the slowest link and disks that are allowed for. A partner that falls silent ends the wait sooner. */
-export const MAX_HOLD_MS = 3000;
-const MIN_BATCH_TIMEOUT_MS = MAX_HOLD_MS;
+export const MAX_WAIT_MS = 3000;
+const MIN_BATCH_TIMEOUT_MS = MAX_WAIT_MS;
 /** How long changes that nobody waits for pile up, such as granted claims, of which the answer has told already. */
 export const LEISURE_MS = 50;
 
@@ -38,7 +38,7 @@ class Waiters {
     this.done = new Promise((resolve) => {
       this.#resolve = resolve;
     });
-    this.#timer = runtime.clock.setTimeout(giveUp, MAX_HOLD_MS);
+    this.#timer = runtime.clock.setTimeout(giveUp, MAX_WAIT_MS);
   }
 
   /** Claims not granted by now are refused, and offers stay undecided. */
@@ -62,7 +62,7 @@ export class UpdateStream {
   #isSending = false;
   #isLagging = false;
   #next: Waiters | undefined;
-  /** Changes up to this one do not wait for company. */
+  /** Changes up to this number are sent at once. Later ones wait for `LEISURE_MS`, to share a batch. */
   #dueThrough = 0;
   #leisureTimer: unknown;
   #inFlight: Waiters[] = [];
@@ -81,17 +81,17 @@ export class UpdateStream {
     this.#warnOfDelay = throttled(runtime.clock, 60_000, () =>
       runtime.log.warn(
         {},
-        `A lease update took over ${MAX_HOLD_MS} ms. Replies do not wait for the partner until it keeps up.`,
+        `A lease update took over ${MAX_WAIT_MS} ms. Replies do not wait for the partner until it keeps up.`,
       ),
     );
     this.#stopListening = feed.store.changed.listen(({ next, cause }) => {
-      if (!next || next.echo) return;
+      if (!next || next.fromPartner) return;
       if (cause === 'partner' && !isEnded(next)) this.#sendAtLeisure();
       else this.#sendPromptly();
     });
   }
 
-  get isPrompt(): boolean {
+  get isInSync(): boolean {
     return this.#session !== undefined && !this.#isLagging;
   }
 
@@ -117,16 +117,16 @@ export class UpdateStream {
 
   /** Resolves once the partner has stored every change so far, or is not worth waiting for. */
   delivered(): Promise<boolean> {
-    return this.isPrompt ? this.#waiters().done : Promise.resolve(true);
+    return this.isInSync ? this.#waiters().done : Promise.resolve(true);
   }
 
   claim(lease: Lease, lastsMs: number): Promise<boolean> {
-    if (!this.isPrompt || this.#waiters().claims.length >= MAX_CLAIMS) return Promise.resolve(false);
+    if (!this.isInSync || this.#waiters().claims.length >= MAX_CLAIMS) return Promise.resolve(false);
     return new Promise((decide) => this.#waiters().claims.push({ lease, lastsMs, decide }));
   }
 
   offer(lease: Lease): Promise<boolean | undefined> {
-    if (!this.isPrompt) return Promise.resolve(undefined);
+    if (!this.isInSync) return Promise.resolve(undefined);
     if (this.#waiters().offers.length >= MAX_CLAIMS) return Promise.resolve(false);
     return new Promise((decide) => this.#waiters().offers.push({ lease, decide }));
   }
@@ -155,7 +155,7 @@ export class UpdateStream {
 
   #hasWork(): boolean {
     const hasWaiters = this.#next !== undefined || this.#inFlight.length > 0;
-    return hasWaiters || this.feed.store.facts.acknowledged < this.#dueThrough;
+    return hasWaiters || this.feed.store.metadata.acknowledged < this.#dueThrough;
   }
 
   #sendPromptly(): void {
@@ -194,7 +194,7 @@ export class UpdateStream {
   async #sendBatch(signal: AbortSignal): Promise<void> {
     const { feed, settings } = this;
     const { store } = feed;
-    const { partnerStoreId, acknowledged } = store.facts;
+    const { partnerStoreId, acknowledged } = store.metadata;
     const claims = this.#next?.claims ?? [];
     const offers = this.#next?.offers ?? [];
     if (this.#next) this.#inFlight.push(this.#next);
@@ -222,8 +222,9 @@ export class UpdateStream {
     }
     for (const [index, { decide }] of offers.entries()) decide(answer.offers?.[index] ?? true);
     // If either store is a new one, the page left out what came from the old one, and counts for nothing.
-    if (answer['store-id'] !== partnerStoreId || update.page.from !== store.facts.storeId) return this.#sendPromptly();
-    if (answer.received > store.facts.lastChange)
+    if (answer['store-id'] !== partnerStoreId || update.page.from !== store.metadata.storeId)
+      return this.#sendPromptly();
+    if (answer.received > store.metadata.lastChange)
       throw new Error('The partner knows changes that this store has lost.');
     store.noteInPassing({ acknowledged: answer.received });
     if (update.page.left === 0 && answer.received >= update.page.through) {

@@ -9,7 +9,7 @@ import { messageOf } from '../../runtime/errors.js';
 import { RecentMap } from '../../runtime/recent-map.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import { throttled } from '../../runtime/throttled.js';
-import type { Advice, LocalServer, ServerEvents, ServerHealth } from '../local-server.js';
+import type { Hints, LocalServer, ServerEvents, ServerHealth } from '../local-server.js';
 import { linksFor } from '../relay/links.js';
 import { MatchedHosts } from '../relay/matched-hosts.js';
 import { isReplyDue, relayedOptions, restoreReply } from '../relay/message4.js';
@@ -91,10 +91,10 @@ export class DnsmasqServer4 implements LocalServer<Message4> {
     await this.#channel.close();
   }
 
-  async ask(query: Query<Message4>, advice: Advice): Promise<Answer> {
+  async ask(query: Query<Message4>, hints: Hints): Promise<Answer> {
     try {
       this.#match(query);
-      return await (query.kind === 'discover' ? this.#offer(query, advice) : this.#relay(query, advice, undefined));
+      return await (query.kind === 'discover' ? this.#offer(query, hints) : this.#relay(query, hints, undefined));
     } catch (error) {
       this.runtime.log.debug({ reason: messageOf(error) }, 'A query could not be passed to dnsmasq.');
       return undefined;
@@ -110,22 +110,22 @@ export class DnsmasqServer4 implements LocalServer<Message4> {
       if (fitsPattern(host, client.hwAddress, name)) this.#matches.note(host.address, client);
   }
 
-  async #offer(query: Query<Message4>, advice: Advice): Promise<Answer> {
+  async #offer(query: Query<Message4>, hints: Hints): Promise<Answer> {
     const { client } = query;
     // dnsmasq keeps the relay's address from clients, but does not see the real relay.
     const mayGive = (address: string): boolean =>
-      address !== query.message.giaddr && advice.addresses.mayOffer(address, client);
+      address !== query.message.giaddr && hints.addresses.mayOffer(address, client);
     let held = this.copy.table.of(client);
     if (held && expiresAt(held) <= this.#nowSeconds()) held = undefined;
     const earlier = this.#suggested.get(clientKey(client));
-    let suggestion = advice.suggestions[0]?.address;
+    let suggestion = hints.suggestions[0]?.address;
     if (suggestion === undefined && !held && this.#networks.conf) {
-      suggestion = firstSuggestion(query, advice, this.subnets, earlier);
+      suggestion = firstSuggestion(query, hints, this.subnets, earlier);
     }
     // Unsteered, dnsmasq may commit an address that the gate must withhold, and would choose it again at each retry.
     const isSteered = (suggestion !== undefined || held !== undefined) && earlier === undefined;
     const steerable = isSteered ? query : withoutRapidCommit(query);
-    let reply = await this.#relay(steerable, advice, suggestion);
+    let reply = await this.#relay(steerable, hints, suggestion);
     const offered = reply?.kind === 'offer' ? reply.grants[0]?.address : undefined;
     if (offered === undefined) return reply;
 
@@ -135,7 +135,7 @@ export class DnsmasqServer4 implements LocalServer<Message4> {
     const isStuck = suggestion !== undefined || !isInKnownRange || offered === query.message.giaddr;
     if (isStuck && !mayGive(offered) && offered !== held?.address && !this.subnets.isReservedFor(offered, client)) {
       for (const neighbour of neighboursOf(offered, this.subnets, mayGive)) {
-        reply = await this.#relay(steerable, advice, neighbour);
+        reply = await this.#relay(steerable, hints, neighbour);
         if (reply?.grants.every(({ address }) => mayGive(address)) !== false) break;
       }
     }
@@ -144,7 +144,7 @@ export class DnsmasqServer4 implements LocalServer<Message4> {
     return address === query.message.giaddr ? undefined : reply;
   }
 
-  async #relay(query: Query<Message4>, advice: Advice, suggestion: string | undefined): Promise<Answer> {
+  async #relay(query: Query<Message4>, hints: Hints, suggestion: string | undefined): Promise<Answer> {
     const { message, link } = query;
     const via = arrivalOf(message).address;
     const shared = this.subnets.all.filter(({ relays }) => relays.includes(link));
@@ -152,7 +152,7 @@ export class DnsmasqServer4 implements LocalServer<Message4> {
     const named = query.serverId === undefined ? [] : namingServer(via, relaySubOptions(message));
     if (suggestion !== undefined) this.#suggested.set(clientKey(query.client), suggestion);
     for (const choice of linksFor(link, wanted, this.subnets, shared)) {
-      const relayed = message.with({ options: [...relayedOptions(advice.scope, choice, suggestion), ...named] });
+      const relayed = message.with({ options: [...relayedOptions(hints.scope, choice, suggestion), ...named] });
       if (!isReplyDue(query)) {
         const [address = ''] = query.addresses;
         await this.#channel.send(relayed, via);
@@ -160,7 +160,7 @@ export class DnsmasqServer4 implements LocalServer<Message4> {
         return undefined;
       }
       const reply = await this.#channel.exchange(relayed, via);
-      if (reply) return this.#restore(query, advice, reply);
+      if (reply) return this.#restore(query, hints, reply);
     }
     return undefined;
   }
@@ -173,12 +173,12 @@ export class DnsmasqServer4 implements LocalServer<Message4> {
     return fixed?.address ?? suggestion ?? this.copy.table.of(client)?.address;
   }
 
-  #restore(query: Query<Message4>, advice: Advice, message: Message4): Answer {
+  #restore(query: Query<Message4>, hints: Hints, message: Message4): Answer {
     if (message.type === Type4.nak && this.#isFull(message)) return undefined;
     // dnsmasq may lack a lease that we take it to hold. The gate then writes it, and asks again.
     const [asked = ''] = query.addresses;
     if (message.type === Type4.nak && this.copy.table.has(asked, query.client)) this.copy.table.doubt(asked);
-    const fix = this.#routers.fix(query, message, this.#channel.own, advice.addresses);
+    const fix = this.#routers.fix(query, message, this.#channel.own, hints.addresses);
     const reply = restoreReply(query.message, message, { options: fix?.options ?? [] });
     reply.grants = reply.grants.map((grant): Grant & Pick<Lease, 'userContext'> => {
       if (this.#networks.learn(message, grant.address)) this.#events?.changed();

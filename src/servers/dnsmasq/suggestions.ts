@@ -3,7 +3,7 @@ import { ipv4FromNumber, ipv4ToNumber } from '../../dhcp/address.js';
 import type { Query } from '../../dhcp/exchange.js';
 import { scopeClass } from '../../kea/config.js';
 import type { Pool, SubnetTable } from '../../leases/subnets.js';
-import type { Advice } from '../local-server.js';
+import type { Hints } from '../local-server.js';
 
 const NEIGHBOURS_EACH_WAY = 2;
 const FARTHEST_NEIGHBOUR = 1024;
@@ -19,7 +19,7 @@ function poolsFor(link: string, scope: string, subnets: SubnetTable): Pool[] {
 /** Each address that dnsmasq considers costs a ping of 3 s, so the first question already names a good one. */
 export function firstSuggestion(
   query: Query<unknown>,
-  { scope, addresses }: Advice,
+  { scope, addresses }: Hints,
   subnets: SubnetTable,
   earlier: string | undefined,
 ): string | undefined {

@@ -1,6 +1,6 @@
 import type { Client } from '../../dhcp/exchange.js';
 import { knownTo } from '../../leases/subnets.js';
-import type { Advice } from '../local-server.js';
+import type { Hints } from '../local-server.js';
 import { heldByAnother, type Network, type Networks, openPools } from './networks.js';
 
 export interface Requested {
@@ -18,7 +18,7 @@ export class Choice4 {
     private readonly networks: Networks,
     private readonly network: Network,
     private readonly client: Client,
-    private readonly advice: Advice,
+    private readonly hints: Hints,
   ) {
     this.#holder = knownTo(network[0], client);
     for (const subnet of network) {
@@ -28,7 +28,7 @@ export class Choice4 {
   }
 
   offer(requested: readonly string[]): string | undefined {
-    const { addresses, suggestions, scope } = this.advice;
+    const { addresses, suggestions, scope } = this.hints;
     const wished = [...suggestions.map((suggestion) => suggestion.address), ...requested];
     return (
       this.#reserved.find(this.#isAvailable) ??
@@ -41,7 +41,7 @@ export class Choice4 {
   /** RFC 2131, section 4.3.2. The gate applies the ownership rules afterwards. */
   judge({ address, state }: Requested): 'ack' | 'nak' | 'silence' {
     const subnet = this.networks.subnetOf(this.network, address);
-    if (!subnet || heldByAnother(this.advice.addresses, address, this.#holder)) return 'nak';
+    if (!subnet || heldByAnother(this.hints.addresses, address, this.#holder)) return 'nak';
     if (this.#reserved.includes(address)) return 'ack';
     // A client moves to its reservation as soon as that is free.
     if (this.networks.table.isReserved(address) || this.#reserved.some(this.#isAvailable)) return 'nak';
@@ -49,18 +49,18 @@ export class Choice4 {
     if (last.includes(address)) return this.#isDynamic(address) ? 'ack' : 'nak';
     if (state === 'rebooting' && last.length > 0) return 'nak';
     if (state === 'rebooting' && !subnet.authoritative) return 'silence';
-    if (this.#isDynamic(address, state === 'selecting' ? this.advice.scope : undefined)) return 'ack';
+    if (this.#isDynamic(address, state === 'selecting' ? this.hints.scope : undefined)) return 'ack';
     return state === 'selecting' || subnet.authoritative ? 'nak' : 'silence';
   }
 
-  readonly #mayOffer = (address: string): boolean => this.advice.addresses.mayOffer(address, this.client);
+  readonly #mayOffer = (address: string): boolean => this.hints.addresses.mayOffer(address, this.client);
 
   /** As in Kea, a reserved address is not taken from another client id, which may be a second client on that MAC. */
   readonly #isAvailable = (reserved: string): boolean =>
-    this.#mayOffer(reserved) && !heldByAnother(this.advice.addresses, reserved, this.#holder);
+    this.#mayOffer(reserved) && !heldByAnother(this.hints.addresses, reserved, this.#holder);
 
   #lastAddresses(): string[] {
-    return this.advice.addresses
+    return this.hints.addresses
       .leasesOf(this.#holder)
       .map((lease) => lease.address)
       .filter((address) => this.networks.subnetOf(this.network, address));

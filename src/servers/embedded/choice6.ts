@@ -3,7 +3,7 @@ import type { Client } from '../../dhcp/exchange.js';
 import { namedLeases } from '../../dhcp/v6/build.js';
 import type { Ia } from '../../dhcp/v6/ia.js';
 import type { Pool } from '../../leases/subnets.js';
-import type { Advice, Suggestion } from '../local-server.js';
+import type { Hints, Suggestion } from '../local-server.js';
 import { heldByAnother, type Network, type Networks, openPools } from './networks.js';
 
 /** An address, or with `prefixLength` a delegated prefix. */
@@ -24,7 +24,7 @@ export class Choice6 {
     private readonly networks: Networks,
     private readonly network: Network,
     private readonly client: Client,
-    private readonly advice: Advice,
+    private readonly hints: Hints,
   ) {
     this.#reserved = network.flatMap((subnet) => {
       const { addresses = [], prefixes = [] } = networks.hostIn(subnet, client) ?? {};
@@ -34,7 +34,7 @@ export class Choice6 {
 
   /** For a SOLICIT or REQUEST, in the same order as for DHCPv4. */
   assign(ia: Ia): Resource | undefined {
-    const { suggestions, scope } = this.advice;
+    const { suggestions, scope } = this.hints;
     const available = (resource: Resource): boolean => this.#available(ia, resource);
     const last = this.#lastOf(ia);
     const wished = [...suggestions.filter(({ iaid }) => (iaid ?? ia.iaid) === ia.iaid), ...namedLeases(ia)];
@@ -66,7 +66,7 @@ export class Choice6 {
 
   /** Whether the IA is the holder of anything that it names. */
   holds(ia: Ia): boolean {
-    const { addresses } = this.advice;
+    const { addresses } = this.hints;
     return namedLeases(ia).some(
       ({ address }) => addresses.holderOf(address) && !heldByAnother(addresses, address, this.#holder(ia)),
     );
@@ -74,7 +74,7 @@ export class Choice6 {
 
   #judge(ia: Ia, resource: Resource, hasOne: boolean): 'keep' | 'end' | 'unknown' {
     const { address } = resource;
-    if (this.#given.has(address) || heldByAnother(this.advice.addresses, address, this.#holder(ia))) return 'end';
+    if (this.#given.has(address) || heldByAnother(this.hints.addresses, address, this.#holder(ia))) return 'end';
     if (among(this.#reserved, resource)) return 'keep';
     // A client moves to its reservation as soon as that is free.
     if (this.networks.table.isReserved(address) || this.#reserved.some((each) => this.#available(ia, each)))
@@ -97,19 +97,19 @@ export class Choice6 {
 
   #available(ia: Ia, { address, prefixLength }: Resource): boolean {
     return (
-      suits(ia, prefixLength) && !this.#given.has(address) && this.advice.addresses.mayOffer(address, this.#holder(ia))
+      suits(ia, prefixLength) && !this.#given.has(address) && this.hints.addresses.mayOffer(address, this.#holder(ia))
     );
   }
 
   #lastOf(ia: Ia): Resource[] {
-    return this.advice.addresses
+    return this.hints.addresses
       .leasesOf(this.#holder(ia))
       .filter((lease) => lease.iaid === ia.iaid && suits(ia, lease.prefixLength));
   }
 
   /** Pools of the prefix length that the client hints at come first (RFC 8168). */
   #pick(ia: Ia): Resource | undefined {
-    const { addresses, scope } = this.advice;
+    const { addresses, scope } = this.hints;
     const hinted = (pool: Pool): number =>
       Number(ia.leases.some((lease) => lease.prefixLength === pool.delegatedLength));
     const pools = openPools(this.network, scope)

@@ -2,7 +2,7 @@ import type { Query, Reply } from '../../dhcp/exchange.js';
 import type { SubnetTable } from '../../leases/subnets.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import { oncePer } from '../../runtime/throttled.js';
-import type { Advice, LocalServer, ServerEvents, ServerHealth } from '../local-server.js';
+import type { Hints, LocalServer, ServerEvents, ServerHealth } from '../local-server.js';
 import type { EmbeddedSettings } from '../settings.js';
 import { type Network, Networks } from './networks.js';
 
@@ -39,9 +39,9 @@ export abstract class EmbeddedServer<Message> implements LocalServer<Message> {
     this.#events?.changed();
   }
 
-  async ask(query: Query<Message>, advice: Advice): Promise<Reply<Message> | undefined> {
+  async ask(query: Query<Message>, hints: Hints): Promise<Reply<Message> | undefined> {
     try {
-      return query.recipient === 'another' ? undefined : this.answer(query, advice);
+      return query.recipient === 'another' ? undefined : this.answer(query, hints);
     } catch (error) {
       this.warn('embedded-server-failed', { err: error }, 'A query went unanswered because of a fault in Tandem.');
       return undefined;
@@ -52,7 +52,7 @@ export abstract class EmbeddedServer<Message> implements LocalServer<Message> {
     this.#events = undefined;
   }
 
-  protected abstract answer(query: Query<Message>, advice: Advice): Reply<Message> | undefined;
+  protected abstract answer(query: Query<Message>, hints: Hints): Reply<Message> | undefined;
 
   protected networkOf({ link }: Query<Message>, directInterface: string | undefined): Network | undefined {
     const network = this.networks.select(link, directInterface);

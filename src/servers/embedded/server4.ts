@@ -3,7 +3,7 @@ import { buildNak } from '../../dhcp/v4/build.js';
 import { NO_ADDRESS, Type4 } from '../../dhcp/v4/codes.js';
 import type { Message4 } from '../../dhcp/v4/message.js';
 import { arrivalOf, readReply, serverIdFor } from '../../dhcp/v4/read.js';
-import type { Advice } from '../local-server.js';
+import type { Hints } from '../local-server.js';
 import { Choice4 } from './choice4.js';
 import { EmbeddedServer } from './embedded-server.js';
 import type { Network } from './networks.js';
@@ -11,16 +11,16 @@ import { composeReply } from './reply4.js';
 
 /** The built-in DHCPv4 server. Releases and declines need no answer, and the gate records them. */
 export class EmbeddedServer4 extends EmbeddedServer<Message4> {
-  protected answer(query: Query<Message4>, advice: Advice): Reply<Message4> | undefined {
+  protected answer(query: Query<Message4>, hints: Hints): Reply<Message4> | undefined {
     const { message } = query;
     const arrival = arrivalOf(message);
     const network = this.networkOf(query, query.link === arrival.address ? arrival.interface : undefined);
     if (!network) return undefined;
     switch (message.type) {
       case Type4.discover:
-        return this.#offer(query, network, advice);
+        return this.#offer(query, network, hints);
       case Type4.request:
-        return this.#confirm(query, network, advice);
+        return this.#confirm(query, network, hints);
       case Type4.inform:
         return this.#reply(query, network, Type4.ack, undefined);
       default:
@@ -28,8 +28,8 @@ export class EmbeddedServer4 extends EmbeddedServer<Message4> {
     }
   }
 
-  #offer(query: Query<Message4>, network: Network, advice: Advice): Reply<Message4> | undefined {
-    const address = new Choice4(this.networks, network, query.client, advice).offer(query.addresses);
+  #offer(query: Query<Message4>, network: Network, hints: Hints): Reply<Message4> | undefined {
+    const address = new Choice4(this.networks, network, query.client, hints).offer(query.addresses);
     if (address) return this.#reply(query, network, Type4.offer, address);
     this.warn(
       'v4-allocation-fail',
@@ -39,12 +39,12 @@ export class EmbeddedServer4 extends EmbeddedServer<Message4> {
     return undefined;
   }
 
-  #confirm(query: Query<Message4>, network: Network, advice: Advice): Reply<Message4> | undefined {
+  #confirm(query: Query<Message4>, network: Network, hints: Hints): Reply<Message4> | undefined {
     const { message, selecting } = query;
     const [address] = query.addresses;
     if (!address) return undefined;
     const state = selecting ? 'selecting' : message.ciaddr === NO_ADDRESS ? 'rebooting' : 'renewing';
-    const decision = new Choice4(this.networks, network, query.client, advice).judge({ address, state });
+    const decision = new Choice4(this.networks, network, query.client, hints).judge({ address, state });
     if (decision === 'ack') return this.#reply(query, network, Type4.ack, address);
     return decision === 'nak' ? readReply(buildNak(message, serverIdFor(message))) : undefined;
   }

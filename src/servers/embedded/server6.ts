@@ -8,7 +8,7 @@ import type { Message6 } from '../../dhcp/v6/message.js';
 import { listedCodes, type OptionEntry6 } from '../../dhcp/v6/options.js';
 import { arrivalOf, readName, readReply, relayedLink } from '../../dhcp/v6/read.js';
 import type { Runtime } from '../../runtime/runtime.js';
-import type { Advice } from '../local-server.js';
+import type { Hints } from '../local-server.js';
 import type { EmbeddedHost, EmbeddedSettings, EmbeddedSubnet } from '../settings.js';
 import { Choice6, type Resource } from './choice6.js';
 import { EmbeddedServer } from './embedded-server.js';
@@ -42,12 +42,12 @@ export class EmbeddedServer6 extends EmbeddedServer<Message6> {
     super(settings, runtime);
   }
 
-  protected answer(query: Query<Message6>, advice: Advice): Reply<Message6> | undefined {
+  protected answer(query: Query<Message6>, hints: Hints): Reply<Message6> | undefined {
     const { message } = query;
     const network = this.networkOf(query, relayedLink(message) ? undefined : arrivalOf(message).interface);
     if (!network) return undefined;
     const committing = message.type === Type6.solicit && network[0].rapidCommit && message.option(Option6.rapidCommit);
-    const options = this.#optionsFor(query, network, advice);
+    const options = this.#optionsFor(query, network, hints);
     if (!options) return undefined;
     const reply = (type: number, extra: OptionEntry6[] = []): Reply<Message6> =>
       readReply(buildReply(message, type, this.duid, [...options, ...extra]), message.type);
@@ -57,9 +57,9 @@ export class EmbeddedServer6 extends EmbeddedServer<Message6> {
   }
 
   /** Undefined if no reply is due. */
-  #optionsFor(query: Query<Message6>, network: Network, advice: Advice): OptionEntry6[] | undefined {
+  #optionsFor(query: Query<Message6>, network: Network, hints: Hints): OptionEntry6[] | undefined {
     const ias = readIas(query.message);
-    const choice = new Choice6(this.networks, network, query.client, advice);
+    const choice = new Choice6(this.networks, network, query.client, hints);
     if (query.kind === 'discover' || query.kind === 'request') return this.#lease(query, network, ias, choice);
     if (query.kind === 'release' || query.kind === 'decline') {
       const unknown = ias.filter((ia) => !choice.holds(ia));

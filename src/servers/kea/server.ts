@@ -5,7 +5,7 @@ import { sameClient } from '../../leases/lease.js';
 import { linkAddressOf, type SubnetTable } from '../../leases/subnets.js';
 import { messageOf } from '../../runtime/errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
-import type { AddressSource, Advice, LocalServer, ServerEvents, ServerHealth } from '../local-server.js';
+import type { AddressSource, Hints, LocalServer, ServerEvents, ServerHealth } from '../local-server.js';
 import { askOnLinks, linksFor, wantedAddress } from '../relay/links.js';
 import type { KeaSettings } from '../settings.js';
 import { KeaChannel, type ReplyReader } from './channel.js';
@@ -46,7 +46,7 @@ export abstract class KeaServer<Message> implements LocalServer<Message> {
   /** Passes the query on as one from `link`. */
   protected abstract relay(
     query: Query<Message>,
-    advice: Advice,
+    hints: Hints,
     link: string,
     patienceMs?: number,
   ): Promise<Reply<Message> | undefined>;
@@ -87,11 +87,10 @@ export abstract class KeaServer<Message> implements LocalServer<Message> {
     await this.#watch.refresh();
   }
 
-  async ask(query: Query<Message>, advice: Advice): Promise<Reply<Message> | undefined> {
+  async ask(query: Query<Message>, hints: Hints): Promise<Reply<Message> | undefined> {
     try {
-      const reply = await this.#askKea(query, advice);
-      for (const { address } of reply?.grants ?? [])
-        await this.#noteIfReserved(address, query.client, advice.addresses);
+      const reply = await this.#askKea(query, hints);
+      for (const { address } of reply?.grants ?? []) await this.#noteIfReserved(address, query.client, hints.addresses);
       return reply;
     } catch (error) {
       this.runtime.log.debug({ reason: messageOf(error) }, 'A query could not be passed to Kea.');
@@ -115,12 +114,12 @@ export abstract class KeaServer<Message> implements LocalServer<Message> {
     if (isCertain || this.subnets.isReservedWithoutIdentifier(address)) matches.note(address, client);
   }
 
-  #askKea(query: Query<Message>, advice: Advice): Promise<Reply<Message> | undefined> {
+  #askKea(query: Query<Message>, hints: Hints): Promise<Reply<Message> | undefined> {
     const { config } = this.#watch;
     const link = this.linkOf(query, config);
-    if (link === undefined) return this.relay(query, advice, query.link);
-    const links = linksFor(link, wantedAddress(query, advice), config.subnets, config.choices.get(link));
-    return askOnLinks(links, (link, patienceMs) => this.relay(query, advice, link, patienceMs));
+    if (link === undefined) return this.relay(query, hints, query.link);
+    const links = linksFor(link, wantedAddress(query, hints), config.subnets, config.choices.get(link));
+    return askOnLinks(links, (link, patienceMs) => this.relay(query, hints, link, patienceMs));
   }
 
   #probeLink(): string | undefined {

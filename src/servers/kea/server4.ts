@@ -7,7 +7,7 @@ import { Message4 } from '../../dhcp/v4/message.js';
 import { relayInfoBytes, relaySubOptions } from '../../dhcp/v4/relay-info.js';
 import { type Lease, sameClient } from '../../leases/lease.js';
 import type { Runtime } from '../../runtime/runtime.js';
-import type { AddressSource, Advice } from '../local-server.js';
+import type { AddressSource, Hints } from '../local-server.js';
 import { answers, isReplyDue, relayedOptions, restoreReply } from '../relay/message4.js';
 import type { KeaSettings } from '../settings.js';
 import { LOOPBACK } from './channel.js';
@@ -32,9 +32,9 @@ export class KeaServer4 extends KeaServer<Message4> {
     super(settings, runtime, 4, (bytes) => new Message4(bytes));
   }
 
-  override async ask(query: Query<Message4>, advice: Advice): Promise<Reply<Message4> | undefined> {
-    const reply = await super.ask(query, advice);
-    if (reply?.kind === 'ack' && query.kind === 'request') this.#keepOtherLeases(query, advice.addresses);
+  override async ask(query: Query<Message4>, hints: Hints): Promise<Reply<Message4> | undefined> {
+    const reply = await super.ask(query, hints);
+    if (reply?.kind === 'ack' && query.kind === 'request') this.#keepOtherLeases(query, hints.addresses);
     return reply;
   }
 
@@ -44,14 +44,14 @@ export class KeaServer4 extends KeaServer<Message4> {
 
   protected async relay(
     query: Query<Message4>,
-    advice: Advice,
+    hints: Hints,
     link: string,
     patienceMs?: number,
   ): Promise<Reply<Message4> | undefined> {
     // Kea does not read options in the `file` and `sname` fields.
     const message = query.message.withoutOverload();
-    const suggestion = query.kind === 'discover' ? advice.suggestions[0]?.address : undefined;
-    const options = [...relayedOptions(advice.scope, link, suggestion), ...withoutSourcePort(message)];
+    const suggestion = query.kind === 'discover' ? hints.suggestions[0]?.address : undefined;
+    const options = [...relayedOptions(hints.scope, link, suggestion), ...withoutSourcePort(message)];
     // The gate has judged whom the query is for, and may be standing in for the partner that it names.
     if (query.serverId !== undefined) options.push([Option4.serverId, KEA_SERVER_ID]);
     // Kea would send its answer to an INFORM straight to ciaddr, past the gate.
@@ -62,9 +62,9 @@ export class KeaServer4 extends KeaServer<Message4> {
       return undefined;
     }
     const reply = await this.#exchange(message, build, patienceMs);
-    if (reply?.type === Type4.nak) await this.#removeOtherLeases(query, advice.addresses);
+    if (reply?.type === Type4.nak) await this.#removeOtherLeases(query, hints.addresses);
     const [wanted] = query.addresses;
-    if (!reply && query.kind === 'request' && wanted) this.#writeBack(advice.addresses.holderOf(wanted));
+    if (!reply && query.kind === 'request' && wanted) this.#writeBack(hints.addresses.holderOf(wanted));
     return reply && restoreReply(message, reply);
   }
 

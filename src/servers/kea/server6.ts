@@ -7,7 +7,7 @@ import type { OptionEntry6 } from '../../dhcp/v6/options.js';
 import { arrivalOf, readReply, relayedLink } from '../../dhcp/v6/read.js';
 import { SCOPE_OPTION, scopeClass } from '../../kea/config.js';
 import type { Runtime } from '../../runtime/runtime.js';
-import type { Advice, Suggestion } from '../local-server.js';
+import type { Hints, Suggestion } from '../local-server.js';
 import type { KeaSettings } from '../settings.js';
 import { KeaServer } from './server.js';
 
@@ -64,15 +64,15 @@ export class KeaServer6 extends KeaServer<Message6> {
 
   protected async relay(
     query: Query<Message6>,
-    advice: Advice,
+    hints: Hints,
     link: string,
     patienceMs?: number,
   ): Promise<Reply<Message6> | undefined> {
     const { message } = query;
-    const options = message.options.map((option) => withHint(option, advice.suggestions));
+    const options = message.options.map((option) => withHint(option, hints.suggestions));
     let relayed = message
       .with({ options, relays: relaysFor(message, link) })
-      .withOption(SCOPE_OPTION[6], Buffer.from(scopeClass(advice.scope), 'latin1'));
+      .withOption(SCOPE_OPTION[6], Buffer.from(scopeClass(hints.scope), 'latin1'));
     // The gate has judged whom the query is for, and may be standing in for the partner that it names.
     if (query.serverId && this.#duid) relayed = relayed.withOption(Option6.serverId, fromColonHex(this.#duid));
     const reply = await this.#exchange(relayed, patienceMs);

@@ -4,14 +4,14 @@
  */
 import type { Query, Reply } from '../../dhcp/exchange.js';
 import { linkAddressOf, type Subnet, type SubnetTable } from '../../leases/subnets.js';
-import type { Advice } from '../local-server.js';
+import type { Hints } from '../local-server.js';
 
 /** A server says nothing when a subnet does not admit the client. After this long the next subnet is tried. */
 const NEXT_LINK_MS = 200;
 
 /** The address that settles which subnet a query is about, if there is one. */
-export const wantedAddress = (query: Query<unknown>, advice: Advice): string | undefined =>
-  advice.suggestions[0]?.address ?? (query.kind === 'discover' ? undefined : query.addresses[0]);
+export const wantedAddress = (query: Query<unknown>, hints: Hints): string | undefined =>
+  hints.suggestions[0]?.address ?? (query.kind === 'discover' ? undefined : query.addresses[0]);
 
 /** The links to try, in order. `choices` are the subnets that name `link` in a `relay` entry or the like. */
 export function linksFor(

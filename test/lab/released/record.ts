@@ -102,7 +102,7 @@ async function storesOf(dataDirectory) {
   const stores = {};
   for (const family of FAMILIES) {
     const disk = new LmdbDisk(join(dataDirectory, `leases${family}`, kept.name));
-    stores[family] = { facts: disk.readFacts(), bindings: [...disk.scan()] };
+    stores[family] = { facts: disk.readMetadata(), bindings: [...disk.scan()] };
     await disk.close();
   }
   return stores;

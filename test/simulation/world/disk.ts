@@ -4,7 +4,7 @@ import { summaryOf } from '../../../src/leases/store/summary.js';
 /** Outlives its node's crashes. A commit takes a while, and one that a crash interrupts is all there or not at all. */
 export class SimulatedDisk {
   bindings = new Map();
-  facts = undefined;
+  metadata = undefined;
   isFull = false;
   /** Its file shows that it is a copy, until the next commit. */
   isCopy = false;
@@ -25,12 +25,17 @@ export class SimulatedDisk {
 
   /** When the store's own clock will show `steadyMs`, if the node runs on from its last commit. */
   trueTimeOf(steadyMs) {
-    return this.stamp.at + steadyMs - this.facts.steadyMs;
+    return this.stamp.at + steadyMs - this.metadata.steadyMs;
   }
 
   copyFor(host) {
-    const { bindings, facts, stamp, doubts } = this;
-    return Object.assign(new SimulatedDisk(host), { bindings: new Map(bindings), facts, stamp, doubts: { ...doubts } });
+    const { bindings, metadata, stamp, doubts } = this;
+    return Object.assign(new SimulatedDisk(host), {
+      bindings: new Map(bindings),
+      metadata,
+      stamp,
+      doubts: { ...doubts },
+    });
   }
 
   /** The disk as one run of the node sees it. */
@@ -39,7 +44,7 @@ export class SimulatedDisk {
     let isFirst = true;
     return {
       isCopy: this.isCopy,
-      readFacts: () => this.facts,
+      readMetadata: () => this.metadata,
       read: (address) => this.bindings.get(address),
       summaries: () => [...this.bindings.values()].map(summaryOf),
       scan: (after) =>
@@ -47,11 +52,11 @@ export class SimulatedDisk {
           .filter((address) => after === undefined || addressToBigInt(address) > addressToBigInt(after))
           .sort((a, b) => Number(addressToBigInt(a) - addressToBigInt(b)))
           .map((address) => this.bindings.get(address)),
-      commit: (bindings, facts) =>
+      commit: (bindings, metadata) =>
         new Promise((resolve, reject) => {
           const stamp = { at: this.world.time.now, wallMs: clock.wallMs() };
           const { hasHeardPartner } = this.host;
-          const commit = { bindings: new Map(bindings), facts: { ...facts }, stamp, isFirst, hasHeardPartner };
+          const commit = { bindings: new Map(bindings), metadata: { ...metadata }, stamp, isFirst, hasHeardPartner };
           isFirst = false;
           this.#underWay = commit;
           const delayMs =
@@ -73,14 +78,14 @@ export class SimulatedDisk {
     this.#underWay = undefined;
   }
 
-  #apply({ bindings, facts, stamp, isFirst, hasHeardPartner }) {
+  #apply({ bindings, metadata, stamp, isFirst, hasHeardPartner }) {
     this.#underWay = undefined;
     if (this.isFull) return false;
     for (const [address, binding] of bindings) {
       if (binding) this.bindings.set(address, binding);
       else this.bindings.delete(address);
     }
-    Object.assign(this, { facts, stamp, isCopy: false });
+    Object.assign(this, { metadata, stamp, isCopy: false });
     if (hasHeardPartner) this.doubts.isUnaware = false;
     // A start sets the store's clock anew, which moves every hold.
     this.world.checker.stored(this, (isFirst ? this.bindings : bindings).keys());

@@ -63,7 +63,7 @@ export class Host {
   }
 
   get scopes() {
-    return this.relationship?.orders.serving ? this.relationship.orders.scopes : [];
+    return this.relationship?.policy.serving ? this.relationship.policy.scopes : [];
   }
 
   start() {
@@ -164,7 +164,7 @@ export class Host {
 
   #follow(relationship) {
     const { world, disk, node } = this;
-    relationship.moved.listen((move) => {
+    relationship.transitioned.listen((move) => {
       this.moves.push(move);
       // One that is waiting serves nobody, so the timer runs although it answers.
       if (move.to === 'waiting') this.#noteAbsence();
@@ -173,11 +173,11 @@ export class Host {
       const isAlone = move.to === 'partner-down' && !this.hasHeardPartner;
       if (disk.doubts.isUnaware && mayTrustItself && isAlone) disk.doubts.startedAloneUnaware = true;
     });
-    relationship.reviewed.listen(() => {
+    relationship.stepped.listen(() => {
       if (this.node !== node) return;
-      this.inContactSince = relationship.orders.inContact ? Math.min(this.inContactSince, world.time.now) : NEVER;
+      this.inContactSince = relationship.policy.inSync ? Math.min(this.inContactSince, world.time.now) : NEVER;
     });
-    relationship.ledger.store.changed.listen(({ address, next, cause }) => {
+    relationship.rules.store.changed.listen(({ address, next, cause }) => {
       if (this.node === node && cause !== 'partner') world.limits.changing(this, address, next);
     });
   }
@@ -187,12 +187,12 @@ export class Host {
   }
 
   #noteTimeOff(clock) {
-    const { stamp, doubts, facts } = this.disk;
+    const { stamp, doubts, metadata } = this.disk;
     this.mayBeTakenForOff = false;
     if (!stamp) return;
     const seemsOffMs = clock.wallMs() - stamp.wallMs;
     if (seemsOffMs >= 0 && seemsOffMs < this.world.time.now - stamp.at) doubts.hidesTimeOff = true;
-    this.mayBeTakenForOff = Boolean(facts.partner) && seemsOffMs >= this.settings.unconfirmedLeaseTimeMs;
+    this.mayBeTakenForOff = Boolean(metadata.partner) && seemsOffMs >= this.settings.unconfirmedLeaseTimeMs;
   }
 
   #clockFor(node) {

@@ -54,10 +54,10 @@ export class OutsideServer {
     this.events.restarted();
   }
 
-  async ask(query, advice) {
+  async ask(query, hints) {
     await sleep(this.clock, this.world.random.between(1, 10));
     if (!this.health.healthy) return undefined;
-    const reply = await this.engine.ask(query, { ...advice, addresses: this.#addresses });
+    const reply = await this.engine.ask(query, { ...hints, addresses: this.#addresses });
     const cltt = Math.floor(this.clock.wallMs() / 1000);
     for (const grant of reply?.kind === 'ack' ? reply.grants : []) {
       const subnetId = this.subnets.containing(grant.address).id;

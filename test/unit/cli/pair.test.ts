@@ -210,7 +210,7 @@ test('with the partner gone, status says so by its exit code, and partner-down a
   expect(await one.cli('verify')).toMatchObject({ code: 1, out: expect.stringContaining('It is out of reach.') });
 
   expect((await one.cli('partner-down')).errors).toContain('Add --yes.');
-  expect(one.relationship.ledger.store.facts.partnerDown).toBeNull();
+  expect(one.relationship.rules.store.metadata.partnerDown).toBeNull();
   expect((await one.cli('partner-down', '--yes')).code).toBe(0);
   expect((await one.json('status')).findings.map(({ code }) => code)).toContain('partner-vouched-down');
 });
@@ -251,7 +251,7 @@ test('the audit log knows who held an address while this node was away', async (
 test("a lease from the partner's half counts for the server that gave it", async () => {
   const givenBy = async (node) => (await node.send('stat-lease4-get')).arguments['result-set'].rows[0][2];
   const before = [await givenBy(one), await givenBy(two)];
-  expect(await one.relationship.recorder.record(leaseAt('192.0.2.201'), false, 'client')).toBe(true);
+  expect(await one.relationship.committer.record(leaseAt('192.0.2.201'), false, 'client')).toBe(true);
   expect([await givenBy(one), await givenBy(two)]).toEqual([before[0] + 1, before[1]]);
   await eventually(() => expect(logOf(one)).toContain('Address: 192.0.2.201 has been assigned'));
   expect((await one.json('leases', 'who', '192.0.2.201')).holders).toHaveLength(1);

@@ -8,8 +8,8 @@ const BOTH_SERVE = {
   serving: true,
   scopes: ['server1'],
   scopeNames: ['server1', 'server2'],
-  mayOverstep: true,
-  mayRescue: true,
+  servesOutOfScope: true,
+  autoFailover: true,
   maxAckDelayMs: 10_000,
   absentServerIds: [],
   draining: false,
@@ -24,24 +24,24 @@ const CHOOSES_PARTNER = { ...THEIRS, selecting: true, recipient: 'another', serv
 /** The primary of a load-balancing pair, which has run for a while. */
 async function admitting(changes) {
   const parts = gateParts();
-  const { admission, time, ledger } = parts;
+  const { admission, time, rules } = parts;
   await time.advance(10_000);
-  let orders;
-  function obey(fields) {
-    orders = { ...BOTH_SERVE, ...fields };
-    admission.notePartner(orders);
+  let policy;
+  function apply(fields) {
+    policy = { ...BOTH_SERVE, ...fields };
+    admission.notePartner(policy);
   }
-  obey(changes);
+  apply(changes);
   const left = emissions(admission.leftToPartner);
   return {
     ...parts,
-    obey,
-    ask: (fields) => admission.decide(queryWith(fields), orders),
+    apply,
+    ask: (fields) => admission.decide(queryWith(fields), policy),
     waits: () => left.map(([, waitedMs]) => waitedMs),
-    partnerGrants: (host = 11) => ledger.grant(leaseOf(host, 1), 'bind', 'partner'),
+    partnerGrants: (host = 11) => rules.grant(leaseOf(host, 1), 'bind', 'partner'),
     takeOver(fields = ALONE) {
-      obey(fields);
-      return admission.takeOver(orders).map(([{ transactionId }, decision]) => [transactionId, decision]);
+      apply(fields);
+      return admission.takeOver(policy).map(([{ transactionId }, decision]) => [transactionId, decision]);
     },
   };
 }
@@ -51,7 +51,12 @@ test.each([
   ["in the partner's scope", 'drop', THEIRS, {}],
   ['of a type that has no scope', 'serve', { bucket: undefined }, { scopes: [] }],
   ['that names this server, out of scope', 'serve', { ...THEIRS, recipient: 'us' }, {}],
-  ['that names this server, out of scopes set by hand', 'drop', { ...THEIRS, recipient: 'us' }, { mayOverstep: false }],
+  [
+    'that names this server, out of scopes set by hand',
+    'drop',
+    { ...THEIRS, recipient: 'us' },
+    { servesOutOfScope: false },
+  ],
   ['that names another server, in scope', 'drop', { recipient: 'another' }, {}],
   ['to a node that is not serving', 'drop', {}, { serving: false }],
   ['for an offer, to a node that is stopping', 'drop', { kind: 'discover' }, { draining: true }],
@@ -59,20 +64,20 @@ test.each([
   ['for a lease, to a node that is stopping', 'serve', {}, { draining: true }],
   ['that has waited max-ack-delay for the partner', 'drop', { ...THEIRS, waitedMs: 10_000 }, {}],
   ['that has waited longer', 'serve', { ...THEIRS, waitedMs: 10_001 }, {}],
-  ['that has waited longer, without auto-failover', 'drop', { ...THEIRS, waitedMs: 20_000 }, { mayRescue: false }],
+  ['that has waited longer, without auto-failover', 'drop', { ...THEIRS, waitedMs: 20_000 }, { autoFailover: false }],
   [
     'that has waited longer, out of scopes set by hand',
     'drop',
     { ...THEIRS, waitedMs: 20_000 },
-    { mayOverstep: false },
+    { servesOutOfScope: false },
   ],
   ['that has waited longer, to a node that is not serving', 'drop', { waitedMs: 20_000 }, { serving: false }],
   ['that has waited longer, to a node that is stopping', 'drop', { ...THEIRS, waitedMs: 20_000 }, { draining: true }],
   ['that has waited longer for the server that it names', 'drop', { ...CHOOSES_PARTNER, waitedMs: 20_000 }, {}],
   ["that releases, in the partner's scope", 'drop', { ...THEIRS, kind: 'release', waitedMs: 20_000 }, {}],
   ["that declines, in the partner's scope", 'drop', { ...THEIRS, kind: 'decline', waitedMs: 20_000 }, {}],
-])('a query %s: %s', async (_, decision, query, orders) => {
-  const { ask } = await admitting(orders);
+])('a query %s: %s', async (_, decision, query, policy) => {
+  const { ask } = await admitting(policy);
   expect(ask(query)).toBe(decision);
 });
 
@@ -85,9 +90,9 @@ describe('an offer of a node that has stopped serving', () => {
     ['is not, for another client', 'drop', { client: { hwAddress: mac(2) } }, {}],
     ['is not, for a client that chooses another server', 'drop', { recipient: 'another' }, {}],
     ['is not, for a client that is not taking it up', 'drop', { selecting: false }, {}],
-    ['is not, out of scopes set by hand', 'drop', {}, { mayOverstep: false }],
-  ])('%s', async (_, decision, query, orders) => {
-    const { ask, allocator } = await admitting({ serving: false, ...orders });
+    ['is not, out of scopes set by hand', 'drop', {}, { servesOutOfScope: false }],
+  ])('%s', async (_, decision, query, policy) => {
+    const { ask, allocator } = await admitting({ serving: false, ...policy });
     allocator.noteOffer(at(10), { hwAddress: mac(1) });
     expect(ask({ ...CHOOSES_US, ...query })).toBe(decision);
   });
@@ -168,10 +173,10 @@ describe("a client that asks for an absent partner's offer", () => {
     ['is not if it names a third server', 'drop', { first: { serverId: at(3) } }, {}],
     ['is not if it renews there', 'drop', { first: { selecting: false } }, {}],
     ['is not out of scope', 'drop', {}, { scopes: ['server1'] }],
-    ['is not under scopes set by hand', 'drop', {}, { mayOverstep: false }],
+    ['is not under scopes set by hand', 'drop', {}, { servesOutOfScope: false }],
     ['is not by a node that is not serving', 'drop', {}, { serving: false }],
-  ])('%s', async (_, decision, how, orders) => {
-    expect(await askTwice(await admitting({ ...ALONE, ...orders }), how)).toEqual(['drop', decision]);
+  ])('%s', async (_, decision, how, policy) => {
+    expect(await askTwice(await admitting({ ...ALONE, ...policy }), how)).toEqual(['drop', decision]);
   });
 
   test.each([
@@ -180,15 +185,15 @@ describe("a client that asks for an absent partner's offer", () => {
   ])('first %i ms after the takeover gets: %s', async (afterMs, decision) => {
     const node = await admitting(ALONE);
     await node.time.advance(afterMs);
-    node.obey(ALONE);
+    node.apply(ALONE);
     expect(await askTwice(node)).toEqual(['drop', decision]);
   });
 
   test('is judged by the latest takeover', async () => {
     const node = await admitting(ALONE);
-    node.obey({});
+    node.apply({});
     await node.time.advance(60_000);
-    node.obey(ALONE);
+    node.apply(ALONE);
     expect(await askTwice(node)).toEqual(['drop', 'refuse']);
   });
 

@@ -5,9 +5,9 @@ import { gateParts, query6With, queryWith, SUBNET4, SUBNET6 } from './support.js
 
 const [OURS, THEIRS] = [10, 11];
 const asksFor = (host, fields) => queryWith({ addresses: [at(host)], ...fields });
-const released = ({ ledger, store, hold }, lease) => {
+const released = ({ rules, store, hold }, lease) => {
   hold(lease);
-  ledger.release(store.get(lease.address), 'client');
+  rules.release(store.get(lease.address), 'client');
 };
 
 /** What the store holds of an address. Client 1 is the one that asks. */
@@ -26,7 +26,7 @@ const RECORDS = {
     feed.merge(feed.row(store.get(at(host))));
   },
   'a decline': ({ hold }, host) => hold(leaseOf(host, 2, { hwAddress: '', state: 'declined' })),
-  "an operator's lease that the owner has not seen": ({ ledger }, host) => ledger.propose(leaseOf(host, 2)),
+  "an operator's lease that the owner has not seen": ({ rules }, host) => rules.propose(leaseOf(host, 2)),
 };
 
 describe('a NAK about an address', () => {
@@ -42,12 +42,12 @@ describe('a NAK about an address', () => {
     ['a release that the partner has stored', THEIRS, false, true],
     ['a decline', THEIRS, false, true],
     ["an operator's lease that the owner has not seen", THEIRS, false, false],
-  ])('with %s on record for host %i may leave alone: %s; in contact: %s', async (record, host, alone, inContact) => {
+  ])('with %s on record for host %i may leave alone: %s; in contact: %s', async (record, host, alone, inSync) => {
     const parts = gateParts();
     await RECORDS[record](parts, host);
     expect(await parts.mayDeny(asksFor(host))).toBe(alone);
-    parts.partner.hearOut = async () => true;
-    expect(await parts.mayDeny(asksFor(host))).toBe(inContact);
+    parts.partner.readBarrier = async () => true;
+    expect(await parts.mayDeny(asksFor(host))).toBe(inSync);
   });
 
   test.each([
@@ -55,7 +55,7 @@ describe('a NAK about an address', () => {
     ["another client's", true, 2],
   ])("for which the partner's latest changes bring %s lease may leave: %s", async (_, mayLeave, client) => {
     const { partner, hold, mayDeny } = gateParts();
-    partner.hearOut = async () => {
+    partner.readBarrier = async () => {
       hold(leaseOf(THEIRS, client));
       return true;
     };

@@ -144,7 +144,7 @@ describe('an ACK', () => {
     allocator.peerAddresses = new Set(['fd00::12']);
     const ack = ack6('fd00::10', 'fd00::12');
     expect(await grants.commit(query6With(), ack)).toEqual({ withheld: ack.grants, isRefused: true });
-    expect(store.facts.lastChange).toBe(0);
+    expect(store.metadata.lastChange).toBe(0);
   });
 
   test.each([
@@ -155,7 +155,7 @@ describe('an ACK', () => {
     allocator.noteOffer('fd00::12', { hwAddress: '', duid: '00:01:02', iaid: 1 });
     const ack = ack6('fd00::10', 'fd00::12');
     expect(await grants.commit(query6With({ selecting }), ack)).toEqual({ withheld: ack.grants, isRefused: selecting });
-    expect(store.facts.lastChange).toBe(0);
+    expect(store.metadata.lastChange).toBe(0);
   });
 
   test('leaves for the IA to which its address was offered', async () => {
@@ -210,7 +210,7 @@ describe('an ACK', () => {
       hold(lease6('fd00::10'));
       const ack = ack6('fd00::10', 'fd00::12');
       expect(await grants.commit(query6With(), ack)).toEqual({ withheld: ack.grants, isRefused: false });
-      expect(store.facts.lastChange).toBe(1);
+      expect(store.metadata.lastChange).toBe(1);
     });
 
     test("is withheld, but not refused, for an address that seems to be another client's", async () => {
@@ -295,12 +295,12 @@ describe('a release or a decline', () => {
     hold(leaseOf(12, 2));
     hold(leaseOf(14, 1, { state: 'expired' }));
     await grants.end(ending(kind, 10, 12, 14));
-    expect(store.facts.lastChange).toBe(2);
+    expect(store.metadata.lastChange).toBe(2);
   });
 
   test("declines no operator's lease that the owner has yet to accept", async () => {
-    const { grants, ledger, store } = gateParts();
-    ledger.propose(leaseOf(THEIRS, 1));
+    const { grants, rules, store } = gateParts();
+    rules.propose(leaseOf(THEIRS, 1));
     await grants.end(ending('decline', THEIRS));
     expect(stateOf(store, at(THEIRS))).toBe('assigned');
   });

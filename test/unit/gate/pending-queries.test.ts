@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
-import { HeldQueries, MAX_PATHS } from '../../../src/gate/pending-queries.js';
+import { MAX_PATHS, PendingQueries } from '../../../src/gate/pending-queries.js';
 
 const query = (hwAddress, kind, transactionId) => ({ client: { hwAddress }, kind, transactionId, path: 'a', link: 1 });
-const newHeld = () => new HeldQueries((one, other) => one.link === other.link);
+const newHeld = () => new PendingQueries((one, other) => one.link === other.link);
 
 test('only the same client, kind and transaction make a retry', () => {
   const held = newHeld();

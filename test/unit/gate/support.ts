@@ -10,7 +10,7 @@ import { readReply as readReply6 } from '../../../src/dhcp/v6/read.js';
 import { Admission } from '../../../src/gate/admission.js';
 import { mayDeny } from '../../../src/gate/denial.js';
 import { Grants } from '../../../src/gate/grants.js';
-import { Recorder } from '../../../src/leases/rules/committer.js';
+import { Committer } from '../../../src/leases/rules/committer.js';
 import { SubnetTable } from '../../../src/leases/subnets.js';
 import { Time } from '../../simulation/world/time.js';
 import { at, mac, TestNode } from '../replication/support.js';
@@ -69,11 +69,11 @@ export function ack6(...granted) {
 export function gateParts({ subnets = [SUBNET4], policy, probe } = {}) {
   const time = new Time();
   const node = new TestNode(time, 0, { family: subnets[0].prefix.includes(':') ? 6 : 4 });
-  const { store, ledger, allocator, runtime } = node;
-  Object.assign(ledger.policy, { unconfirmedLifetime: 120, ...policy });
+  const { store, rules, allocator, runtime } = node;
+  Object.assign(rules.policy, { unconfirmedLifetime: 120, ...policy });
   allocator.useSubnets(new SubnetTable(subnets.map(subnetWith)));
   // Out of reach, until a test says otherwise.
-  const partner = { confirm: async () => true, claim: async () => false, hearOut: async () => false };
+  const partner = { confirm: async () => true, claim: async () => false, readBarrier: async () => false };
   const mirror = {
     granted: [],
     noteGranted: (leases) => mirror.granted.push(...leases),
@@ -81,20 +81,20 @@ export function gateParts({ subnets = [SUBNET4], policy, probe } = {}) {
       mirror.granted = mirror.granted.filter((lease) => !leases.includes(lease));
     },
   };
-  const recorder = new Recorder(ledger, () => partner);
-  const parts = { server: { subnets: allocator.subnets }, mirror, ledger, allocator, recorder, probe, runtime };
+  const committer = new Committer(rules, () => partner);
+  const parts = { server: { subnets: allocator.subnets }, mirror, rules, allocator, committer, probe, runtime };
   return {
     time,
     node,
     store,
-    ledger,
+    rules,
     allocator,
     partner,
     mirror,
     admission: new Admission(store, allocator, runtime.clock),
     grants: new Grants(parts),
-    mayDeny: (query, askedAfter = store.facts.lastChange) => mayDeny(query, askedAfter, parts),
+    mayDeny: (query, askedAfter = store.metadata.lastChange) => mayDeny(query, askedAfter, parts),
     /** Stores a lease as one from before the policy applied. */
-    hold: (lease) => ledger.overwrite(lease, 'import'),
+    hold: (lease) => rules.overwrite(lease, 'import'),
   };
 }

@@ -91,7 +91,7 @@ test('a node with a damaged store binds nobody alone, and refills when its partn
 
   await first.start();
   await eventually(() => expect(first.relationship.chart.state).toBe('partner-down'));
-  expect(first.relationship.ledger.authority).toBe('none');
+  expect(first.relationship.rules.authority).toBe('none');
 
   await second.start();
   await pair.untilHealthy();

@@ -6,7 +6,7 @@ import { buildMessage } from '../../../src/dhcp/v4/build.js';
 import { Type4 } from '../../../src/dhcp/v4/codes.js';
 import { readQuery } from '../../../src/dhcp/v4/read.js';
 import { MAX_WAITING_CLIENTS } from '../../../src/gate/admission.js';
-import { MAX_HELD_BEFORE_SHEDDING, MAX_HELD_QUERIES } from '../../../src/gate/gate.js';
+import { MAX_PENDING_BEFORE_SHEDDING, MAX_PENDING_QUERIES } from '../../../src/gate/gate.js';
 import { MAX_REASKS, vetOffer } from '../../../src/gate/offers.js';
 import { MAX_TRACKED_OFFERS } from '../../../src/leases/allocation/allocator.js';
 import { PoolHalf } from '../../../src/leases/allocation/pool-half.js';
@@ -28,20 +28,20 @@ async function loneServer() {
 
 test('while the local server stalls, new clients are shed first and then all', async () => {
   const { service, node } = await loneServer();
-  const [{ gate }] = service.lanes;
+  const [{ gate }] = service.pipelines;
   service.server.ask = () => new Promise(() => {});
-  times(MAX_HELD_QUERIES, (client) => gate.receive(queryOf(Type4.discover, client)));
-  expect(gate.held).toBe(MAX_HELD_BEFORE_SHEDDING);
-  times(MAX_HELD_QUERIES, (client) => gate.receive(queryOf(Type4.request, client)));
-  expect([gate.held, node.runtime.counters.get('pkt4-shed')]).toEqual([MAX_HELD_QUERIES, MAX_HELD_QUERIES]);
+  times(MAX_PENDING_QUERIES, (client) => gate.receive(queryOf(Type4.discover, client)));
+  expect(gate.pending).toBe(MAX_PENDING_BEFORE_SHEDDING);
+  times(MAX_PENDING_QUERIES, (client) => gate.receive(queryOf(Type4.request, client)));
+  expect([gate.pending, node.runtime.counters.get('pkt4-shed')]).toEqual([MAX_PENDING_QUERIES, MAX_PENDING_QUERIES]);
 });
 
 test('of the clients left to the partner, only the newest are remembered', async () => {
   const { service, relationship } = await loneServer();
-  const { admission } = service.lanes[0].gate;
+  const { admission } = service.pipelines[0].gate;
   const queries = times(2 * MAX_WAITING_CLIENTS, (client) => queryOf(Type4.discover, client));
-  for (const query of queries) admission.decide(query, { ...relationship.orders, scopes: [] });
-  const taken = admission.takeOver(relationship.orders);
+  for (const query of queries) admission.decide(query, { ...relationship.policy, scopes: [] });
+  const taken = admission.takeOver(relationship.policy);
   expect(taken.length).toBeLessThanOrEqual(MAX_WAITING_CLIENTS);
   expect(taken.at(-1)[0]).toBe(queries.at(-1));
 });
@@ -56,13 +56,13 @@ test('the oldest offers are forgotten', async () => {
 
 test('a local server that keeps offering a forbidden address is given up on', async () => {
   const { service, relationship } = await loneServer();
-  const { allocator, ledger, orders } = relationship;
+  const { allocator, rules, policy } = relationship;
   const { first, last } = allocator.subnets.all[0].pools[0];
-  const offer = { kind: 'offer', grants: [{ address: [first, last].find((address) => !ledger.owns({ address })) }] };
+  const offer = { kind: 'offer', grants: [{ address: [first, last].find((address) => !rules.owns({ address })) }] };
   let asked = 0;
   const server = { copy: {}, ask: async () => ++asked && offer };
-  const parts = { server, allocator, mirror: service.lanes[0].mirror, owns: () => false };
-  expect(await vetOffer(parts, queryOf(Type4.discover, 1), offer, { scope: 'server1' }, orders)).toBeUndefined();
+  const parts = { server, allocator, mirror: service.pipelines[0].mirror, owns: () => false };
+  expect(await vetOffer(parts, queryOf(Type4.discover, 1), offer, { scope: 'server1' }, policy)).toBeUndefined();
   expect(asked).toBe(MAX_REASKS);
 });
 
@@ -73,20 +73,20 @@ test('only the start of a vast pool is used', () => {
 
 test('a page is bounded, whatever is asked for', async () => {
   const one = await loneServer();
-  const { ledger, feed } = one.relationship;
-  times(MAX_PAGE_LEASES + 1, (index) => ledger.adopt(leaseAt(addressOf(index), { validLifetime: 2 ** 31 }), 'import'));
+  const { rules, feed } = one.relationship;
+  times(MAX_PAGE_LEASES + 1, (index) => rules.adopt(leaseAt(addressOf(index), { validLifetime: 2 ** 31 }), 'import'));
   const { bindings, left } = feed.page(null, 0, 1_000_000);
   expect([bindings.length, left]).toEqual([MAX_PAGE_LEASES, 1]);
 });
 
 test('an answer of too many leases is refused, not cut short', async () => {
   const one = await loneServer();
-  const { ledger } = one.relationship;
+  const { rules } = one.relationship;
   const lease = leaseAt(one.service.server.subnets.all[0].pools[0].first);
-  ledger.grant(lease, 'bind', 'client');
-  const binding = ledger.store.get(lease.address);
-  ledger.store.flush = async () => {};
-  ledger.store.scan = function* () {
+  rules.grant(lease, 'bind', 'client');
+  const binding = rules.store.get(lease.address);
+  rules.store.flush = async () => {};
+  rules.store.scan = function* () {
     for (;;) yield binding;
   };
   expect(await one.send('lease4-get-all')).toEqual({

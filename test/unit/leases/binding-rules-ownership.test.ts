@@ -1,4 +1,4 @@
-// What the ledger allows. ledger.test.ts has what it writes.
+// What the rules allows. rules.test.ts has what it writes.
 import { describe, expect, test } from 'vitest';
 import {
   bindingAt,
@@ -41,11 +41,11 @@ const ASKERS = [
 
 const answers = (record, policy, ask) =>
   ASKERS.map(([address, client]) =>
-    ask(storeWith(address, RECORDS[record], { policy }).ledger, { address, ...client }),
+    ask(storeWith(address, RECORDS[record], { policy }).rules, { address, ...client }),
   ).join(' ');
 
 const verdicts = (record, authority, reserved = false) =>
-  answers(record, { authority }, (ledger, candidate) => ledger.judge(candidate, reserved));
+  answers(record, { authority }, (rules, candidate) => rules.judge(candidate, reserved));
 
 describe("the verdicts for the recorded client and another, in the own half and then in the partner's", () => {
   test.each([
@@ -101,13 +101,13 @@ describe("the verdicts for the recorded client and another, in the own half and 
 });
 
 test('the other server owns the odd addresses', () => {
-  const { ledger } = openStore({ facts: { side: 1 } });
-  expect([OWN, PARTNERS].map((address) => ledger.judge({ address, ...CLIENT }, false))).toEqual(['ask', 'bind']);
+  const { rules } = openStore({ metadata: { side: 1 } });
+  expect([OWN, PARTNERS].map((address) => rules.judge({ address, ...CLIENT }, false))).toEqual(['ask', 'bind']);
 });
 
-test('a ledger that was given no policy keeps to its own half and shortens nothing', () => {
-  const { ledger } = openStore();
-  expect(ledger.policy).toEqual({ authority: 'own-half', wholePools: [], limitsEveryLease: false });
+test('a rules that was given no policy keeps to its own half and shortens nothing', () => {
+  const { rules } = openStore();
+  expect(rules.policy).toEqual({ authority: 'own-half', wholePools: [], limitsEveryLease: false });
 });
 
 test.each([
@@ -117,9 +117,9 @@ test.each([
   ['another hardware address', { clientId: '01:aa' }, { clientId: '01:bb', ...OTHER }, 'refuse'],
   ['no hardware address', { duid: '00:aa', hwAddress: '' }, { duid: '00:bb', hwAddress: '' }, 'refuse'],
 ])('a host that comes back with %s keeps an address only if it is reserved and the same', (_, lease, now, verdict) => {
-  const { ledger } = storeWith(OWN, { lease });
+  const { rules } = storeWith(OWN, { lease });
   const candidate = { address: OWN, ...CLIENT, ...now };
-  expect([ledger.judge(candidate, true), ledger.judge(candidate, false)]).toEqual([verdict, 'refuse']);
+  expect([rules.judge(candidate, true), rules.judge(candidate, false)]).toEqual([verdict, 'refuse']);
 });
 
 test.each([
@@ -129,9 +129,9 @@ test.each([
   ['the partner has acknowledged', { privateFrom: 5, acknowledged: 5 }, CLOSED, false],
   ['stayed here, but has not ended', { privateFrom: 5, acknowledged: 4 }, OVERDUE, false],
   ['only the partner has ended', {}, { partnerEnded: true }, false],
-])('reuse without the partner, of a binding that %s', (_, facts, fields, isReusable) => {
-  const { ledger } = storeWith(OWN, { ...fields, born: 5 }, { facts });
-  expect(ledger.judge({ address: OWN, ...OTHER }, false)).toBe(isReusable ? 'bind' : 'refuse');
+])('reuse without the partner, of a binding that %s', (_, metadata, fields, isReusable) => {
+  const { rules } = storeWith(OWN, { ...fields, born: 5 }, { metadata });
+  expect(rules.judge({ address: OWN, ...OTHER }, false)).toBe(isReusable ? 'bind' : 'refuse');
 });
 
 test('a pool that the timer has taken is whole from its first address to its last, and no other is', () => {
@@ -139,16 +139,16 @@ test('a pool that the timer has taken is whole from its first address to its las
     { first: '10.0.0.9', last: '10.0.0.11' },
     { first: '10.0.1.1', last: '10.0.1.1' },
   ];
-  const { ledger } = openStore({ policy: { wholePools } });
+  const { rules } = openStore({ policy: { wholePools } });
   const addresses = ['10.0.0.8', '10.0.0.9', '10.0.0.10', '10.0.0.11', '10.0.0.12', '10.0.1.1'];
-  expect(addresses.filter((address) => ledger.authorityAt(address) === 'own-half')).toEqual(['10.0.0.8', '10.0.0.12']);
-  const verdictAt = (address) => ledger.judge({ address, ...CLIENT }, false);
+  expect(addresses.filter((address) => rules.authorityAt(address) === 'own-half')).toEqual(['10.0.0.8', '10.0.0.12']);
+  const verdictAt = (address) => rules.judge({ address, ...CLIENT }, false);
   expect(['10.0.0.11', '10.0.0.13'].map(verdictAt)).toEqual(['bind', 'ask']);
 });
 
 describe('unconfirmed leases', () => {
   const lifetimes = (record, policy, reserved = false) =>
-    answers(record, policy, (ledger, candidate) => ledger.longestLifetime(candidate, reserved) ?? 'full');
+    answers(record, policy, (rules, candidate) => rules.longestLifetime(candidate, reserved) ?? 'full');
 
   test.each([
     ['nothing', 'full full 120 120'],
@@ -165,8 +165,8 @@ describe('unconfirmed leases', () => {
     ['without a Tandem partner', { authority: 'whole-pool' }, false],
     ['when the owner is asked', { unconfirmedLifetime: 120 }, false],
   ])('no consent is lacking %s', (_, policy, reserved) => {
-    const { ledger } = openStore({ policy });
-    expect(ledger.lacksConsent({ address: PARTNERS, ...CLIENT }, reserved)).toBe(false);
+    const { rules } = openStore({ policy });
+    expect(rules.lacksConsent({ address: PARTNERS, ...CLIENT }, reserved)).toBe(false);
     expect(lifetimes('nothing', policy, reserved)).toBe('full full full full');
   });
 
@@ -177,7 +177,7 @@ describe('unconfirmed leases', () => {
   test('one that the partner has stored is renewed in full', () => {
     const candidate = { address: PARTNERS, ...CLIENT };
     const after = (acknowledged, policy) =>
-      storeWith(PARTNERS, UNCONFIRMED, { facts: { acknowledged }, policy }).ledger;
+      storeWith(PARTNERS, UNCONFIRMED, { metadata: { acknowledged }, policy }).rules;
     expect([4, 5].map((change) => after(change).judge(candidate, false))).toEqual(['refuse', 'extend']);
     expect([4, 5].map((change) => after(change, WHOLE_POOL).longestLifetime(candidate, false))).toEqual([
       120,
@@ -192,7 +192,7 @@ describe('unconfirmed leases', () => {
     ['a start alone behind it', { limitsEveryLease: true }, true],
     ['no Tandem partner', { authority: 'whole-pool', unconfirmedLifetime: undefined }, false],
   ])('whether a node with %s shortens any lease', (_, policy, expected) => {
-    expect(openStore({ policy: { unconfirmedLifetime: 120, ...policy } }).ledger.limitsSomeLeases).toBe(expected);
+    expect(openStore({ policy: { unconfirmedLifetime: 120, ...policy } }).rules.limitsSomeLeases).toBe(expected);
   });
 });
 
@@ -207,28 +207,28 @@ describe('a client that has rebooted', () => {
     ['a released lease', RELEASED, false],
     ['no record', undefined, false],
   ])('and has %s, at a node with nothing new to bind', (_, fields, keepsIt) => {
-    expect(storeWith(OWN, fields, { policy }).ledger.mayRenew(OWN, false)).toBe(keepsIt);
+    expect(storeWith(OWN, fields, { policy }).rules.mayRenew(OWN, false)).toBe(keepsIt);
   });
 
   test('is not believed there if the wall clock has gone back, though one that is bound is', () => {
     const clock = Object.assign(clockWithTimers(), { wall: NOW - 1 });
-    const { ledger } = storeWith(OWN, HELD, { policy, clock });
-    expect([ledger.mayRenew(OWN, false), ledger.mayRenew(OWN, true)]).toEqual([false, true]);
+    const { rules } = storeWith(OWN, HELD, { policy, clock });
+    expect([rules.mayRenew(OWN, false), rules.mayRenew(OWN, true)]).toEqual([false, true]);
   });
 
   test('is left to the three rules at any other node', () => {
-    expect(openStore().ledger.mayRenew(OWN, false)).toBe(true);
+    expect(openStore().rules.mayRenew(OWN, false)).toBe(true);
   });
 });
 
 test('a client may be told that it has an address only while a binding of its own runs', () => {
-  const holds = (record, client) => storeWith(OWN, RECORDS[record]).ledger.holds({ address: OWN, ...client });
+  const holds = (record, client) => storeWith(OWN, RECORDS[record]).rules.holds({ address: OWN, ...client });
   expect(Object.keys(RECORDS).filter((record) => holds(record, CLIENT))).toEqual(['held', 'unconfirmed']);
   expect(holds('held', OTHER)).toBe(false);
 });
 
 test('a binding is held until the very end of its time, unless it has ended', () => {
-  const { ledger } = openStore();
-  const isHeld = (fields) => ledger.isHeld(bindingAt(OWN, fields));
+  const { rules } = openStore();
+  const isHeld = (fields) => rules.isHeld(bindingAt(OWN, fields));
   expect([{ heldUntil: NOW + 1 }, { heldUntil: NOW }, { closed: true }].map(isHeld)).toEqual([true, false, false]);
 });

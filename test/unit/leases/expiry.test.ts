@@ -13,20 +13,20 @@ test.each([
   ['with a whole pool elsewhere', false, { wholePools: [{ first: ELSEWHERE, last: ELSEWHERE }] }, [OWN, ELSEWHERE]],
   ['with every whole pool', false, { authority: 'whole-pool' }, [OWN, PARTNERS, ELSEWHERE]],
   ['beside a shared database', false, { authority: 'unchecked' }, [OWN, PARTNERS, ELSEWHERE]],
-])('a node %s ends an overdue lease only where it could bind the address again', (_, inContact, policy, expected) => {
+])('a node %s ends an overdue lease only where it could bind the address again', (_, inSync, policy, expected) => {
   const addresses = [OWN, PARTNERS, ELSEWHERE];
   const bindings = addresses.map((address, index) => bindingAt(address, { ...OVERDUE, change: index + 1 }));
-  const { ledger, store } = openStore({ bindings, policy });
-  sweep(ledger, inContact, NOW);
+  const { rules, store } = openStore({ bindings, policy });
+  sweep(rules, inSync, NOW);
   expect(addresses.filter((address) => store.get(address).closed)).toEqual(expected);
 });
 
 test("a lease ends by the store's clock, whatever the wall clock says", () => {
-  const { ledger, store, clock } = storeWith(OWN, { heldUntil: NOW + 1 });
-  sweep(ledger, true, NOW + DAY_MS);
+  const { rules, store, clock } = storeWith(OWN, { heldUntil: NOW + 1 });
+  sweep(rules, true, NOW + DAY_MS);
   expect(store.get(OWN).closed).toBe(false);
   clock.pass(1);
-  sweep(ledger, true, NOW - DAY_MS);
+  sweep(rules, true, NOW - DAY_MS);
   expect(store.get(OWN).closed).toBe(true);
 });
 
@@ -39,13 +39,13 @@ test.each([
   ['is kept for a partner that has not been met', CLOSED, { partnerKind: null, acknowledged: 5 }, {}, true],
   ['is forgotten beside Kea', CLOSED, { partnerKind: 'kea' }, WHOLE, false],
   ['is forgotten without a partner', SETTLED, { partnerKind: null }, WHOLE, false],
-])('a day after its end, and no sooner, a binding %s', (_, fields, facts, policy, isKept) => {
-  const { ledger, store, clock } = storeWith(OWN, fields, { facts, policy });
+])('a day after its end, and no sooner, a binding %s', (_, fields, metadata, policy, isKept) => {
+  const { rules, store, clock } = storeWith(OWN, fields, { metadata, policy });
   clock.pass(DAY_MS - 1);
-  sweep(ledger, true, clock.wall);
+  sweep(rules, true, clock.wall);
   expect(store.get(OWN)).toBeDefined();
   clock.pass(1);
-  sweep(ledger, true, clock.wall);
+  sweep(rules, true, clock.wall);
   expect(store.get(OWN) !== undefined).toBe(isKept);
 });
 
@@ -54,9 +54,9 @@ test('one sweep makes at most 2000 changes, endings first, and the next goes on'
   const bindings = Array.from({ length: 4002 }, (_, index) =>
     bindingAt(`10.1.${index >> 8}.${index & 255}`, { ...(index < 2001 ? OVERDUE : longOver), change: index + 1 }),
   );
-  const { ledger, changes } = openStore({ bindings, facts: { lastChange: 4002, acknowledged: 4002 } });
+  const { rules, changes } = openStore({ bindings, metadata: { lastChange: 4002, acknowledged: 4002 } });
   const endedAndForgotten = () => {
-    sweep(ledger, true, NOW);
+    sweep(rules, true, NOW);
     const made = changes.splice(0);
     return [made.filter(({ next }) => next).length, made.filter(({ next }) => !next).length];
   };
@@ -71,11 +71,11 @@ test.each([
   [1000, 5000],
   [-1000, 5000],
 ])('a step of the wall clock by %i ms is written down only if it is over a second', async (stepMs, offsetMs) => {
-  const { ledger, store, clock, disk } = openStore();
+  const { rules, store, clock, disk } = openStore();
   clock.wall += 5000;
   await store.flush();
   clock.wall += stepMs;
-  sweep(ledger, true, clock.wall);
+  sweep(rules, true, clock.wall);
   await store.flush();
-  expect(disk.facts.wallOffsetMs).toBe(offsetMs);
+  expect(disk.metadata.wallOffsetMs).toBe(offsetMs);
 });

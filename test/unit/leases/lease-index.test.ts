@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Catalog } from '../../../src/leases/store/lease-index.js';
+import { LeaseIndex } from '../../../src/leases/store/lease-index.js';
 import { clientKeysOf, STANDINGS } from '../../../src/leases/store/summary.js';
 
 const ADDRESSES = ['0.0.0.1', '10.0.0.2', '127.255.255.255', '128.0.0.0', '255.255.255.254', '2001:db8::1'];
@@ -13,7 +13,7 @@ test('what is overdue is what a plain list would find, before and after a restar
   fc.assert(
     fc.property(fc.array(fc.tuple(write, question), { maxLength: 40 }), (steps) => {
       const summaries = new Map();
-      const catalog = new Catalog([]);
+      const leaseIndex = new LeaseIndex([]);
       for (const [index, [{ address, inPlace, ...rest }, asked]] of steps.entries()) {
         const previous = summaries.get(address);
         const change = inPlace && previous ? previous.change : index + 1;
@@ -21,18 +21,18 @@ test('what is overdue is what a plain list would find, before and after a restar
           address,
           change,
           owner: ADDRESSES.indexOf(address) % 2,
-          echo: false,
+          fromPartner: false,
           clientKeys: [0, 0],
           ...rest,
         };
-        catalog.replace(previous, next);
+        leaseIndex.replace(previous, next);
         summaries.set(address, next);
         const expected = [...summaries.values()]
           .filter((each) => each.standing === asked.standing && each.heldUntil <= asked.time)
           .filter((each) => each.owner === (asked.owner ?? each.owner))
           .sort((a, b) => a.change - b.change)
           .map((each) => each.address);
-        for (const subject of [catalog, new Catalog(summaries.values())])
+        for (const subject of [leaseIndex, new LeaseIndex(summaries.values())])
           expect(subject.overdue(asked.standing, asked.time, asked.owner)).toEqual(expected);
       }
     }),
@@ -41,20 +41,20 @@ test('what is overdue is what a plain list would find, before and after a restar
 });
 
 test.each([(index) => `200.0.${index >> 8}.${index & 255}`, (index) => `2001:db8::${(index + 1).toString(16)}`])(
-  'entries keep their order and their clients while the catalog grows and is compacted (%#)',
+  'entries keep their order and their clients while the leaseIndex grows and is compacted (%#)',
   (addressAt) => {
-    const catalog = new Catalog([]);
+    const leaseIndex = new LeaseIndex([]);
     const latest = [];
     const client = (index) => ({ hwAddress: `client ${index}` });
     for (let change = 1; change <= 5000; change++) {
       const index = (change * 7) % 300;
-      const fixed = { standing: 'bound', heldUntil: 0, owner: 0, echo: false };
+      const fixed = { standing: 'bound', heldUntil: 0, owner: 0, fromPartner: false };
       const next = { ...fixed, address: addressAt(index), change, clientKeys: clientKeysOf(client(index)) };
-      catalog.replace(latest[index], next);
+      leaseIndex.replace(latest[index], next);
       latest[index] = next;
     }
     const inOrder = latest.toSorted((a, b) => a.change - b.change).map(({ address }) => address);
-    for (const subject of [catalog, new Catalog(latest, latest.length)]) {
+    for (const subject of [leaseIndex, new LeaseIndex(latest, latest.length)]) {
       expect([subject.bound, subject.changedAfter(0, 300, 0)]).toEqual([300, { addresses: inOrder, left: 0 }]);
       expect(latest.map((_, index) => subject.candidatesFor(client(index)))).toEqual(
         latest.map(({ address }) => [address]),
@@ -66,10 +66,10 @@ test.each([(index) => `200.0.${index >> 8}.${index & 255}`, (index) => `2001:db8
 test('a restart puts change numbers of any size in order', () => {
   fc.assert(
     fc.property(fc.uniqueArray(fc.maxSafeNat(), { maxLength: 200, size: 'max' }), (changes) => {
-      const fixed = { standing: 'bound', heldUntil: 0, owner: 0, echo: false, clientKeys: [0, 0] };
+      const fixed = { standing: 'bound', heldUntil: 0, owner: 0, fromPartner: false, clientKeys: [0, 0] };
       const summaries = changes.map((change, index) => ({ ...fixed, address: `10.0.0.${index}`, change }));
       const inOrder = summaries.toSorted((a, b) => a.change - b.change).map(({ address }) => address);
-      expect(new Catalog(summaries).changedAfter(-1, 200, 0).addresses).toEqual(inOrder);
+      expect(new LeaseIndex(summaries).changedAfter(-1, 200, 0).addresses).toEqual(inOrder);
     }),
     { seed: 1 },
   );

@@ -1,6 +1,6 @@
 // A store on a disk in memory, and the bindings that the tests of its rules begin with.
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { Ledger } from '../../../src/leases/rules/binding-rules.js';
+import { BindingRules } from '../../../src/leases/rules/binding-rules.js';
 import { LeaseStore } from '../../../src/leases/store/store.js';
 import { summaryOf } from '../../../src/leases/store/summary.js';
 import { leaseAt, manualClock } from './support.js';
@@ -46,12 +46,12 @@ export class MemoryDisk {
   isClosed = false;
   #stall = undefined;
 
-  constructor(facts, bindings = []) {
-    this.facts = facts;
+  constructor(metadata, bindings = []) {
+    this.metadata = metadata;
     this.bindings = new Map(bindings.map((binding) => [binding.lease.address, binding]));
   }
 
-  readFacts = () => this.facts;
+  readMetadata = () => this.metadata;
   read = (address) => this.bindings.get(address);
   summaries = () => [...this.bindings.values()].map(summaryOf);
 
@@ -64,7 +64,7 @@ export class MemoryDisk {
     return resume;
   }
 
-  async commit(bindings, facts) {
+  async commit(bindings, metadata) {
     this.commits.push([...bindings.keys()]);
     await this.#stall;
     if (this.error) throw new Error(this.error);
@@ -72,7 +72,7 @@ export class MemoryDisk {
       if (binding) this.bindings.set(address, binding);
       else this.bindings.delete(address);
     }
-    this.facts = structuredClone(facts);
+    this.metadata = structuredClone(metadata);
   }
 
   async close() {
@@ -100,14 +100,14 @@ export function identityOf(side) {
 }
 
 /** `changes` gathers what the store announces. */
-export function openStore({ bindings, facts, policy, clock = clockWithTimers(), ...rest } = {}) {
-  const { disk = new MemoryDisk({ ...SETTLED_FACTS, ...facts }, bindings), side = disk.facts?.side ?? 0 } = rest;
+export function openStore({ bindings, metadata, policy, clock = clockWithTimers(), ...rest } = {}) {
+  const { disk = new MemoryDisk({ ...SETTLED_FACTS, ...metadata }, bindings), side = disk.metadata?.side ?? 0 } = rest;
   const store = new LeaseStore(disk, clock, identityOf(side));
-  const ledger = new Ledger(store, clock);
-  ledger.policy = { ...ledger.policy, ...policy };
+  const rules = new BindingRules(store, clock);
+  rules.policy = { ...rules.policy, ...policy };
   const changes = [];
   store.changed.listen((change) => changes.push(change));
-  return { store, ledger, clock, disk, changes, causes: () => changes.map(({ cause }) => cause) };
+  return { store, rules, clock, disk, changes, causes: () => changes.map(({ cause }) => cause) };
 }
 
 /** `CLIENT` holds it for another 100 s. `lease` gives only the fields that differ. */
@@ -122,7 +122,7 @@ export const bindingAt = (address, { lease, ...fields } = {}) => ({
   born: 0,
   closed: false,
   partnerEnded: false,
-  echo: false,
+  fromPartner: false,
   unconfirmed: false,
   ...fields,
 });

@@ -42,10 +42,10 @@ function reportAt(address, fields = {}) {
 
 /** Gives the binding afterwards, whether it was written, and each clash as its kept and its dropped client. */
 function merged(local, report, { address = OWN, method = 'merge', ...options } = {}) {
-  const { ledger, store, causes } = storeWith(address, local, options);
-  const merger = new Merger(ledger, 4);
+  const { rules, store, causes } = storeWith(address, local, options);
+  const merger = new Merger(rules, 4);
   const clashes = [];
-  merger.clashed.listen(({ kept, dropped }) => clashes.push([kept.hwAddress, dropped.hwAddress]));
+  merger.conflicted.listen(({ kept, dropped }) => clashes.push([kept.hwAddress, dropped.hwAddress]));
   merger[method](reportAt(address, report));
   expect(store.failure).toBeUndefined();
   expect([[], ['partner']]).toContainEqual(causes());
@@ -66,12 +66,12 @@ test.each([
   ['a closed lease', CLOSED, ENDED],
   ['a released lease', RELEASED, { ...ENDED, released: [1, 1] }],
 ])('the report of %s carries its time as a duration', (_, fields, expected) => {
-  expect(new Merger(openStore().ledger, 4).report(bindingAt(OWN, fields))).toEqual(reportAt(OWN, expected));
+  expect(new Merger(openStore().rules, 4).report(bindingAt(OWN, fields))).toEqual(reportAt(OWN, expected));
 });
 
 test.each(['merge', 'copy'])('%s refuses a lease of the other family', (method) => {
-  const { ledger, changes } = openStore();
-  expect(() => new Merger(ledger, 6)[method](reportAt(OWN))).toThrow(`${OWN} is not an IPv6 address`);
+  const { rules, changes } = openStore();
+  expect(() => new Merger(rules, 6)[method](reportAt(OWN))).toThrow(`${OWN} is not an IPv6 address`);
   expect(changes).toEqual([]);
 });
 
@@ -98,16 +98,16 @@ describe('a report of the same generation', () => {
     ['revives one that both had ended', SETTLED],
   ])('with a new grant %s, and need not go back', (_, local) => {
     expect(merged({ ...local, born: 3 }, { ...renewal, remainingMs: 200_000 })).toEqual(
-      written({ ...renewed, born: 3, echo: true }),
+      written({ ...renewed, born: 3, fromPartner: true }),
     );
   });
 
   test('with a shorter lease does not shorten the hold', () => {
-    expect(merged(HELD, { ...renewal, remainingMs: 1000 })).toEqual(written({ ...renewal, echo: true }));
+    expect(merged(HELD, { ...renewal, remainingMs: 1000 })).toEqual(written({ ...renewal, fromPartner: true }));
   });
 
   test.each([
-    ['and extends the hold', HELD, { heldUntil: NOW + 200_000, echo: true }],
+    ['and extends the hold', HELD, { heldUntil: NOW + 200_000, fromPartner: true }],
     ['but revives nothing', { ...CLOSED, heldUntil: NOW - 500 }, { ...CLOSED, heldUntil: NOW - 500 }],
   ])('with a later lease under a used count, as from a restored store, replaces the lease %s', (_, local, expected) => {
     const later = { stamp: 90, lease: { hostname: 'new' } };
@@ -123,7 +123,7 @@ describe('a report of the same generation', () => {
   });
 
   test('with a release ends the lease at once, and goes back as the acknowledgement', () => {
-    expect(merged({ echo: true }, { ...ENDED, released: [1, 1] })).toEqual(
+    expect(merged({ fromPartner: true }, { ...ENDED, released: [1, 1] })).toEqual(
       written({ ...RELEASED, partnerEnded: true }),
     );
   });
@@ -160,13 +160,15 @@ describe('a report of the same generation', () => {
   ])(
     'that %s leaves a lease unconfirmed only if the partner has not stored it',
     (_, grants, acknowledged, expected) => {
-      const { binding } = merged(UNCONFIRMED, { grants }, { facts: { acknowledged } });
+      const { binding } = merged(UNCONFIRMED, { grants }, { metadata: { acknowledged } });
       expect(binding).toMatchObject({ grants: [1, 2], unconfirmed: expected });
     },
   );
 
   test('from an import of another client leaves both servers with the same one, and one reports the clash', () => {
-    expect(merged(HELD, { lease: OTHER })).toEqual(written({ lease: OTHER, echo: true }, { clashes: OTHER_WINS }));
+    expect(merged(HELD, { lease: OTHER })).toEqual(
+      written({ lease: OTHER, fromPartner: true }, { clashes: OTHER_WINS }),
+    );
     expect(merged({ lease: OTHER }, {})).toEqual(untouched({ lease: OTHER }));
   });
 
@@ -194,7 +196,7 @@ describe('a report of a later generation', () => {
     ['a lease that ran out while this node was off', { lease: RAN_OUT, change: NEXT_CHANGE - 1 }],
   ])('takes the place of %s, and need not go back', (_, local) => {
     expect(merged(local, { ...later, remainingMs: 7000 })).toEqual(
-      written({ ...later, heldUntil: NOW + 7000, echo: true }),
+      written({ ...later, heldUntil: NOW + 7000, fromPartner: true }),
     );
   });
 
@@ -206,18 +208,18 @@ describe('a report of a later generation', () => {
     [7000, NOW + 100_000],
     [200_000, NOW + 200_000],
   ])('for another client, with %i ms left, wins the clash and is held for both', (remainingMs, heldUntil) => {
-    const local = { born: 3, echo: true, partnerEnded: true, released: [1, 0], ...UNCONFIRMED };
+    const local = { born: 3, fromPartner: true, partnerEnded: true, released: [1, 0], ...UNCONFIRMED };
     expect(merged(local, { ...later, remainingMs })).toEqual(
       written({ ...carried, heldUntil }, { clashes: OTHER_WINS }),
     );
   });
 
   test('does not let the wall clock end a lease that was given since the start', () => {
-    const { ledger, store, clock } = openStore();
-    ledger.grant(leaseAt(OWN), 'bind', 'client');
+    const { rules, store, clock } = openStore();
+    rules.grant(leaseAt(OWN), 'bind', 'client');
     clock.wall += 86_400_000;
-    new Merger(ledger, 4).merge(reportAt(OWN, { ...later, generation: STAMP + 2, remainingMs: 7000 }));
-    expect(store.get(OWN)).toMatchObject({ lease: OTHER, heldUntil: NOW + 602_000, echo: false });
+    new Merger(rules, 4).merge(reportAt(OWN, { ...later, generation: STAMP + 2, remainingMs: 7000 }));
+    expect(store.get(OWN)).toMatchObject({ lease: OTHER, heldUntil: NOW + 602_000, fromPartner: false });
   });
 
   test.each([
@@ -252,7 +254,7 @@ describe('a report of a later generation', () => {
 
   test('overrules our proposal, which no client has been given', () => {
     expect(merged(PROPOSED, { ...later, remainingMs: 7000 }, { address: PARTNERS })).toEqual(
-      written({ ...later, heldUntil: NOW + 7000, echo: true }, { address: PARTNERS, clashes: OTHER_WINS }),
+      written({ ...later, heldUntil: NOW + 7000, fromPartner: true }, { address: PARTNERS, clashes: OTHER_WINS }),
     );
   });
 
@@ -304,7 +306,7 @@ describe('a proposal', () => {
 
   test('is never decided by the server that does not own the address', () => {
     expect(merged(undefined, proposal, { address: PARTNERS })).toEqual(
-      written({ ...proposal, echo: true }, { address: PARTNERS }),
+      written({ ...proposal, fromPartner: true }, { address: PARTNERS }),
     );
   });
 });
@@ -326,7 +328,7 @@ describe('a backup', () => {
     ["the release of Kea's lease", FROM_KEA, { ...earlier, released: [1, 1] }],
     ['a running lease over one of its own that has ended', { ...CLOSED, born: 3 }, earlier],
   ])('takes %s as it is', (_, local, report) => {
-    expect(copied(local, report)).toEqual(written({ ...report, echo: true }));
+    expect(copied(local, report)).toEqual(written({ ...report, fromPartner: true }));
   });
 
   test.each([

@@ -31,7 +31,7 @@ test('a start is written down at once, and the disk is taken to be well meanwhil
   const { store, clock, disk } = openStore();
   expect([store.failure, store.isSlow]).toEqual([undefined, false]);
   await clock.run(0);
-  expect(disk.facts.epochs).toEqual([['id-1', 10]]);
+  expect(disk.metadata.epochs).toEqual([['id-1', 10]]);
 });
 
 test('a write is seen at once, but is promised only when it is on disk', async () => {
@@ -45,10 +45,10 @@ test('a write is seen at once, but is promised only when it is on disk', async (
   });
   await clock.run(0);
   expect(store.get(OWN).change).toBe(NEXT_CHANGE);
-  expect([isFlushed, store.committedFacts.lastChange]).toEqual([false, NEXT_CHANGE - 1]);
+  expect([isFlushed, store.committedMetadata.lastChange]).toEqual([false, NEXT_CHANGE - 1]);
   resume();
   await clock.run(5000);
-  expect([isFlushed, store.committedFacts.lastChange]).toEqual([true, NEXT_CHANGE]);
+  expect([isFlushed, store.committedMetadata.lastChange]).toEqual([true, NEXT_CHANGE]);
   expect(disk.commits).toEqual([[OWN]]);
   expect(health).toEqual([]);
 });
@@ -63,7 +63,7 @@ test('whatever is written during one commit shares the next, and is not promised
   write('10.0.0.4');
   resumeFirst();
   await clock.run(0);
-  expect(store.committedFacts.lastChange).toBe(NEXT_CHANGE);
+  expect(store.committedMetadata.lastChange).toBe(NEXT_CHANGE);
   resumeSecond();
   await store.flush();
   expect(disk.commits).toEqual([[OWN], [PARTNERS, '10.0.0.4']]);
@@ -101,7 +101,7 @@ test('a forgotten binding leaves the disk and the indexes', async () => {
   await store.flush();
   expect(changes).toEqual([{ address: OWN, previous, next: undefined, cause: 'time' }]);
   expect([store.get(OWN), disk.read(OWN)]).toEqual([undefined, undefined]);
-  expect(store.catalog.candidatesFor(CLIENT)).toEqual([]);
+  expect(store.leaseIndex.candidatesFor(CLIENT)).toEqual([]);
 });
 
 test('a fact noted in passing waits for the next commit', async () => {
@@ -110,14 +110,14 @@ test('a fact noted in passing waits for the next commit', async () => {
   await clock.run(5000);
   expect(disk.commits).toEqual([]);
   await store.close();
-  expect([disk.facts.received, disk.isClosed]).toEqual([3, true]);
+  expect([disk.metadata.received, disk.isClosed]).toEqual([3, true]);
 });
 
 test('the store keeps the highest stamp or generation that it has seen', async () => {
   const { store, write } = await runningStore();
   const after = (generation, stamp) => {
     write(OWN, { generation, stamp });
-    return store.facts.lastStamp;
+    return store.metadata.lastStamp;
   };
   expect([after(40, 80), after(44, 500), after(600, 500)]).toEqual([400, 500, 600]);
 });
@@ -144,7 +144,7 @@ describe('a commit that fails', () => {
     await expect(store.flush()).rejects.toThrow(FULL);
     await clock.run(1999);
     expect(disk.commits).toEqual([[OWN], [OWN]]);
-    expect(store.committedFacts.lastChange).toBe(NEXT_CHANGE - 1);
+    expect(store.committedMetadata.lastChange).toBe(NEXT_CHANGE - 1);
     disk.error = undefined;
     await clock.run(5000);
     expect(disk.commits).toEqual([[OWN], [OWN], [OWN]]);

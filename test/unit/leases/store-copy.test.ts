@@ -16,7 +16,7 @@ async function visit(directory) {
     await store.flush();
   }
   await store.close();
-  return { isCopy: disk.isCopy, needsSync: store.facts.needsSync };
+  return { isCopy: disk.isCopy, needsSync: store.metadata.needsSync };
 }
 
 async function usedStore() {

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { Recorder } from '../../../src/leases/rules/committer.js';
+import { Committer } from '../../../src/leases/rules/committer.js';
 import { bindingAt, CLOSED, HELD, NEXT_CHANGE, NOW, OTHER, OWN, PARTNERS, storeWith } from './memory-store.js';
 import { leaseAt } from './support.js';
 
@@ -12,14 +12,14 @@ const put =
   ({ store }) =>
     store.put(store.get(OWN), bindingAt(OWN, { ...RECORD, change: NEXT_CHANGE, ...fields }), 'partner');
 const note =
-  (facts) =>
+  (metadata) =>
   ({ store }) =>
-    store.note(facts);
+    store.note(metadata);
 const grant =
   (lease, policy, { cause = 'client', reserved = false } = {}) =>
-  ({ ledger }) => {
-    Object.assign(ledger.policy, policy);
-    ledger.grant(lease, 'bind', cause, { reserved });
+  ({ rules }) => {
+    Object.assign(rules.policy, policy);
+    rules.grant(lease, 'bind', cause, { reserved });
   };
 
 const unstored = (reason) => `the binding of ${OWN} cannot be stored, as ${reason}`;
@@ -52,7 +52,7 @@ test.each([
   ],
 ])('after %s nothing is written or acknowledged', async (_, act, breach) => {
   const node = storeWith(OWN, RECORD);
-  const { store, ledger, disk, clock, changes } = node;
+  const { store, rules, disk, clock, changes } = node;
   await store.flush();
   const announced = [];
   store.healthChanged.listen(() => announced.push(store.failure));
@@ -60,8 +60,8 @@ test.each([
 
   act(node);
   await expect(store.flush()).rejects.toThrow(failure);
-  const recorder = new Recorder(ledger, () => ({ confirm: async () => true }));
-  await expect(recorder.record(leaseAt('10.0.0.6', { validLifetime: 60 }), false, 'client')).rejects.toThrow(failure);
+  const committer = new Committer(rules, () => ({ confirm: async () => true }));
+  await expect(committer.record(leaseAt('10.0.0.6', { validLifetime: 60 }), false, 'client')).rejects.toThrow(failure);
   await clock.run(5000);
   await expect(store.close()).rejects.toThrow(failure);
 
@@ -89,10 +89,10 @@ test.each([
 });
 
 test('a commit that was under way does not mend a broken invariant, and none follows it', async () => {
-  const { store, ledger, disk, clock } = storeWith(OWN, HELD);
+  const { store, rules, disk, clock } = storeWith(OWN, HELD);
   const resume = disk.stall();
   await clock.run(0);
-  ledger.grant(leaseAt(FREE), 'bind', 'client');
+  rules.grant(leaseAt(FREE), 'bind', 'client');
   store.breakDown('the first');
   store.breakDown('the second');
   resume();

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { completeFacts, factsAtStart, SYNCED } from '../../../src/leases/store/metadata.js';
+import { completeMetadata, metadataAtStart, SYNCED } from '../../../src/leases/store/metadata.js';
 import {
   bindingAt,
   clockWithTimers,
@@ -48,7 +48,7 @@ const ALONE = { partnerDown: { by: 'operator' }, aloneAtMs: NOW, privateFrom: 3 
 const DISTRUSTED = { partnerDown: null, aloneAtMs: null, privateFrom: null, established: false };
 
 test('a new store has served nobody, met nobody and told nobody anything', () => {
-  expect(completeFacts(undefined, identityOf(0), NOW)).toEqual({
+  expect(completeMetadata(undefined, identityOf(0), NOW)).toEqual({
     ...OLD_FACTS,
     ...LATER_FACTS,
     storeId: 'id-1',
@@ -71,11 +71,11 @@ test("a new store that is not the primary's needs a sync, across restarts, until
   const disk = new MemoryDisk();
   await openStore({ disk, side: 1 }).store.close();
   const { store } = openStore({ disk });
-  expect(store.facts.needsSync).toBe('new');
+  expect(store.metadata.needsSync).toBe('new');
   store.note({ mayBeDeclaredDown: true });
   store.note(SYNCED);
   await store.close();
-  expect(openStore({ disk }).store.facts).toMatchObject({
+  expect(openStore({ disk }).store.metadata).toMatchObject({
     needsSync: null,
     established: true,
     mayBeDeclaredDown: false,
@@ -87,38 +87,41 @@ test.each([
   ['leave to serve first', { needsSync: null, established: false }],
   ['the whole pool', ALONE],
 ])('a restart keeps %s, and begins an epoch', (_, stored) => {
-  const facts = completeFacts({ ...SETTLED_FACTS, ...stored, epochs: [['old', 2]] }, identityOf(0), NOW);
-  expect(facts).toMatchObject(stored);
-  expect(factsAtStart(facts, identityOf(0), false)).toEqual({ ...facts, epochs: [...facts.epochs, ['id-1', 10]] });
+  const metadata = completeMetadata({ ...SETTLED_FACTS, ...stored, epochs: [['old', 2]] }, identityOf(0), NOW);
+  expect(metadata).toMatchObject(stored);
+  expect(metadataAtStart(metadata, identityOf(0), false)).toEqual({
+    ...metadata,
+    epochs: [...metadata.epochs, ['id-1', 10]],
+  });
 });
 
 test('a store remembers its last eight starts', () => {
   const identity = identityOf(0);
-  let facts = completeFacts(SETTLED_FACTS, identity, NOW);
-  for (let start = 0; start < 10; start++) facts = factsAtStart(facts, identity, false);
-  expect(facts.epochs).toEqual([3, 4, 5, 6, 7, 8, 9, 10].map((start) => [`id-${start}`, 10]));
+  let metadata = completeMetadata(SETTLED_FACTS, identity, NOW);
+  for (let start = 0; start < 10; start++) metadata = metadataAtStart(metadata, identity, false);
+  expect(metadata.epochs).toEqual([3, 4, 5, 6, 7, 8, 9, 10].map((start) => [`id-${start}`, 10]));
 });
 
 test('a copy loses the whole pool and must sync, even after another restart', async () => {
   const disk = Object.assign(new MemoryDisk({ ...SETTLED_FACTS, ...ALONE }), { isCopy: true });
   await openStore({ disk }).store.close();
   disk.isCopy = false;
-  expect(openStore({ disk }).store.facts).toMatchObject({ ...DISTRUSTED, needsSync: 'restored', storeId: 'mine' });
+  expect(openStore({ disk }).store.metadata).toMatchObject({ ...DISTRUSTED, needsSync: 'restored', storeId: 'mine' });
 });
 
 test('a changed role loses the whole pool, and must sync under a new id', () => {
-  const { store, ledger } = openStore({ facts: ALONE, side: 1 });
-  expect(store.facts).toMatchObject({ ...DISTRUSTED, needsSync: 'role-changed', storeId: 'id-2' });
-  expect(ledger.side).toBe(1);
+  const { store, rules } = openStore({ metadata: ALONE, side: 1 });
+  expect(store.metadata).toMatchObject({ ...DISTRUSTED, needsSync: 'role-changed', storeId: 'id-2' });
+  expect(rules.side).toBe(1);
 });
 
 test('a store that the partner shows to be rolled back exchanges everything under a new id', async () => {
   const partnerEpoch = { id: 'seen', change: 7 };
-  const { store, disk } = openStore({ facts: { ...ALONE, received: 7, acknowledged: 4, partnerEpoch } });
+  const { store, disk } = openStore({ metadata: { ...ALONE, received: 7, acknowledged: 4, partnerEpoch } });
   await store.flush();
   store.startAgain();
   await store.flush();
-  expect(disk.facts).toMatchObject({
+  expect(disk.metadata).toMatchObject({
     ...DISTRUSTED,
     needsSync: 'restored',
     storeId: 'id-2',
@@ -144,8 +147,8 @@ test.each([
 });
 
 describe('a store of release 0.1', () => {
-  test('keeps its facts and serves on, with the silence of its partner counted from now', () => {
-    expect(completeFacts(OLD_FACTS, identityOf(1), NOW)).toEqual({
+  test('keeps its metadata and serves on, with the silence of its partner counted from now', () => {
+    expect(completeMetadata(OLD_FACTS, identityOf(1), NOW)).toEqual({
       ...OLD_FACTS,
       ...LATER_FACTS,
       partnerAliveMs: OLD_FACTS.steadyMs,
@@ -157,9 +160,9 @@ describe('a store of release 0.1', () => {
     ['given leases', { side: 1, lastChange: 1, partnerStoreId: null }, null],
     ['empty', { side: 1, lastChange: 0, partnerStoreId: null }, 'new'],
     ['in the middle of its first sync', { side: 0, lastChange: 1 }, 'new'],
-  ])('that has never served, and is %s, binds only if it may be first', (_, facts, needsSync) => {
-    const stored = { ...OLD_FACTS, established: false, ...facts };
-    expect(completeFacts(stored, identityOf(facts.side), NOW).needsSync).toBe(needsSync);
+  ])('that has never served, and is %s, binds only if it may be first', (_, metadata, needsSync) => {
+    const stored = { ...OLD_FACTS, established: false, ...metadata };
+    expect(completeMetadata(stored, identityOf(metadata.side), NOW).needsSync).toBe(needsSync);
   });
 
   test.each([
@@ -167,7 +170,7 @@ describe('a store of release 0.1', () => {
     ['no grant is held for longer than a new one', { heldUntil: NOW + 590_000 }, NOW + 602_000],
     ['no hold is shortened', { heldUntil: NOW + 700_000 }, NOW + 700_000],
     ['a grant that the partner has stored stays as it is', { heldUntil: NOW, change: 4 }, NOW],
-    ["the partner's grant stays as it is", { heldUntil: NOW, echo: true }, NOW],
+    ["the partner's grant stays as it is", { heldUntil: NOW, fromPartner: true }, NOW],
     ['an ended binding stays as it is', { heldUntil: NOW, closed: true }, NOW],
   ])('had moved its clock on by a minute spent off, so %s, once', async (_, fields, heldUntil) => {
     const binding = bindingAt(OWN, fields);
@@ -176,6 +179,6 @@ describe('a store of release 0.1', () => {
     await openStore({ disk }).store.close();
     expect(disk.read(OWN)).toEqual({ ...binding, heldUntil });
     expect(disk.commits.flat()).toEqual(heldUntil === binding.heldUntil ? [] : [OWN]);
-    expect(disk.facts).toMatchObject({ unwitnessedMs: 0, lastChange: 10 });
+    expect(disk.metadata).toMatchObject({ unwitnessedMs: 0, lastChange: 10 });
   });
 });

@@ -1,14 +1,14 @@
 import { open } from 'lmdb';
 import { expect, test } from 'vitest';
 import { ownerOf } from '../../../src/leases/binding.js';
-import { Ledger } from '../../../src/leases/rules/binding-rules.js';
+import { BindingRules } from '../../../src/leases/rules/binding-rules.js';
 import { LmdbDisk } from '../../../src/leases/store/lmdb-disk.js';
 import { LeaseStore } from '../../../src/leases/store/store.js';
 import { DataDirectory } from '../../../src/node/data-directory.js';
 import { leaseAt, manualClock, scratchDirectory } from './support.js';
 
-function openLedger(directory, clock = manualClock(), side = 0) {
-  return new Ledger(new LeaseStore(new LmdbDisk(directory), clock, { side, newId: () => `side-${side}` }), clock);
+function openRules(directory, clock = manualClock(), side = 0) {
+  return new BindingRules(new LeaseStore(new LmdbDisk(directory), clock, { side, newId: () => `side-${side}` }), clock);
 }
 
 test('every field of a lease survives a restart, and leases come back in address order', async () => {
@@ -23,17 +23,17 @@ test('every field of a lease survives a restart, and leases come back in address
     leaseAt('10.0.0.10', { validLifetime: 0xffffffff, userContext: { ISC: { relay: [1] } }, fqdnReverse: true }),
     leaseAt('192.0.2.1', { hwAddress: '', state: 'declined' }),
   ];
-  const first = openLedger(directory);
+  const first = openRules(directory);
   for (const lease of leases.toReversed()) first.grant(lease, 'bind', 'client');
   await first.store.close();
 
-  const { store } = openLedger(directory);
+  const { store } = openRules(directory);
   expect([...store.scan()].map(({ lease }) => lease)).toEqual(leases);
   expect([...store.scan('10.0.0.9')].map(({ lease }) => lease.address)).toEqual(['10.0.0.10', '192.0.2.1']);
   expect(store.bindingsOf({ hwAddress: '', clientId: '01:02' }).map(({ lease }) => lease.address)).toEqual([
     '10.0.0.9',
   ]);
-  expect(store.catalog.changedAfter(1, 10, 0).addresses).toEqual(['10.0.0.10', '10.0.0.9', '1.0.0.1']);
+  expect(store.leaseIndex.changedAfter(1, 10, 0).addresses).toEqual(['10.0.0.10', '10.0.0.9', '1.0.0.1']);
   await store.close();
 });
 
@@ -63,7 +63,7 @@ test('format 1 opens', async () => {
   );
   await root.close();
 
-  const { store } = openLedger(directory);
+  const { store } = openRules(directory);
   const fields = { subnetId: 2, hwAddress: '', hostname: 'pc', fqdnForward: true, fqdnReverse: true };
   expect(store.get('fd01:0:1::')).toEqual({
     lease: leaseAt('fd01:0:1::', { ...fields, duid: '00:01:02', iaid: 4, prefixLength: 48 }),
@@ -76,10 +76,10 @@ test('format 1 opens', async () => {
     born: 3,
     closed: false,
     partnerEnded: false,
-    echo: true,
+    fromPartner: true,
     unconfirmed: false,
   });
-  expect(store.facts).toMatchObject({ storeId: 'a', partnerStoreId: 'b', received: 5 });
+  expect(store.metadata).toMatchObject({ storeId: 'a', partnerStoreId: 'b', received: 5 });
   await store.close();
 });
 
@@ -102,35 +102,35 @@ test('a data directory takes one process at a time', () => {
 test("neither setting the wall clock nor time spent off moves the store's clock", async () => {
   const directory = scratchDirectory();
   const clock = manualClock();
-  const { store } = openLedger(directory, clock);
+  const { store } = openRules(directory, clock);
   const start = store.now();
   clock.wall += 86_400_000;
   clock.pass(1000);
   expect(store.now() - start).toBe(1000);
   await store.close();
   clock.wall += 5000;
-  const again = openLedger(directory, clock).store;
+  const again = openRules(directory, clock).store;
   expect(again.now() - start).toBe(1000);
   await again.close();
 });
 
 test('a server whose role has changed gets a new store id and must sync before it binds', async () => {
   const directory = scratchDirectory();
-  const { store } = openLedger(directory);
+  const { store } = openRules(directory);
   store.note({ established: true });
   await store.close();
-  const changed = openLedger(directory, manualClock(), 1).store;
-  expect(changed.facts).toMatchObject({ storeId: 'side-1', established: false, privateFrom: null });
+  const changed = openRules(directory, manualClock(), 1).store;
+  expect(changed.metadata).toMatchObject({ storeId: 'side-1', established: false, privateFrom: null });
   await changed.close();
 });
 
 test('renewing one lease many times leaves one change to send', async () => {
-  const ledger = openLedger(scratchDirectory());
-  ledger.grant(leaseAt('10.0.0.4'), 'bind', 'client');
-  for (let count = 0; count < 5000; count++) ledger.grant(leaseAt('10.0.0.2'), 'extend', 'client');
-  expect(ledger.store.catalog.changedAfter(0, 10, 0)).toEqual({ addresses: ['10.0.0.4', '10.0.0.2'], left: 0 });
-  expect(ledger.store.catalog.bound).toBe(2);
-  await ledger.store.close();
+  const rules = openRules(scratchDirectory());
+  rules.grant(leaseAt('10.0.0.4'), 'bind', 'client');
+  for (let count = 0; count < 5000; count++) rules.grant(leaseAt('10.0.0.2'), 'extend', 'client');
+  expect(rules.store.leaseIndex.changedAfter(0, 10, 0)).toEqual({ addresses: ['10.0.0.4', '10.0.0.2'], left: 0 });
+  expect(rules.store.leaseIndex.bound).toBe(2);
+  await rules.store.close();
 });
 
 test("even addresses and prefixes are the primary's", () => {

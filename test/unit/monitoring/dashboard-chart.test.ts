@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { BOX, centreOf, routeOf, statesOf } from '../../../src/monitoring/dashboard/browser/chart-layout.js';
-import { chartMoves } from '../../../src/monitoring/dashboard/moves.js';
+import { chartTransitions } from '../../../src/monitoring/dashboard/transitions.js';
 import { lineOf, MACHINES, statesOf as nodesOf, transitionsOf } from '../../../statecharts/machines.js';
 import { HA_STATES } from '../../../statecharts/states.js';
 
@@ -38,7 +38,7 @@ test("the moves are the machine's transitions", () => {
         .flatMap((to) => namesOf(state).flatMap((from) => namesOf(to).map((name) => `${from} ${name}`))),
     ),
   );
-  const moves = chartMoves();
+  const moves = chartTransitions();
   expect(new Set(moves.map(({ from, to }) => `${from} ${to}`))).toEqual(new Set(transitions));
   expect(moves.find(({ from, to }) => from === 'syncing' && to === 'ready').isCommanded).toBe(false);
   expect(moves.find(({ from, to }) => from === 'in-maintenance' && to === 'ready').isCommanded).toBe(true);
@@ -46,7 +46,9 @@ test("the moves are the machine's transitions", () => {
 
 test('each arrow joins its two boxes and crosses none', () => {
   for (const states of CHARTS) {
-    for (const { from, to } of chartMoves().filter((move) => states.includes(move.from) && states.includes(move.to))) {
+    for (const { from, to } of chartTransitions().filter(
+      (move) => states.includes(move.from) && states.includes(move.to),
+    )) {
       const route = routeOf(from, to, states);
       expect([clearance(route[0], from), clearance(route.at(-1), to)], `${from} to ${to}`).toEqual([0, 0]);
       const crossed = states.filter((state) => pointsAlong(route).some((point) => clearance(point, state) < 0));

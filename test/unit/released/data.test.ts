@@ -66,8 +66,8 @@ describe.each(releases())('the data directory of release %s', (release) => {
     const { facts, bindings } = jsonOf(`store${family}.json`);
 
     expect(warnings).toEqual([]);
-    expect(store.committedFacts).toMatchObject(facts);
-    expect([...store.scan()]).toMatchObject(bindings);
+    expect(store.committedMetadata).toMatchObject(facts);
+    expect([...store.scan()]).toMatchObject(bindings.map(({ echo, ...rest }) => ({ fromPartner: echo, ...rest })));
     // Each row also holds a summary, from which the indexes are built.
     for (const { lease } of bindings.filter((binding) => binding.lease.state === 'assigned')) {
       expect(store.bindingsOf(lease).map((found) => found.lease)).toContainEqual(lease);

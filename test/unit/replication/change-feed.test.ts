@@ -9,10 +9,10 @@ import { leaseAt } from '../leases/support.js';
 test('pages of leases with large contexts stay under the body limit, and leave none out', () => {
   const { one, world } = story();
   one.start();
-  const { ledger, feed } = one.relationship;
+  const { rules, feed } = one.relationship;
   const userContext = { note: 'x'.repeat(9000) };
   for (let index = 0; index < MAX_PAGE_LEASES; index++) {
-    ledger.grant(leaseAt(world.dialect.addressAt(index), { userContext }), 'bind', 'operator');
+    rules.grant(leaseAt(world.dialect.addressAt(index), { userContext }), 'bind', 'operator');
   }
   const pages = [feed.page(null, 0, MAX_PAGE_LEASES)];
   while (pages.at(-1).left > 0) pages.push(feed.page(null, pages.at(-1).through, MAX_PAGE_LEASES));
@@ -23,7 +23,7 @@ test('pages of leases with large contexts stay under the body limit, and leave n
 test("neither a change nor a claim brings the other family's address into a store, or out of it", async () => {
   const { one } = story();
   one.start();
-  const { ledger, feed, allocator } = one.relationship;
+  const { rules, feed, allocator } = one.relationship;
   const row = toLeaseRow(leaseAt('2001:db8::2'));
   const page = { from: 'partner', to: null, after: 0, through: 1, left: 0, bindings: [] };
   for (const update of [
@@ -32,7 +32,7 @@ test("neither a change nor a claim brings the other family's address into a stor
   ]) {
     await expect(answerUpdate(feed, allocator, update)).rejects.toThrow('2001:db8::2 is not an IPv4 address');
   }
-  expect(ledger.store.catalog.bound).toBe(0);
-  ledger.grant(leaseAt('2001:db8::2'), 'bind', 'operator');
+  expect(rules.store.leaseIndex.bound).toBe(0);
+  rules.grant(leaseAt('2001:db8::2'), 'bind', 'operator');
   expect(feed.page(null, 0, 10)).toMatchObject({ through: 1, bindings: [] });
 });

@@ -46,9 +46,9 @@ describe('the link has caught up', () => {
     beat();
     const changed = emissions(link.changed);
     await time.advance(20);
-    expect([link.progress.caughtUp, link.isPrompt, changed.length]).toEqual([false, false, 0]);
+    expect([link.progress.caughtUp, link.isInSync, changed.length]).toEqual([false, false, 0]);
     await push();
-    expect([link.progress.caughtUp, link.isPrompt, changed.length]).toEqual([true, true, 1]);
+    expect([link.progress.caughtUp, link.isInSync, changed.length]).toEqual([true, true, 1]);
     beat();
     expect(changed.length).toBe(1);
   });
@@ -88,7 +88,7 @@ describe('the link has caught up', () => {
     expect(link.progress.caughtUp).toBe(false);
     beat({ 'partner-failure': 'refused' });
     await time.advance(100);
-    expect([link.progress.caughtUp, link.isPrompt, one.line.calls]).toEqual([true, false, []]);
+    expect([link.progress.caughtUp, link.isInSync, one.line.calls]).toEqual([true, false, []]);
   });
 
   test("no longer when the partner's store is a new one, until that has everything", async () => {
@@ -118,8 +118,8 @@ describe('contact', () => {
     const { nextChange } = one.store;
     one.bind(6);
     await time.advance(100);
-    expect([link.progress.caughtUp, link.isPrompt, changed.length]).toEqual([false, false, 1]);
-    expect([two.holderOf(6), one.facts.privateFrom]).toEqual([undefined, isPrivate ? nextChange : null]);
+    expect([link.progress.caughtUp, link.isInSync, changed.length]).toEqual([false, false, 1]);
+    expect([two.holderOf(6), one.metadata.privateFrom]).toEqual([undefined, isPrivate ? nextChange : null]);
   });
 
   test("is not made by a heartbeat from an old copy of the partner's store, nor is that fetched from", async () => {
@@ -130,7 +130,7 @@ describe('contact', () => {
     beat();
     await time.advance(100);
     expect([link.progress.caughtUp, fetches()]).toEqual([false, []]);
-    expect(one.facts).toMatchObject({ received: 4, acknowledged: 2 });
+    expect(one.metadata).toMatchObject({ received: 4, acknowledged: 2 });
   });
 
   test("records how far the partner's disk has come, which would give an older copy away", async () => {
@@ -139,7 +139,7 @@ describe('contact', () => {
     await two.store.flush();
     two.bind(5);
     beat();
-    expect(one.facts.partnerEpoch).toEqual({ id: two.epoch, change: 1 });
+    expect(one.metadata.partnerEpoch).toEqual({ id: two.epoch, change: 1 });
   });
 
   test('is no longer prompt after a failed update, and the link says so', async () => {
@@ -148,7 +148,7 @@ describe('contact', () => {
     one.line.isCut = true;
     one.bind(6);
     await time.advance(0);
-    expect([link.progress.caughtUp, link.isPrompt, changed.length]).toEqual([true, false, 1]);
+    expect([link.progress.caughtUp, link.isInSync, changed.length]).toEqual([true, false, 1]);
   });
 
   test('carries claims and offers', async () => {
@@ -193,7 +193,7 @@ describe('an ACK', () => {
 describe('hearing the partner out', () => {
   test('takes one round trip if it has nothing new', async () => {
     const { time, link } = await inStep();
-    const heard = watch(link.hearOut());
+    const heard = watch(link.readBarrier());
     await time.advance(19);
     expect(heard.value).toBe('pending');
     await time.advance(1);
@@ -203,7 +203,7 @@ describe('hearing the partner out', () => {
   test('waits for the changes that its answer names', async () => {
     const { time, two, link, push } = await inStep();
     two.bind(7);
-    const heard = watch(link.hearOut());
+    const heard = watch(link.readBarrier());
     await time.advance(200);
     expect(heard.value).toBe('pending');
     await push();
@@ -214,7 +214,7 @@ describe('hearing the partner out', () => {
   test('fails if they have not come 200 ms after the answer', async () => {
     const { time, two, link } = await inStep();
     two.bind(7);
-    const heard = watch(link.hearOut());
+    const heard = watch(link.readBarrier());
     await time.advance(219);
     expect(heard.value).toBe('pending');
     await time.advance(1);
@@ -224,7 +224,7 @@ describe('hearing the partner out', () => {
   test('fails if no answer comes', async () => {
     const { time, one, link } = await inStep();
     one.line.isCut = true;
-    const heard = watch(link.hearOut());
+    const heard = watch(link.readBarrier());
     await time.advance(0);
     expect(heard.value).toBe(false);
   });
@@ -232,7 +232,7 @@ describe('hearing the partner out', () => {
   test('fails at once while the link has not caught up', async () => {
     const { time, link, beat } = await linked();
     beat({ change: 1 });
-    const heard = watch(link.hearOut());
+    const heard = watch(link.readBarrier());
     await time.advance(0);
     expect(heard.value).toBe(false);
   });
@@ -246,7 +246,7 @@ describe("a heartbeat's cursor", () => {
     await two.store.flush();
     const { id } = one;
     beat({ 'accepts-updates': false });
-    expect([one.facts.acknowledged, one.id]).toEqual([2, id]);
+    expect([one.metadata.acknowledged, one.id]).toEqual([2, id]);
   });
 
   test('in another store acknowledges nothing, and shows no rollback', async () => {
@@ -254,13 +254,13 @@ describe("a heartbeat's cursor", () => {
     one.bind(2);
     const { id } = one;
     beat({ 'partner-store-id': 'an-earlier-store', received: 5 });
-    expect([one.facts.acknowledged, one.id]).toEqual([0, id]);
+    expect([one.metadata.acknowledged, one.id]).toEqual([0, id]);
   });
 
   test('that has gone back has the lost changes sent again', async () => {
     const { one, link, beat } = await inStep();
     beat({ received: 1 });
-    expect([one.facts.acknowledged, link.unsent]).toEqual([1, 1]);
+    expect([one.metadata.acknowledged, link.unsent]).toEqual([1, 1]);
   });
 
   test('that an update has overtaken takes nothing back', async () => {
@@ -270,7 +270,7 @@ describe("a heartbeat's cursor", () => {
     one.bind(6);
     await time.advance(20);
     link.observe(heartbeat);
-    expect(one.facts.acknowledged).toBe(5);
+    expect(one.metadata.acknowledged).toBe(5);
   });
 
   test('from a new store is not compared with that of the old one', async () => {
@@ -281,7 +281,7 @@ describe("a heartbeat's cursor", () => {
     one.bind(6);
     await time.advance(40);
     link.observe(heartbeat);
-    expect(one.facts.acknowledged).toBe(5);
+    expect(one.metadata.acknowledged).toBe(5);
   });
 
   test('beyond the last change shows that this store is an old copy, even without epochs', async () => {
@@ -289,7 +289,7 @@ describe("a heartbeat's cursor", () => {
     const rolledBack = emissions(one.feed.rolledBack);
     beat({ received: 1, epochs: undefined });
     expect(rolledBack.length).toBe(1);
-    expect(one.facts).toMatchObject({ needsSync: 'restored', acknowledged: 0 });
+    expect(one.metadata).toMatchObject({ needsSync: 'restored', acknowledged: 0 });
   });
 });
 
@@ -300,7 +300,7 @@ describe('a partner without epochs', () => {
     const { time, one, two, beat, empty } = await inStep();
     await two.startOn(empty.two);
     beat({ epochs: undefined });
-    expect(one.facts).toMatchObject({ partnerStoreId: two.id, received: 0, resendThrough: 4 });
+    expect(one.metadata).toMatchObject({ partnerStoreId: two.id, received: 0, resendThrough: 4 });
     await time.advance(20);
     expect([two.holderOf(2), two.holderOf(3), warningsOf(one)]).toEqual([mac(2), mac(3), 1]);
   });
@@ -308,14 +308,14 @@ describe('a partner without epochs', () => {
   test('whose last change is the last one received has lost nothing', async () => {
     const { one, beat } = await inStep();
     beat({ epochs: undefined });
-    expect([one.facts.received, warningsOf(one)]).toEqual([4, 0]);
+    expect([one.metadata.received, warningsOf(one)]).toEqual([4, 0]);
   });
 
   test('whose store is new has not gone back', async () => {
     const { one, two, beat } = await inStep();
     await two.loseStore();
     beat({ epochs: undefined });
-    expect([one.facts.partnerStoreId, warningsOf(one)]).toEqual([two.id, 0]);
+    expect([one.metadata.partnerStoreId, warningsOf(one)]).toEqual([two.id, 0]);
   });
 });
 

@@ -19,7 +19,7 @@ describe("the partner's store", () => {
   test('keeps its cursors when it is met again', async () => {
     const { one, two } = await inStep();
     one.feed.meet(two.id, two.feed.epochs);
-    expect(one.facts).toMatchObject({ received: 2, acknowledged: 2, resendThrough: 0 });
+    expect(one.metadata).toMatchObject({ received: 2, acknowledged: 2, resendThrough: 0 });
   });
 
   test('when new, exchanges everything with an established one, which serves on', async () => {
@@ -27,7 +27,7 @@ describe("the partner's store", () => {
     await two.loseStore();
     one.feed.meet(two.id, two.feed.epochs);
     await one.store.flush();
-    expect(one.disk.facts).toMatchObject({
+    expect(one.disk.metadata).toMatchObject({
       partnerStoreId: two.id,
       partnerEpoch: { id: two.epoch, change: 0 },
       received: 0,
@@ -44,7 +44,7 @@ describe("the partner's store", () => {
     const { one, two } = await pair({ haveMet: false });
     one.store.note({ needsSync: before });
     one.feed.meet(two.id, two.feed.epochs);
-    expect(one.facts.needsSync).toBe(after);
+    expect(one.metadata.needsSync).toBe(after);
   });
 
   test('is recorded by its latest start and the highest change that it has shown', async () => {
@@ -53,13 +53,13 @@ describe("the partner's store", () => {
     await two.restart();
     one.feed.meet(two.id, two.feed.epochs, 4);
     one.feed.meet(two.id, two.feed.epochs, 3);
-    expect(one.facts.partnerEpoch).toEqual({ id: two.epoch, change: 4 });
+    expect(one.metadata.partnerEpoch).toEqual({ id: two.epoch, change: 4 });
   });
 
   test('has no epoch on record if it sends none', async () => {
     const { one, two } = await inStep();
     one.feed.meet(two.id, undefined, 3);
-    expect(one.facts.partnerEpoch).toEqual({ id: null, change: 3 });
+    expect(one.metadata.partnerEpoch).toEqual({ id: null, change: 3 });
   });
 
   test('is told of no start that is not on disk yet', async () => {
@@ -67,7 +67,7 @@ describe("the partner's store", () => {
     const started = two.loseStore();
     const { epochs } = two.feed;
     one.feed.meet(two.id, epochs);
-    expect([epochs.own, one.facts.partnerEpoch.id]).toEqual([[], null]);
+    expect([epochs.own, one.metadata.partnerEpoch.id]).toEqual([[], null]);
     await started;
   });
 
@@ -78,7 +78,7 @@ describe("the partner's store", () => {
     await two.restart();
     one.feed.meet(two.id, two.feed.epochs);
     expect(() => one.feed.take(late)).toThrow('earlier state');
-    expect([one.holderOf(7), one.facts.received, one.facts.partnerEpoch.id]).toEqual([undefined, 2, two.epoch]);
+    expect([one.holderOf(7), one.metadata.received, one.metadata.partnerEpoch.id]).toEqual([undefined, 2, two.epoch]);
   });
 
   test('is not believed once it is an old copy, whose change numbers mean other changes', async () => {
@@ -87,7 +87,7 @@ describe("the partner's store", () => {
     one.bind(6, 8, 10);
     const page = await one.pageAfter(0);
     expect(() => two.feed.take(page)).toThrow('earlier state');
-    expect(two.facts.received).toBe(2);
+    expect(two.metadata.received).toBe(2);
   });
 });
 
@@ -98,7 +98,7 @@ describe("a node's own store", () => {
     const [oldId, rolledBack] = [one.id, emissions(one.feed.rolledBack)];
     one.feed.meet(two.id, two.feed.epochs);
     expect(one.id).not.toBe(oldId);
-    expect(one.facts).toMatchObject({ needsSync: 'restored', established: false, received: 0 });
+    expect(one.metadata).toMatchObject({ needsSync: 'restored', established: false, received: 0 });
     one.feed.meet(two.id, two.feed.epochs);
     expect(rolledBack.length).toBe(1);
   });

@@ -6,7 +6,7 @@ describe('a page that is read', () => {
   test('holds the current record of each address that changed after the cursor', async () => {
     const { one, two } = await pair();
     one.bind(2, 4, 6);
-    one.ledger.grant(leaseOf(4), 'extend', 'client');
+    one.rules.grant(leaseOf(4), 'extend', 'client');
     const page = one.feed.page(two.id, 1, 10);
     expect(page).toMatchObject({ from: one.id, to: two.id, after: 1, through: 4, left: 0 });
     expect(addressesIn(page)).toEqual([at(6), at(4)]);
@@ -29,7 +29,7 @@ describe('a page that is read', () => {
   test('ends once its contexts come to 4 MiB, and counts the rest', async () => {
     const { one } = await pair();
     const userContext = { note: 'x'.repeat(2 * 1024 * 1024 - '{"note":""}'.length) };
-    for (const host of [2, 4]) one.ledger.grant(leaseOf(host, host, { userContext }), 'bind', 'operator');
+    for (const host of [2, 4]) one.rules.grant(leaseOf(host, host, { userContext }), 'bind', 'operator');
     one.bind(6, 8, 10);
     const { through, left } = one.feed.page(null, 0, 4);
     expect({ through, left }).toEqual({ through: 2, left: 3 });
@@ -63,7 +63,7 @@ describe('a page that is read', () => {
     expect(read.value).toBe('pending');
     await time.advance(1);
     expect(addressesIn(read.value)).toEqual([at(2)]);
-    expect(one.disk.facts).toMatchObject({ lastChange: 1, privateFrom: null });
+    expect(one.disk.metadata).toMatchObject({ lastChange: 1, privateFrom: null });
   });
 
   test("names this store's starts and the latest seen of the partner's", async () => {
@@ -81,16 +81,16 @@ describe('a page that is taken', () => {
     const heard = emissions(two.feed.heard);
     one.bind(2, 4);
     two.feed.take(await one.pageAfter(0));
-    expect([two.holderOf(2), two.holderOf(4), two.facts.received, heard.length]).toEqual([mac(2), mac(4), 2, 1]);
+    expect([two.holderOf(2), two.holderOf(4), two.metadata.received, heard.length]).toEqual([mac(2), mac(4), 2, 1]);
     await two.store.flush();
-    expect(two.disk.facts.received).toBe(2);
+    expect(two.disk.metadata.received).toBe(2);
   });
 
   test('after a lost one is stored, but leaves the cursor', async () => {
     const { one, two } = await pair();
     one.bind(2, 4);
     two.feed.take(await one.pageAfter(1));
-    expect([two.holderOf(4), two.facts.received]).toEqual([mac(4), 0]);
+    expect([two.holderOf(4), two.metadata.received]).toEqual([mac(4), 0]);
   });
 
   test('late does not take the cursor back', async () => {
@@ -99,15 +99,15 @@ describe('a page that is taken', () => {
     const late = await one.pageAfter(0, 1);
     two.feed.take(await one.pageAfter(0));
     two.feed.take(late);
-    expect(two.facts.received).toBe(2);
+    expect(two.metadata.received).toBe(2);
   });
 
   test('with nothing new costs no commit', async () => {
     const { one, two } = await pair();
-    const before = two.disk.facts;
+    const before = two.disk.metadata;
     two.feed.take(await one.pageAfter(0));
     await two.store.flush();
-    expect(two.disk.facts).toBe(before);
+    expect(two.disk.metadata).toBe(before);
   });
 
   test.each([
@@ -117,29 +117,29 @@ describe('a page that is taken', () => {
     const { one, two } = await pair();
     one.bind(2);
     two.feed.take(await one.feed.read(to, 0, 10));
-    expect([two.holderOf(2), two.facts.received]).toEqual([mac(2), received]);
+    expect([two.holderOf(2), two.metadata.received]).toEqual([mac(2), received]);
   });
 });
 
 describe('a store that awaits a sync', () => {
   const SYNCED = { established: true, needsSync: null, mayBeDeclaredDown: false };
 
-  async function waiting(facts = { needsSync: 'restored' }) {
+  async function waiting(metadata = { needsSync: 'restored' }) {
     const { one, two } = await pair();
     one.bind(2, 4);
-    two.store.note(facts);
+    two.store.note(metadata);
     return { one, two, synced: emissions(two.feed.synced) };
   }
 
   test.each([[{ established: false }], [{ needsSync: 'damaged' }], [{ mayBeDeclaredDown: true }]])(
     'because of %j is synced by the last page, once',
-    async (facts) => {
-      const { one, two, synced } = await waiting(facts);
+    async (metadata) => {
+      const { one, two, synced } = await waiting(metadata);
       two.feed.take(await one.pageAfter(0, 1));
       expect([two.feed.awaitsSync, synced.length]).toEqual([true, 0]);
       two.feed.take(await one.pageAfter(1));
       expect([two.feed.awaitsSync, synced.length]).toEqual([false, 1]);
-      expect(two.facts).toMatchObject(SYNCED);
+      expect(two.metadata).toMatchObject(SYNCED);
       two.feed.take(await one.pageAfter(2));
       expect(synced.length).toBe(1);
     },
@@ -158,7 +158,7 @@ describe('a store that awaits a sync', () => {
     await two.restart();
     await two.restart();
     two.feed.take(await one.pageAfter(0));
-    expect([two.feed.awaitsSync, two.facts.received]).toEqual([true, 2]);
+    expect([two.feed.awaitsSync, two.metadata.received]).toEqual([true, 2]);
     one.feed.meet(two.id, two.feed.epochs);
     two.feed.take(await one.pageAfter(2));
     expect(two.feed.awaitsSync).toBe(false);

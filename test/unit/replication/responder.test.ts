@@ -86,7 +86,7 @@ describe('a claim', () => {
 
   test('is refused by a node that may bind nothing new', async () => {
     const nodes = await pair();
-    nodes.one.ledger.policy.authority = 'none';
+    nodes.one.rules.policy.authority = 'none';
     expect(await claim(nodes, leaseOf(2))).toEqual([[false, null]]);
   });
 
@@ -95,7 +95,7 @@ describe('a claim', () => {
     const { one, two } = nodes;
     one.bind(2);
     two.feed.take(await one.pageAfter(0));
-    two.ledger.release(two.store.get(at(2)), 'client');
+    two.rules.release(two.store.get(at(2)), 'client');
     expect(await claim(nodes, leaseOf(2, 9))).toEqual([[true, mac(9)]]);
   });
 });
@@ -112,7 +112,7 @@ describe('a fetch', () => {
   const fetchBy = (node, fields) => ({
     'server-name': node.settings.ownName,
     'store-id': node.id,
-    from: node.facts.partnerStoreId,
+    from: node.metadata.partnerStoreId,
     after: 0,
     limit: 10,
     epochs: node.feed.epochs,
@@ -138,13 +138,13 @@ describe('a fetch', () => {
     await two.loseStore();
     const heard = emissions(one.feed.heard);
     expect(addressesIn(await one.answerFetch(fetchBy(two)))).toEqual([at(3)]);
-    expect([heard.length, one.facts.partnerStoreId]).toEqual([1, two.id]);
+    expect([heard.length, one.metadata.partnerStoreId]).toEqual([1, two.id]);
   });
 
   test('that names no store, as from a backup, is no sign of the partner', async () => {
     const { one, two } = await pair();
     const heard = emissions(one.feed.heard);
     expect((await one.answerFetch(fetchBy(two, { 'store-id': null }))).to).toBe(null);
-    expect([heard.length, one.facts.partnerStoreId]).toEqual([0, two.id]);
+    expect([heard.length, one.metadata.partnerStoreId]).toEqual([0, two.id]);
   });
 });

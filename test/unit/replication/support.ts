@@ -1,6 +1,6 @@
 // Two real stores on one simulated clock, joined by a line that a test may slow, cut or tamper with.
 import { Allocator } from '../../../src/leases/allocation/allocator.js';
-import { Ledger } from '../../../src/leases/rules/binding-rules.js';
+import { BindingRules } from '../../../src/leases/rules/binding-rules.js';
 import { Merger } from '../../../src/leases/rules/merger.js';
 import { SYNCED } from '../../../src/leases/store/metadata.js';
 import { LeaseStore } from '../../../src/leases/store/store.js';
@@ -44,23 +44,23 @@ export function emissions(signal) {
 class MemoryDisk {
   commitMs = 0;
 
-  constructor(clock, bindings = new Map(), facts = undefined) {
-    Object.assign(this, { clock, bindings, facts });
+  constructor(clock, bindings = new Map(), metadata = undefined) {
+    Object.assign(this, { clock, bindings, metadata });
   }
 
-  snapshot = () => new MemoryDisk(this.clock, new Map(this.bindings), this.facts);
-  readFacts = () => this.facts;
+  snapshot = () => new MemoryDisk(this.clock, new Map(this.bindings), this.metadata);
+  readMetadata = () => this.metadata;
   read = (address) => this.bindings.get(address);
   summaries = () => [...this.bindings.values()].map(summaryOf);
 
-  async commit(bindings, facts) {
+  async commit(bindings, metadata) {
     if (this.commitMs > 0) await sleep(this.clock, this.commitMs);
     if (this.isFull) throw new Error('is full');
     for (const [address, binding] of bindings) {
       if (binding) this.bindings.set(address, binding);
       else this.bindings.delete(address);
     }
-    this.facts = facts;
+    this.metadata = metadata;
   }
 }
 
@@ -128,29 +128,29 @@ export class TestNode {
     const newId = () => `${this.settings.ownName}-${++this.#ids}`;
     this.disk = disk;
     this.store = new LeaseStore(disk, clock, { side: this.side, newId });
-    this.ledger = new Ledger(this.store, clock);
-    this.allocator = new Allocator(this.ledger, clock);
-    this.feed = new ChangeFeed(this.ledger, new Merger(this.ledger, this.family));
+    this.rules = new BindingRules(this.store, clock);
+    this.allocator = new Allocator(this.rules, clock);
+    this.feed = new ChangeFeed(this.rules, new Merger(this.rules, this.family));
     return this.store.flush();
   }
 
   restart = () => this.startOn(this.disk.snapshot());
   loseStore = () => this.startOn(new MemoryDisk(this.runtime.clock));
 
-  get facts() {
-    return this.store.facts;
+  get metadata() {
+    return this.store.metadata;
   }
 
   get id() {
-    return this.facts.storeId;
+    return this.metadata.storeId;
   }
 
   get epoch() {
-    return this.facts.epochs.at(-1)[0];
+    return this.metadata.epochs.at(-1)[0];
   }
 
   bind(...hosts) {
-    for (const host of hosts) this.ledger.grant(leaseOf(host), 'bind', 'client');
+    for (const host of hosts) this.rules.grant(leaseOf(host), 'bind', 'client');
   }
 
   holderOf = (host) => this.allocator.holderOf(at(host))?.hwAddress;
@@ -167,11 +167,11 @@ export class TestNode {
   }
 
   /** What this node would send the partner unasked. */
-  pageAfter = (after, limit = 1000) => this.feed.read(this.facts.partnerStoreId, after, limit);
+  pageAfter = (after, limit = 1000) => this.feed.read(this.metadata.partnerStoreId, after, limit);
 
   /** The part of this node's answer to a heartbeat that replication reads. */
   heartbeat({ state = 'load-balancing', ...fields } = {}) {
-    const { lastChange, partnerStoreId, received } = this.store.committedFacts;
+    const { lastChange, partnerStoreId, received } = this.store.committedMetadata;
     const tandem = {
       'store-id': this.id,
       change: this.feed.lastNeeded,

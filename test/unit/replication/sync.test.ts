@@ -94,7 +94,7 @@ test('a cancelled sync stores no more, not even its early page', async () => {
   const fetchPage = two.newSync();
   await step(fetchPage);
   controller.abort();
-  expect([await step(fetchPage), two.facts.received]).toEqual(['rejected', 2]);
+  expect([await step(fetchPage), two.metadata.received]).toEqual(['rejected', 2]);
 });
 
 test('a page is stored once the one before is on disk, and only the last waits for the disk itself', async () => {
@@ -105,11 +105,11 @@ test('a page is stored once the one before is on disk, and only the last waits f
   expect(await step(fetchPage, 20)).toMatchObject({ isLast: false });
   const last = watch(fetchPage(controller.signal));
   await time.advance(99);
-  expect(two.facts.received).toBe(2);
+  expect(two.metadata.received).toBe(2);
   await time.advance(100);
-  expect([two.facts.received, last.value]).toEqual([3, 'pending']);
+  expect([two.metadata.received, last.value]).toEqual([3, 'pending']);
   await time.advance(1);
-  expect([two.disk.facts.received, last.value.isLast]).toEqual([3, true]);
+  expect([two.disk.metadata.received, last.value.isLast]).toEqual([3, true]);
 });
 
 test.each([

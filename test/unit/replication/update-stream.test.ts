@@ -7,7 +7,7 @@ import { addressesIn, at, leaseOf, mac, pair, watch } from './support.js';
 async function streaming({ isOpen = true, ...settings } = {}) {
   const { time, one, two } = await pair(settings);
   const progress = [];
-  const stream = one.newStream(() => progress.push(one.facts.acknowledged));
+  const stream = one.newStream(() => progress.push(one.metadata.acknowledged));
   const { line } = one;
   line.delayMs = 10;
   if (isOpen) stream.open();
@@ -40,10 +40,10 @@ describe('changes', () => {
     const { time, one, stream, batches } = await streaming({ isOpen: false, syncPageLimit: 2 });
     one.bind(2, 4, 6);
     await time.advance(1000);
-    expect([batches(), stream.isPrompt]).toEqual([[], false]);
+    expect([batches(), stream.isInSync]).toEqual([[], false]);
     stream.open();
     await time.advance(1000);
-    expect([batches(), stream.isPrompt]).toEqual([[[at(2), at(4)], [at(6)]], true]);
+    expect([batches(), stream.isInSync]).toEqual([[[at(2), at(4)], [at(6)]], true]);
   });
 
   test('from before the stream was made go when it opens', async () => {
@@ -66,7 +66,7 @@ describe('changes', () => {
   test("that end a binding go back at once, as the partner's address waits for that", async () => {
     const { time, one, two, batches } = await streaming();
     two.bind(3);
-    two.ledger.release(two.store.get(at(3)), 'client');
+    two.rules.release(two.store.get(at(3)), 'client');
     one.feed.take(await two.pageAfter(0));
     await time.advance(0);
     expect(batches()).toEqual([[at(3)]]);
@@ -75,7 +75,7 @@ describe('changes', () => {
   test('that grant claims pile up for 50 ms, each time', async () => {
     const { time, one, line, batches } = await streaming();
     for (const host of [2, 4, 6, 8]) {
-      one.ledger.grant(leaseOf(host), 'bind', 'partner');
+      one.rules.grant(leaseOf(host), 'bind', 'partner');
       await time.advance(40);
     }
     await time.advance(1000);
@@ -108,7 +108,7 @@ describe('changes', () => {
     await time.advance(20);
     expect(delivered.value).toBe('pending');
     await time.advance(20);
-    expect([two.holderOf(3), one.facts.acknowledged, delivered.value]).toEqual([mac(3), 1, true]);
+    expect([two.holderOf(3), one.metadata.acknowledged, delivered.value]).toEqual([mac(3), 1, true]);
   });
 
   test('all go again to a new store without waiting for a heartbeat, though no reply waits', async () => {
@@ -128,10 +128,10 @@ describe('changes', () => {
     await time.advance(15);
     one.feed.startAgain();
     await time.advance(5);
-    expect(one.facts.acknowledged).toBe(0);
+    expect(one.metadata.acknowledged).toBe(0);
     await time.advance(20);
     expect(line.calls[1].args.page).toMatchObject({ from: one.id, after: 0 });
-    expect([two.facts.partnerStoreId, one.facts.acknowledged]).toEqual([one.id, 1]);
+    expect([two.metadata.partnerStoreId, one.metadata.acknowledged]).toEqual([one.id, 1]);
   });
 
   test('that this store never made cannot be acknowledged', async () => {
@@ -139,7 +139,7 @@ describe('changes', () => {
     line.editAnswer = (answer) => ({ ...answer, received: 2 });
     one.bind(2);
     await time.advance(20);
-    expect([one.facts.acknowledged, stream.isPrompt, one.count('ha-updates-failed')]).toEqual([0, false, 1]);
+    expect([one.metadata.acknowledged, stream.isInSync, one.count('ha-updates-failed')]).toEqual([0, false, 1]);
   });
 });
 
@@ -152,14 +152,14 @@ describe('a reply', () => {
     await time.advance(49);
     expect(delivered.value).toBe('pending');
     await time.advance(1);
-    expect([delivered.value, two.disk.facts.received]).toEqual([true, 2]);
+    expect([delivered.value, two.disk.metadata.received]).toEqual([true, 2]);
     await time.advance(10_000);
-    expect([stream.isPrompt, one.count('ha-updates-slow')]).toEqual([true, 0]);
+    expect([stream.isInSync, one.count('ha-updates-slow')]).toEqual([true, 0]);
   });
 
   test('does not wait for granted claims to pile up', async () => {
     const { time, one, stream } = await streaming({ syncPageLimit: 1 });
-    for (const host of [2, 4]) one.ledger.grant(leaseOf(host), 'bind', 'partner');
+    for (const host of [2, 4]) one.rules.grant(leaseOf(host), 'bind', 'partner');
     const delivered = watch(stream.delivered());
     await time.advance(40);
     expect(delivered.value).toBe(true);
@@ -182,7 +182,7 @@ describe('a reply', () => {
     two.bind(3, 5);
     const delivered = watch(stream.delivered());
     await time.advance(20);
-    expect([delivered.value, stream.partnerChange, one.facts.partnerEpoch.change]).toEqual([true, 2, 2]);
+    expect([delivered.value, stream.partnerChange, one.metadata.partnerEpoch.change]).toEqual([true, 2, 2]);
   });
 
   test('waits 3 s at most, and then none waits until the partner has kept up', async () => {
@@ -191,15 +191,15 @@ describe('a reply', () => {
     one.bind(2);
     const first = watch(stream.delivered());
     await time.advance(2999);
-    expect([first.value, stream.isPrompt]).toEqual(['pending', true]);
+    expect([first.value, stream.isInSync]).toEqual(['pending', true]);
     await time.advance(1);
-    expect([first.value, stream.isPrompt, progress, one.count('ha-updates-slow')]).toEqual([true, false, [0], 1]);
+    expect([first.value, stream.isInSync, progress, one.count('ha-updates-slow')]).toEqual([true, false, [0], 1]);
     stream.open();
     const second = watch(stream.delivered());
     await time.advance(999);
-    expect([second.value, stream.isPrompt]).toEqual([true, false]);
+    expect([second.value, stream.isInSync]).toEqual([true, false]);
     await time.advance(1);
-    expect(stream.isPrompt).toBe(true);
+    expect(stream.isInSync).toBe(true);
   });
 
   test('that waited too long is warned of once a minute', async () => {
@@ -264,7 +264,7 @@ describe('the owner', () => {
     await time.advance(20);
     one.bind(2);
     await time.advance(20);
-    expect([claim.value, one.facts.acknowledged]).toEqual([false, 1]);
+    expect([claim.value, one.metadata.acknowledged]).toEqual([false, 1]);
   });
 
   test.each(['claim', 'offer'])('is sent no %s beyond what a batch may hold', async (ask) => {
@@ -298,9 +298,9 @@ describe('a batch that fails', () => {
     line.isCut = false;
     stream.open();
     await time.advance(19);
-    expect(stream.isPrompt).toBe(false);
+    expect(stream.isInSync).toBe(false);
     await time.advance(1);
-    expect([stream.isPrompt, one.facts.acknowledged]).toEqual([true, 1]);
+    expect([stream.isInSync, one.metadata.acknowledged]).toEqual([true, 1]);
   });
 
   test('with nothing left to send is forgotten at the next heartbeat', async () => {
@@ -308,9 +308,9 @@ describe('a batch that fails', () => {
     line.isCut = true;
     stream.delivered();
     await time.advance(0);
-    expect(stream.isPrompt).toBe(false);
+    expect(stream.isInSync).toBe(false);
     stream.open();
-    expect(stream.isPrompt).toBe(true);
+    expect(stream.isInSync).toBe(true);
   });
 
   test('is followed by a small page, and then by larger ones', async () => {
@@ -321,7 +321,7 @@ describe('a batch that fails', () => {
     line.isCut = false;
     stream.open();
     await time.advance(20);
-    expect(stream.isPrompt).toBe(false);
+    expect(stream.isInSync).toBe(false);
     await time.advance(20);
     expect(batches().map(({ length }) => length / LEAST_PAGE_LEASES)).toEqual([3, 1, 2]);
   });
@@ -331,7 +331,7 @@ describe('a batch that fails', () => {
     line.editAnswer = (answer) => ({ ...answer, change: 'many' });
     one.bind(2);
     await time.advance(20);
-    expect(one.facts.acknowledged).toBe(0);
+    expect(one.metadata.acknowledged).toBe(0);
     expect(one.logged).toMatchObject([{ cause: expect.stringContaining("partner's answer") }]);
   });
 
@@ -358,7 +358,7 @@ describe('a batch that fails', () => {
     stream[end]();
     await time.advance(0);
     expect([...valuesOf(away), ...valuesOf(next)]).toEqual([true, false, undefined, true, false, undefined]);
-    expect([line.calls.map(({ signal }) => signal.aborted), stream.isPrompt]).toEqual([[true], false]);
+    expect([line.calls.map(({ signal }) => signal.aborted), stream.isInSync]).toEqual([[true], false]);
   });
 });
 
@@ -386,13 +386,13 @@ test('closing a stream that has not begun its batch is no failure', async () => 
 
 test('a stopped stream leaves no timer, and no longer follows the store', async () => {
   const { time, one, stream } = await streaming();
-  one.ledger.grant(leaseOf(2), 'bind', 'partner');
+  one.rules.grant(leaseOf(2), 'bind', 'partner');
   stream.stop();
-  one.ledger.grant(leaseOf(4), 'bind', 'partner');
+  one.rules.grant(leaseOf(4), 'bind', 'partner');
   await time.advance(1000);
   const other = one.newStream();
   other.stop();
-  one.ledger.grant(leaseOf(6), 'bind', 'partner');
+  one.rules.grant(leaseOf(6), 'bind', 'partner');
   await time.advance(1000);
   expect(time.steps).toBe(0);
 });

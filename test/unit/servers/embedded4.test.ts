@@ -17,23 +17,23 @@ const lan = (fields = {}) => subnetWith({ prefix: '10.0.0.0/24', pools: [pool('1
 const serverOf = (...subnets) => new EmbeddedServer4({ type: 'embedded', subnets }, testRuntime());
 const wish = (address) => [50, addressBytes(address)];
 
-function ask(server, type, fields = {}, advice = {}) {
+function ask(server, type, fields = {}, hints = {}) {
   const arrival = { interface: 'eth0', address: '10.0.0.1', sourcePort: 68, unicast: false };
   const message = buildMessage({ type, xid: 9, chaddr: fromColonHex(ME), ...fields }, arrival);
-  return server.ask(readQuery(message), adviceWith(advice));
+  return server.ask(readQuery(message), adviceWith(hints));
 }
-const offered = async (server, fields = {}, advice = {}) =>
-  (await ask(server, Type4.discover, fields, advice))?.grants[0].address;
+const offered = async (server, fields = {}, hints = {}) =>
+  (await ask(server, Type4.discover, fields, hints))?.grants[0].address;
 
 describe('offers', () => {
   test('go by reservation, last lease, suggestion, wish, then any free address', async () => {
     const server = serverOf(lan({ hosts: [host({ address: '10.0.0.200' })] }));
     const order = ['10.0.0.200', '10.0.0.15', '10.0.0.16', '10.0.0.17', '10.0.0.10'];
-    const advice = { leases: [lease('10.0.0.15', ME, 'expired')], suggestions: [{ address: '10.0.0.16' }] };
+    const hints = { leases: [lease('10.0.0.15', ME, 'expired')], suggestions: [{ address: '10.0.0.16' }] };
     for (const [index, address] of order.entries())
-      expect(
-        await offered(server, { options: [wish('10.0.0.17')] }, { ...advice, barred: order.slice(0, index) }),
-      ).toBe(address);
+      expect(await offered(server, { options: [wish('10.0.0.17')] }, { ...hints, barred: order.slice(0, index) })).toBe(
+        address,
+      );
   });
 
   test.each(['10.0.0.99', '10.0.1.10', '10.0.0.12'])('never grant a wish for %s', async (address) => {

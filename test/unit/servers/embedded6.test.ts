@@ -27,7 +27,7 @@ const ia = (type, iaid, ...named) => {
 };
 const lease = (address, fields = {}) => ({ address, hwAddress: '', duid: ME, iaid: 1, state: 'assigned', ...fields });
 
-async function ask(type, options, { settings = {}, linkAddress = 'fd00::1', ...advice } = {}) {
+async function ask(type, options, { settings = {}, linkAddress = 'fd00::1', ...hints } = {}) {
   const server = new EmbeddedServer6(
     { type: 'embedded', subnets: [subnetWith({ ...lan, ...settings })] },
     testRuntime(),
@@ -36,7 +36,7 @@ async function ask(type, options, { settings = {}, linkAddress = 'fd00::1', ...a
   const named = [Type6.request, Type6.renew, Type6.release, Type6.decline].includes(type);
   const ids = [[1, fromColonHex(ME)], ...(named ? [[2, fromColonHex(SERVER)]] : [])];
   const message = new Message6({ type, xid: 5, options: [...ids, ...options] }, { interface: 'eth0', linkAddress });
-  return server.ask(readQuery(message, [SERVER]), adviceWith(advice));
+  return server.ask(readQuery(message, [SERVER]), adviceWith(hints));
 }
 
 /** Each IA as its leases with their valid lifetimes, and its status. */

@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { Ledger } from '../../../src/leases/rules/binding-rules.js';
+import { BindingRules } from '../../../src/leases/rules/binding-rules.js';
 import { LmdbDisk } from '../../../src/leases/store/lmdb-disk.js';
 import { LeaseStore } from '../../../src/leases/store/store.js';
 import { systemClock } from '../../../src/runtime/clock.js';
@@ -23,7 +23,7 @@ function story() {
     await store.close();
     rmSync(folder, { recursive: true });
   });
-  const ledger = new Ledger(store, clock);
+  const rules = new BindingRules(store, clock);
   const copy = {
     concurrency: 1,
     keepsOneLeasePerClient: true,
@@ -34,7 +34,7 @@ function story() {
       if (held === address) held = undefined;
     },
   };
-  const mirror = new Mirror(copy, ledger, () => true, { ...newRuntime(), clock });
+  const mirror = new Mirror(copy, rules, () => true, { ...newRuntime(), clock });
   const acts = {
     request: (address) => mirror.noteQuery({ kind: 'request', client, addresses: [address] }),
     withhold(address) {
@@ -42,7 +42,7 @@ function story() {
       return mirror.restore([address]);
     },
     record: (address) =>
-      ledger.grant(
+      rules.grant(
         { ...client, address, cltt: now / 1000, validLifetime: 600, state: 'assigned', hostname: '' },
         'bind',
         'partner',

@@ -14,7 +14,7 @@ const untilReplicated = () =>
 
 /** Changes a record without a word to the partner, as a damaged store would have it. */
 function damage({ relationship }, address, edit) {
-  const { store } = relationship.ledger;
+  const { store } = relationship.rules;
   const binding = store.get(address);
   if (edit) store.put(binding, { ...binding, ...edit(binding) }, 'time');
   else store.forget(binding);
@@ -27,8 +27,8 @@ beforeAll(async () => {
   });
   [one, two] = pair.nodes;
   await pair.start();
-  for (let index = 0; index < LEASES; index++) one.relationship.ledger.grant(leaseAt(nth(index)), 'bind', 'operator');
-  await one.relationship.recorder.secure(leaseAt(nth(0)));
+  for (let index = 0; index < LEASES; index++) one.relationship.rules.grant(leaseAt(nth(index)), 'bind', 'operator');
+  await one.relationship.committer.commit(leaseAt(nth(0)));
   await untilReplicated();
 });
 
@@ -41,14 +41,14 @@ test('equal stores agree', async () => {
 test('leases in flight are no difference, and the count by subnet stays exact meanwhile', async () => {
   let isBusy = true;
   let changes = 0;
-  const churn = async ({ relationship: { ledger, recorder } }) => {
+  const churn = async ({ relationship: { rules, committer } }) => {
     while (isBusy) {
       const leases = Array.from({ length: 20 }, () => {
-        const binding = ledger.store.get(nth((changes++ * 37) % LEASES));
+        const binding = rules.store.get(nth((changes++ * 37) % LEASES));
         return { ...binding.lease, validLifetime: 3600 + changes };
       });
       await Promise.all(
-        [...leases, leaseAt(nth(LEASES + (changes % 900)))].map((lease) => recorder.record(lease, false, 'client')),
+        [...leases, leaseAt(nth(LEASES + (changes % 900)))].map((lease) => committer.record(lease, false, 'client')),
       );
     }
   };
@@ -62,7 +62,7 @@ test('leases in flight are no difference, and the count by subnet stays exact me
   await untilReplicated();
   const [[, , , assigned]] = (await one.send('stat-lease4-get')).arguments['result-set'].rows;
   expect(assigned).toBeGreaterThan(LEASES);
-  expect(assigned).toBe(one.relationship.ledger.store.catalog.bound);
+  expect(assigned).toBe(one.relationship.rules.store.leaseIndex.bound);
 });
 
 test('every kind of difference is found from either side, at the edges of slices too, and repaired', async () => {

@@ -39,7 +39,7 @@ test('Kea is left to finish its queries before maintenance, and a lease that sli
   const [notice] = sent('ha-maintenance-notify');
   expect(notice.atMs - sent('dhcp-disable').at(-1).atMs).toBeGreaterThanOrEqual(QUIET_MS);
   expect(sent('dhcp-enable')).toHaveLength(1);
-  await until(() => one.relationship.ledger.store.catalog.bound === 1, 100);
+  await until(() => one.relationship.rules.store.leaseIndex.bound === 1, 100);
 });
 
 test('a stopping node gives up on a partner that never asks', async () => {

@@ -3,7 +3,7 @@ import { READY_WAIT_SECONDS } from '../../../src/replication/kea/commands.js';
 import { hasLogged, statesOf } from '../../simulation/story.js';
 import { withScriptedPartner } from './scripted-partner.js';
 
-const heldBy = (host) => host.relationship.ledger.store.catalog.bound;
+const heldBy = (host) => host.relationship.rules.store.leaseIndex.bound;
 
 test('a sync renews the hold before each page, and gives its notice only once the node says ready', async () => {
   const { partner, one, start, lease } = withScriptedPartner({ ha: { syncPageLimit: 2 } });
@@ -106,9 +106,9 @@ test("a partner's hold without max-period lapses after sync-timeout, and an oper
   await hear('dhcp-disable', { origin: 'ha-partner', 'origin-id': 2001 });
   await hear('dhcp-disable');
   await hear('ha-sync-complete-notify');
-  expect(one.relationship.local.holds.origins).toEqual([2001, 1]);
+  expect(one.relationship.local.networkState.origins).toEqual([2001, 1]);
   await wait(3000);
-  expect(one.relationship.local.holds.origins).toEqual([1]);
+  expect(one.relationship.local.networkState.origins).toEqual([1]);
 });
 
 test.for([
@@ -119,5 +119,5 @@ test.for([
   Object.assign(world.subnet, { haServerName });
   partner.leases = [lease(1), lease(2, { 'ip-address': '198.51.100.7', 'subnet-id': 2 })];
   await start();
-  expect(one.relationship.ledger.store.catalog.bound).toBe(kept);
+  expect(one.relationship.rules.store.leaseIndex.bound).toBe(kept);
 });

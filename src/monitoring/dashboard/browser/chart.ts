@@ -2,7 +2,7 @@
 import type { HaState } from '../../../../statecharts/states.js';
 import type { RelationshipOverview } from '../../health.js';
 import type { HistoryEntry } from '../../history.js';
-import type { ChartMove } from '../moves.js';
+import type { ChartTransition } from '../transitions.js';
 import { areNeighbours, BOX, centreOf, type Point, routeOf, statesOf, viewBoxOf } from './chart-layout.js';
 import { html, quiet, show, svg } from './dom.js';
 
@@ -57,7 +57,11 @@ function box(state: HaState, { local, partner }: RelationshipOverview): SVGEleme
   return element;
 }
 
-export function showChart(allMoves: ChartMove[], relationship: RelationshipOverview, history: HistoryEntry[]): void {
+export function showChart(
+  allMoves: ChartTransition[],
+  relationship: RelationshipOverview,
+  history: HistoryEntry[],
+): void {
   redraw = () => showChart(allMoves, relationship, history);
   const states = statesOf(relationship.mode, relationship.local.role);
   if (chosen && !states.includes(chosen)) chosen = undefined;

@@ -1,7 +1,7 @@
 import type { RelationshipOverview } from '../../health.js';
 import type { HistoryAnswer } from '../../history.js';
 import type { Overview } from '../../overview.js';
-import type { ChartMove } from '../moves.js';
+import type { ChartTransition } from '../transitions.js';
 import { showChart } from './chart.js';
 import { read, readAsset } from './commands.js';
 import { showActions } from './confirmation.js';
@@ -15,7 +15,7 @@ import { keyOf, showRelationships, showSilence, showVerdict } from './verdict.js
 const POLL_MS = 1000;
 const HISTORY_ENTRIES = 200;
 
-let known: { overview: Overview; history: HistoryAnswer; moves: ChartMove[] } | undefined;
+let known: { overview: Overview; history: HistoryAnswer; moves: ChartTransition[] } | undefined;
 /** Why the last poll failed. */
 let failure: string | undefined;
 
@@ -48,7 +48,7 @@ async function poll(): Promise<void> {
     const [overview, history, moves] = await Promise.all([
       read<Overview>('tandem-overview'),
       read<HistoryAnswer>('tandem-history', { limit: HISTORY_ENTRIES }),
-      known?.moves ?? readAsset<ChartMove[]>('moves.json'),
+      known?.moves ?? readAsset<ChartTransition[]>('moves.json'),
     ]);
     // After an upgrade this code may no longer understand the answers.
     if (known && known.overview.version !== overview.version) return location.reload();

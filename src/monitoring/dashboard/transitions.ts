@@ -3,7 +3,7 @@ import type { Transition } from '../../../statecharts/context.js';
 import { lineOf, MACHINES, statesOf, transitionsOf } from '../../../statecharts/machines.js';
 import type { HaState } from '../../../statecharts/states.js';
 
-export interface ChartMove extends Transition {
+export interface ChartTransition extends Transition {
   /** A command makes it; the machine does not by itself. */
   isCommanded: boolean;
 }
@@ -15,7 +15,7 @@ const AUTOMATIC_EVENT = /^$|^xstate\./;
 const namesOf = ({ id }: AnyStateNode): HaState[] =>
   id === 'normal' ? ['load-balancing', 'hot-standby'] : [id as HaState];
 
-function transitionsIn(machine: AnyStateMachine): ChartMove[] {
+function transitionsIn(machine: AnyStateMachine): ChartTransition[] {
   const states = statesOf(machine);
   return states.flatMap((source) =>
     lineOf(source)
@@ -29,7 +29,7 @@ function transitionsIn(machine: AnyStateMachine): ChartMove[] {
 }
 
 /** Every transition from one of Kea's states to another, read from the machines, each reason once. */
-export function chartMoves(): ChartMove[] {
+export function chartTransitions(): ChartTransition[] {
   const all = Object.values(MACHINES).flatMap(transitionsIn);
   return [...new Map(all.map((each) => [JSON.stringify(each), each])).values()];
 }
