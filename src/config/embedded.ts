@@ -24,11 +24,10 @@ function warnOfHostsInPools(subnet: EmbeddedSubnet, path: Path, tandem: TandemEn
       ({ first, last }) => addressToBigInt(first) <= value && value <= addressToBigInt(last),
     );
     if (!inPool || subnet.reservations.some((reservation) => reservation.address === address)) continue;
-    const owner = address === router ? 'the router' : 'a peer';
-    check.warn(
-      [...path, 'pools'],
-      `${address} belongs to ${owner} and could be given to a client. Keep it out of the pool.`,
-    );
+    const owner = peers.includes(address)
+      ? 'a peer, so no client gets it'
+      : 'the router and could be given to a client';
+    check.warn([...path, 'pools'], `${address} belongs to ${owner}. Keep it out of the pool.`);
   }
 }
 

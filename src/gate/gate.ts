@@ -7,7 +7,7 @@ import { Admission, type Decision } from './admission.js';
 import type { ClientPort } from './client-port.js';
 import { mayDeny, shareLink } from './denial.js';
 import { type GrantParts, Grants } from './grants.js';
-import { type OfferParts, vetOffer } from './offers.js';
+import { vetOffer } from './offers.js';
 import { PendingQueries } from './pending-queries.js';
 
 /** Queries under way at once. New clients are shed first, so that those with leases keep them. */
@@ -25,7 +25,6 @@ export interface GateParts<Message> extends GrantParts<Message> {
 export class Gate<Message> {
   readonly admission: Admission<Message>;
   readonly #grants: Grants<Message>;
-  readonly #offerParts: OfferParts<Message>;
   readonly #pending = new PendingQueries<Message>((one, other) => {
     const { subnets } = this.parts.server;
     return one.link === other.link || shareLink(subnets.forLink(one.link), subnets.forLink(other.link));
@@ -37,11 +36,6 @@ export class Gate<Message> {
   ) {
     this.admission = new Admission(parts.rules.store, parts.allocator, parts.runtime.clock);
     this.#grants = new Grants(parts);
-    this.#offerParts = {
-      ...parts,
-      owns: (grant) => parts.rules.owns(grant),
-      confirm: (query, grant, client) => this.#grants.confirmOffer(query, grant, client, this.policy.partnerOffers),
-    };
     this.admission.notePartner(policy);
   }
 
@@ -106,7 +100,7 @@ export class Gate<Message> {
       reply = await server.ask(query, hints);
     }
     if (reply?.kind === 'offer') {
-      reply = await vetOffer(this.#offerParts, query, reply, hints, this.policy);
+      reply = await vetOffer(this.#grants, query, reply, hints, this.policy);
       if (!reply) return this.#count('no-address');
     }
     if (!reply) {

@@ -29,7 +29,7 @@ export type Outcome<Message> = { ack: Reply<Message> } | { withheld: readonly Gr
 
 /** Puts what the local server grants, and what clients give up, before the rules and into the store. */
 export class Grants<Message> {
-  constructor(private readonly parts: GrantParts<Message>) {}
+  constructor(readonly parts: GrantParts<Message>) {}
 
   /** While both servers make offers, the owner must know of this one. Without its consent, the link is asked. */
   confirmOffer(

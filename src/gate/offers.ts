@@ -3,20 +3,11 @@ import type { Client, Grant, Query, Reply } from '../dhcp/exchange.js';
 import { scopeClass } from '../kea/config.js';
 import type { Allocator } from '../leases/allocation/allocator.js';
 import type { Pool } from '../leases/subnets.js';
-import type { Hints, LocalServer, Suggestion } from '../servers/local-server.js';
-import type { Mirror } from '../servers/mirror.js';
+import type { Hints, Suggestion } from '../servers/local-server.js';
+import type { GrantParts, Grants } from './grants.js';
 
 /** How often the server is asked again for an address that this node may give. */
 export const MAX_REASKS = 3;
-
-export interface OfferParts<Message> {
-  server: LocalServer<Message>;
-  mirror: Mirror;
-  allocator: Allocator;
-  owns(grant: Grant): boolean;
-  /** Asks the partner or the link about an address that this node cannot be sure of. Undefined if it can. */
-  confirm(query: Query<Message>, grant: Grant, client: Client): Promise<boolean | undefined> | undefined;
-}
 
 /** The offered address's pool, then the others on its link that ask nothing more of a client. */
 function poolsLike(grant: Grant, scope: string, { subnets }: Allocator): Pool[] {
@@ -38,13 +29,12 @@ function poolsLike(grant: Grant, scope: string, { subnets }: Allocator): Pool[] 
  * So while both make offers, each keeps to its own half.
  */
 function invitesCollision<Message>(
-  parts: OfferParts<Message>,
+  { allocator, server, rules }: GrantParts<Message>,
   grant: Grant,
   client: Client,
   policy: ServicePolicy,
 ): boolean {
-  const { allocator, server } = parts;
-  if (server.type !== 'kea' || parts.owns(grant) || allocator.holderOf(grant.address)) return false;
+  if (server.type !== 'kea' || rules.owns(grant) || allocator.holderOf(grant.address)) return false;
   if (!policy.partnerOffers && allocator.borrowing !== 'last-resort') return false;
   const pool = allocator.subnets.poolOf(grant.address);
   if (!pool || pool.classes.some((name) => name.startsWith('HA_')) || allocator.prefersBorrowing(pool)) return false;
@@ -58,23 +48,23 @@ const isTakenNeedlessly = (allocator: Allocator, { address }: Grant, client: Cli
 
 /** Asks the server again until its offer names addresses that this node may give. Undefined if it never does. */
 export async function vetOffer<Message>(
-  parts: OfferParts<Message>,
+  granting: Grants<Message>,
   query: Query<Message>,
   first: Reply<Message>,
   hints: Hints,
   policy: ServicePolicy,
 ): Promise<Reply<Message> | undefined> {
-  const { allocator, server, mirror } = parts;
+  const { allocator, server, mirror } = granting.parts;
   const clientFor = ({ iaid }: Grant): Client => (iaid === undefined ? query.client : { ...query.client, iaid });
   const isAllowed = (grant: Grant): boolean => allocator.mayOffer(grant.address, clientFor(grant));
   const isAvoidable = (grant: Grant): boolean =>
-    (query.addresses.length === 0 && invitesCollision(parts, grant, clientFor(grant), policy)) ||
+    (query.addresses.length === 0 && invitesCollision(granting.parts, grant, clientFor(grant), policy)) ||
     (server.copy !== undefined && isTakenNeedlessly(allocator, grant, clientFor(grant)));
 
   /** Keeps the addresses for this client meanwhile. Those that turn out to be in use are no longer allowed. */
   async function confirm({ grants }: Reply<Message>): Promise<void> {
     for (const grant of grants) allocator.noteOffer(grant.address, clientFor(grant));
-    const asked = grants.map((grant) => parts.confirm(query, grant, clientFor(grant)));
+    const asked = grants.map((grant) => granting.confirmOffer(query, grant, clientFor(grant), policy.partnerOffers));
     if (asked.every((answer) => answer === undefined)) return;
     for (const [index, isFree] of (await Promise.all(asked)).entries()) {
       const grant = grants[index] as Grant;

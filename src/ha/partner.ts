@@ -311,12 +311,9 @@ export class Partner {
   }
 
   #newLink(): PartnerLink {
-    const { feed, transport, runtime } = this.parts;
-    const { maxResponseDelayMs } = this.timers;
-    const settings = { ...this.parts.settings, ownName: this.parts.settings.self.name, maxResponseDelayMs };
     const link = {
-      tandem: () => new TandemLink(feed, transport, settings, runtime),
-      kea: () => new KeaLink({ ...this.parts, settings, hurryHeartbeat: () => this.heartbeats.hurry() }),
+      tandem: () => new TandemLink(this.parts, this.timers.maxResponseDelayMs),
+      kea: () => new KeaLink({ ...this.parts, hurryHeartbeat: () => this.heartbeats.hurry() }),
     }[this.kind]();
     link.changed.listen((failure) =>
       failure === undefined ? this.#tell('replication.progressed') : this.markUnavailable(failure),

@@ -25,7 +25,7 @@ export interface SharedBinding {
   grants: Tally;
   /** The grants that a release is known to have followed. A later grant outlives the release. */
   released: Tally;
-  /** ServicePolicy two versions of `lease`. */
+  /** Orders two versions of `lease`. */
   stamp: number;
 }
 

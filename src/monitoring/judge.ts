@@ -105,9 +105,11 @@ function* serverFindings(view: RelationshipView): Iterable<Finding | undefined> 
     const advice = 'dhcp-disable is in force. If an operator gave it, "tandem call dhcp-enable" undoes it.';
     yield cause('disabled', `DHCP is disabled on ${local.name}`, advice);
   }
-  yield oneWayFinding(view);
-  if (partner?.incompatible) {
-    yield cause('incompatible', `the settings of ${partner.name} contradict these`, partner.problem ?? '');
+  const misnamed = [partner?.problem, partner?.['cannot-call']].find((text) => text?.includes('No peer is called'));
+  if (!misnamed) yield oneWayFinding(view);
+  if (partner && (partner.incompatible || misnamed)) {
+    const advice = misnamed ? `${withFullStop(misnamed)} Give both the same list of peers.` : partner.problem;
+    yield cause('incompatible', `the settings of ${partner.name} contradict these`, advice ?? '');
   } else if (partner?.state === 'unavailable') {
     yield absenceFinding(partner);
   } else if (partner?.leave === 'stop') {

@@ -56,6 +56,8 @@ function reasonFor(scope: string, servers: string[], overview: RelationshipOverv
   const cause = overview.findings.find(({ explains }) => explains)?.summary;
   if (servers.length === 0) return `No server in reach answers it${cause ? `: ${cause}` : ''}.`;
   if (servers.length > 1) return `${listed(servers)} both answer it${cause ? `: ${cause}` : ' for now'}.`;
+  const wait = overview.findings.find(({ code }) => code === 'starting-alone' || code === 'store-is-new')?.summary;
+  if (wait) return `${servers[0]} answers its REQUEST for a running lease, but no DISCOVER: ${wait}.`;
   if (servers[0] === scope) return `${scope} answers it, as the scope is its own.`;
   return `${servers[0]} answers it in place of ${scope}${cause ? `: ${cause}` : ''}.`;
 }

@@ -7,15 +7,6 @@ import type { Replication } from '../leases/rules/committer.js';
 import type { Signal } from '../runtime/signal.js';
 import type { Heartbeat } from './heartbeat.js';
 
-export interface LinkSettings {
-  ownName: string;
-  sendLeaseUpdates: boolean;
-  syncPageLimit: number;
-  syncTimeoutMs: number;
-  delayedUpdatesLimit: number;
-  maxRejectedLeaseUpdates: number;
-}
-
 /** Fetches and stores the next page of one sync. */
 export type FetchPage = (signal: AbortSignal) => Promise<Page>;
 

@@ -24,6 +24,8 @@ export interface PeerParts {
   runtime: Runtime;
 }
 
+export type LinkParts = Pick<PeerParts, 'settings' | 'transport' | 'feed' | 'runtime'>;
+
 export const activePeers = ({ peers }: RelationshipSettings): PeerSettings[] =>
   peers.filter(({ role }) => role !== 'backup');
 

@@ -84,7 +84,7 @@ async function smallDisk(node) {
 }
 
 test.concurrent('on a full disk no ACK leaves, the partner takes over, and freeing space mends it', async ({ lab }) => {
-  const pair = await createPair(lab);
+  const pair = await createPair(lab, { ha: { 'unconfirmed-lease-time': 5000 } });
   const [first, second] = pair;
   const disk = await smallDisk(first);
   await Promise.all(pair.map((node) => node.start()));
@@ -120,20 +120,21 @@ test.concurrent('on a full disk no ACK leaves, the partner takes over, and freei
 
 test.concurrent('a link that is down at the start, or flaps, and a second process harm no client', async ({ lab }) => {
   const pair = await createPair(lab);
-  const [first] = pair;
-  await first.host.ip(['link set eth0 down']);
+  // A new secondary serves nobody until it has met its partner, so the primary keeps its link.
+  const [, second] = pair;
+  await second.host.ip(['link set eth0 down']);
   await Promise.all(pair.map((node) => node.start()));
   const crowd = await startCrowd(lab, pair);
   await pinNeighbours(crowd.host, pair);
   await crowd.arrive(50);
   for (let flap = 0; flap < 4; flap++) {
-    await first.host.ip(['link set eth0 down']);
+    await second.host.ip(['link set eth0 down']);
     await crowd.untilServed(20 * flap + 1);
-    await first.host.ip(['link set eth0 up']);
+    await second.host.ip(['link set eth0 up']);
     await crowd.untilServed(20);
   }
 
-  const { code, stderr } = await first.cli(['run', '--config', first.configFile], { mayFail: true });
+  const { code, stderr } = await second.cli(['run', '--config', second.configFile], { mayFail: true });
   expect([code, stderr]).toEqual([1, expect.stringMatching(/^Another Tandem process is using the data directory/)]);
 
   await untilNormal(pair);

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { MAX_RESTORE_FAILURES } from '../../src/replication/backup/backup-peer.js';
+import { MAX_RESTORE_FAILURES } from '../../src/replication/backup/restore.js';
 import { FETCH_COMMAND } from '../../src/replication/tandem/messages.js';
 import { leaseAt } from '../unit/leases/support.js';
 import { servedCount, serversOf, story } from './story.js';

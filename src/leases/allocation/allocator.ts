@@ -188,13 +188,16 @@ export class Allocator {
   }
 
   usage(): PoolUsage[] {
+    const peers = [...this.peerAddresses].filter((address) => this.isPeers(address));
+    const peersIn = (pool: Pool, side: number): number =>
+      peers.filter((address) => this.#subnets.poolOf(address) === pool && ownerOf({ address }) === side).length;
     return this.#subnets.all.flatMap((subnet) =>
       subnet.pools.map((pool) => ({
         subnetId: subnet.id,
         pool,
-        halves: (this.#halves.get(pool) ?? []).map((half) => ({
+        halves: (this.#halves.get(pool) ?? []).map((half, side) => ({
           size: half.size,
-          free: freeIn(half),
+          free: Math.max(0, freeIn(half) - peersIn(pool, side)),
           bound: half.count('bound'),
         })),
       })),

@@ -7,11 +7,9 @@ import { CopyStream } from './copy-stream.js';
 import { STAND_DOWN_COMMAND } from './messages.js';
 import { OtherPeer, type OtherPeerParts } from './other-peer.js';
 import { sendToKea, sendToTandem } from './page-senders.js';
+import { Restore } from './restore.js';
 
 const keaProcessShape = z.object({ pid: z.number(), uptime: z.number() });
-
-/** About one a second. After that a new store does without the backup's leases. */
-export const MAX_RESTORE_FAILURES = 30;
 
 /** What decides when a server takes leases from a backup. */
 export interface ActiveNode {
@@ -25,9 +23,7 @@ export class BackupPeer extends OtherPeer {
   readonly stream: CopyStream;
   /** It has served clients, and their leases are not all here yet. */
   #hasServed = false;
-  /** How far a new store has come in taking the backup's leases. */
-  #restore: 'unknown' | 'possible' | 'begun' | 'over' = 'unknown';
-  #restoreFailures = 0;
+  readonly #restore = new Restore(() => !this.parts.store.metadata.established && !this.node.partnerHasLeases());
   #storeId: string | undefined;
   #keaProcess: z.infer<typeof keaProcessShape> | undefined;
 
@@ -46,21 +42,15 @@ export class BackupPeer extends OtherPeer {
 
   /** It has leases that this server must know before it serves. */
   get isOwing(): boolean {
-    return this.#hasServed || this.#isRestoreDue;
-  }
-
-  /** A new store may replace a lost one. A partner's leases are fresher than the backup's, so they are preferred. */
-  get #isRestoreDue(): boolean {
-    if (this.#restore !== 'possible') return this.#restore === 'begun';
-    return !this.parts.store.metadata.established && !this.node.partnerHasLeases();
+    return this.#hasServed || this.#restore.isDue;
   }
 
   protected async follow({ tandem, state }: Heartbeat): Promise<void> {
     if (tandem ? tandem.role !== 'backup' : state !== 'backup' && state !== 'waiting') {
       throw new Error(`${this.name} is not configured as a backup. Give every server the same list of peers.`);
     }
-    if (tandem && this.#restore === 'unknown') this.#restore = tandem.leases > 0 ? 'possible' : 'over';
-    if (tandem && this.#isRestoreDue && !this.node.awaitsPartner()) await this.#restoreFrom(tandem['store-id']);
+    if (tandem) this.#restore.consider(tandem.leases);
+    if (tandem && this.#restore.isDue && !this.node.awaitsPartner()) await this.#restoreFrom(tandem['store-id']);
     if (tandem?.['stand-in']) await this.#takeBack(tandem['store-id'], tandem['stand-in']);
     const isNew = tandem ? tandem['store-id'] !== this.#storeId : await this.#hasKeaRestarted();
     this.#storeId = tandem?.['store-id'];
@@ -69,7 +59,7 @@ export class BackupPeer extends OtherPeer {
   }
 
   protected lost(): void {
-    if (this.#isRestoreDue && ++this.#restoreFailures >= MAX_RESTORE_FAILURES) this.#restore = 'over';
+    this.#restore.fail();
     this.#hasServed = false;
     this.stream.close();
   }
@@ -87,18 +77,17 @@ export class BackupPeer extends OtherPeer {
   }
 
   async #restoreFrom(storeId: string): Promise<void> {
-    this.#restore = 'begun';
+    this.#restore.stage = 'begun';
     await this.#fetchAfter(storeId, 0);
     await this.#passOn();
     this.parts.rules.trustImports();
-    this.#restore = 'over';
+    this.#restore.stage = 'over';
     this.parts.runtime.log.info({ peer: this.name }, `Filled the new store from the backup ${this.name}.`);
   }
 
   /** The backup serves until most of its leases are here, then stands down, and the rest follow. */
   async #takeBack(storeId: string, standIn: { promoted: boolean; after: number; through: number }): Promise<void> {
-    const { feed, settings, runtime } = this.parts;
-    const { store } = feed;
+    const { store, settings, runtime } = this.parts;
     const key = `backup:${this.name}`;
     const known = store.metadata.cursors[key];
     let cursor = Math.max(standIn.after, known?.storeId === storeId ? known.change : 0);

@@ -24,18 +24,17 @@ export class SourcePeer extends OtherPeer {
   }
 
   protected async follow({ tandem }: Heartbeat): Promise<void> {
-    const { feed, settings, runtime } = this.parts;
+    const { settings, runtime } = this.parts;
     const isReturn = this.#readAtMs === undefined;
     if (tandem || runtime.clock.monotonicMs() - (this.#readAtMs ?? -Infinity) < REREAD_PERIOD_MS) return;
     const { signal } = this.#contact;
     this.standDown(this.name);
     // First, because Kea may be serving already and would give these addresses to others.
     await this.#handBack();
-    const source = { ...this.parts, rules: feed.rules, settings: { ...settings, ownName: settings.self.name } };
     const limit = Math.min(settings.syncPageLimit, SHORT_PAGE_LEASES);
     let count = 0;
     for (let from: string | undefined = FIRST_PAGE; settings.syncLeases && from !== undefined; ) {
-      const page = await pullPage(source, from, limit, signal);
+      const page = await pullPage(this.parts, from, limit, signal);
       count += page.leases.length;
       from = page.next;
     }

@@ -20,7 +20,7 @@ export class KeaCatchUp {
     private readonly partner: KeaLinkParts,
     private readonly updates: KeaUpdates,
   ) {
-    this.#cursorName = `kea:${partner.settings.ownName}`;
+    this.#cursorName = `kea:${partner.settings.self.name}`;
   }
 
   /** Kea may lack changes later than this one. It is kept on disk, so that a crash does not forget the debt. */

@@ -10,7 +10,6 @@ import { Signal } from '../../runtime/signal.js';
 import { throttled } from '../../runtime/throttled.js';
 import type { Heartbeat } from '../heartbeat.js';
 import type { FetchPage, LocalNode, PartnerLink, SyncRequest } from '../link.js';
-import type { ChangeFeed } from '../tandem/change-feed.js';
 import { COMMAND_TIMEOUT_MS } from '../transport/transport.js';
 import { KeaCatchUp } from './catch-up.js';
 import { KeaCommands } from './commands.js';
@@ -50,7 +49,7 @@ export class KeaLink implements PartnerLink {
   readonly #rejectedAtMs = new Map<string, number>();
   readonly #warn: (cause: string, sentence: string) => void;
 
-  constructor(private readonly partner: KeaLinkParts & { feed: ChangeFeed; node: LocalNode; hurryHeartbeat(): void }) {
+  constructor(private readonly partner: KeaLinkParts & { node: LocalNode; hurryHeartbeat(): void }) {
     const { transport, family, rules, runtime } = partner;
     // Kea reads and writes leases without a word about generations.
     rules.markShared();
@@ -199,7 +198,11 @@ export class KeaLink implements PartnerLink {
     if (recovery !== this.#recovery) return;
     if (recovery.isLost) {
       const { transport, settings } = this.partner;
-      const reset = transport.send('ha-reset', { 'server-name': settings.ownName }, { timeoutMs: COMMAND_TIMEOUT_MS });
+      const reset = transport.send(
+        'ha-reset',
+        { 'server-name': settings.self.name },
+        { timeoutMs: COMMAND_TIMEOUT_MS },
+      );
       recovery.isReset = await reset.then(({ result }) => result === Result.ok).catch(() => false);
     } else if (this.#alignedAt !== undefined) {
       this.#catchUp.settle();

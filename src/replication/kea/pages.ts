@@ -1,24 +1,15 @@
 import { z } from 'zod';
-import type { Family } from '../../dhcp/address.js';
 import { isEnded } from '../../leases/binding.js';
 import { readKeaLease } from '../../leases/formats/kea-json.js';
 import { type Lease, sameClient } from '../../leases/lease.js';
 import type { BindingRules } from '../../leases/rules/binding-rules.js';
 import type { SubnetTable } from '../../leases/subnets.js';
 import { messageOf } from '../../runtime/errors.js';
-import type { Runtime } from '../../runtime/runtime.js';
 import { readShape } from '../../runtime/shape.js';
-import type { LinkSettings } from '../link.js';
-import { argumentsOf, type PeerTransport } from '../transport/transport.js';
+import type { PeerParts } from '../peers.js';
+import { argumentsOf } from '../transport/transport.js';
 
-export interface KeaLinkParts {
-  transport: PeerTransport;
-  family: Family;
-  rules: BindingRules;
-  settings: LinkSettings & { syncLeases: boolean };
-  runtime: Runtime;
-  subnets?(): SubnetTable;
-}
+export type KeaLinkParts = PeerParts & { subnets?(): SubnetTable };
 
 export interface KeaPage {
   leases: Lease[];

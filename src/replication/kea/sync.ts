@@ -96,7 +96,7 @@ export class KeaSync {
   async #notify(): Promise<boolean> {
     const { transport, settings } = this.partner;
     const command = 'ha-sync-complete-notify';
-    const notice = { 'server-name': settings.ownName, ...NOTICE_ORIGIN };
+    const notice = { 'server-name': settings.self.name, ...NOTICE_ORIGIN };
     const answer = await transport.send(command, notice, { timeoutMs: COMMAND_TIMEOUT_MS });
     if (answer.result === Result.unknownCommand) return false;
     argumentsOf(command, answer);
@@ -104,7 +104,7 @@ export class KeaSync {
   }
 
   async #askState(): Promise<Heartbeat> {
-    return readHeartbeat(await this.#call('ha-heartbeat', { 'server-name': this.partner.settings.ownName }));
+    return readHeartbeat(await this.#call('ha-heartbeat', { 'server-name': this.partner.settings.self.name }));
   }
 
   async #call(command: string, args: object): Promise<unknown> {

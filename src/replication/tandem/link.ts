@@ -3,12 +3,10 @@ import type { HaState } from '../../../statecharts/states.js';
 import type { Lease } from '../../leases/lease.js';
 import { sleep } from '../../runtime/clock.js';
 import { messageOf } from '../../runtime/errors.js';
-import type { Runtime } from '../../runtime/runtime.js';
 import { Signal } from '../../runtime/signal.js';
 import type { Heartbeat, TandemHeartbeat } from '../heartbeat.js';
-import type { FetchPage, LinkSettings, PartnerLink, SyncRequest } from '../link.js';
-import type { PeerTransport } from '../transport/transport.js';
-import type { ChangeFeed } from './change-feed.js';
+import type { FetchPage, PartnerLink, SyncRequest } from '../link.js';
+import type { LinkParts } from '../peers.js';
 import { syncFromTandem } from './sync.js';
 import { UpdateStream } from './update-stream.js';
 
@@ -30,13 +28,11 @@ export class TandemLink implements PartnerLink {
   readonly #stopListening: () => void;
 
   constructor(
-    private readonly feed: ChangeFeed,
-    private readonly transport: PeerTransport,
-    private readonly settings: LinkSettings & { maxResponseDelayMs: number },
-    private readonly runtime: Runtime,
+    private readonly parts: LinkParts,
+    maxResponseDelayMs: number,
   ) {
-    this.#stream = new UpdateStream(feed, transport, settings, runtime, () => this.#review());
-    this.#stopListening = feed.advanced.listen(() => this.#review());
+    this.#stream = new UpdateStream(parts, maxResponseDelayMs, () => this.#review());
+    this.#stopListening = parts.feed.advanced.listen(() => this.#review());
   }
 
   get progress(): ReplicationProgress {
@@ -50,8 +46,8 @@ export class TandemLink implements PartnerLink {
   }
 
   get unsent(): number {
-    const { leaseIndex, metadata } = this.feed.store;
-    return metadata.acknowledged >= this.feed.lastNeeded
+    const { leaseIndex, metadata } = this.parts.feed.store;
+    return metadata.acknowledged >= this.parts.feed.lastNeeded
       ? 0
       : leaseIndex.countAfter(metadata.acknowledged, metadata.resendThrough);
   }
@@ -61,14 +57,14 @@ export class TandemLink implements PartnerLink {
   }
 
   get #isCaughtUp(): boolean {
-    const { acknowledged, received } = this.feed.store.metadata;
+    const { acknowledged, received } = this.parts.feed.store.metadata;
     if (!this.#goal) return false;
-    return !this.settings.sendLeaseUpdates || (acknowledged >= this.#goal.ours && received >= this.#goal.theirs);
+    return !this.parts.settings.sendLeaseUpdates || (acknowledged >= this.#goal.ours && received >= this.#goal.theirs);
   }
 
   confirm(): Promise<boolean> {
     // While a backlog is on its way, a reply would wait for all of it.
-    const isBehind = this.#goal === undefined || this.feed.store.metadata.acknowledged < this.#goal.ours;
+    const isBehind = this.#goal === undefined || this.parts.feed.store.metadata.acknowledged < this.#goal.ours;
     return isBehind ? Promise.resolve(true) : this.#stream.delivered();
   }
 
@@ -84,16 +80,16 @@ export class TandemLink implements PartnerLink {
     if (!this.isInSync) return false;
     await this.#stream.delivered();
     const { partnerChange } = this.#stream;
-    const { store } = this.feed;
+    const { store } = this.parts.feed;
     for (let waitedMs = 0; this.isInSync && waitedMs < READ_BARRIER_MS; waitedMs += READ_BARRIER_STEP_MS) {
       if (store.metadata.received >= partnerChange) return true;
-      await sleep(this.runtime.clock, READ_BARRIER_STEP_MS);
+      await sleep(this.parts.runtime.clock, READ_BARRIER_STEP_MS);
     }
     return false;
   }
 
   expectHeartbeat(): void {
-    const { received, acknowledged, partnerStoreId } = this.feed.store.metadata;
+    const { received, acknowledged, partnerStoreId } = this.parts.feed.store.metadata;
     this.#beforeHeartbeat = { received, acknowledged, partnerStoreId };
   }
 
@@ -103,12 +99,12 @@ export class TandemLink implements PartnerLink {
     if (report?.['accepts-updates']) {
       // A partner that has crashed since may never reach the number that it gave us.
       const theirs = Math.min(this.#goal?.theirs ?? report.change, report.change);
-      this.#goal = { ours: this.#goal?.ours ?? this.feed.lastNeeded, theirs };
-      if (this.settings.sendLeaseUpdates) this.#stream.open();
+      this.#goal = { ours: this.#goal?.ours ?? this.parts.feed.lastNeeded, theirs };
+      if (this.parts.settings.sendLeaseUpdates) this.#stream.open();
     } else {
       this.#goal = undefined;
       this.#stream.close();
-      if (!heartbeat) this.feed.rules.markLocal();
+      if (!heartbeat) this.parts.feed.rules.markLocal();
     }
     this.#review();
   }
@@ -122,10 +118,7 @@ export class TandemLink implements PartnerLink {
   }
 
   beginSync({ everything }: SyncRequest): FetchPage {
-    return syncFromTandem(
-      { feed: this.feed, transport: this.transport, settings: this.settings, runtime: this.runtime },
-      everything,
-    );
+    return syncFromTandem(this.parts, everything);
   }
 
   stop(): void {
@@ -136,10 +129,10 @@ export class TandemLink implements PartnerLink {
 
   /** A partner that cannot call this node sends nothing. Release 0.1 shows that only by its state. */
   #mustFetch(state: Heartbeat['state'], report: TandemHeartbeat): boolean {
-    if (this.#isStarting || this.#fetching || !this.settings.sendLeaseUpdates) return false;
+    if (this.#isStarting || this.#fetching || !this.parts.settings.sendLeaseUpdates) return false;
     const failure = report['partner-failure'];
     const cannotCall = failure === undefined ? state === 'partner-down' : failure !== null;
-    return this.feed.awaitsSync || (cannotCall && report.change > this.feed.store.metadata.received);
+    return this.parts.feed.awaitsSync || (cannotCall && report.change > this.parts.feed.store.metadata.received);
   }
 
   async #fetch(): Promise<void> {
@@ -148,7 +141,7 @@ export class TandemLink implements PartnerLink {
     try {
       for (const fetchPage = this.beginSync({ everything: false }); !(await fetchPage(signal)).isLast; );
     } catch (error) {
-      this.runtime.log.debug({ cause: messageOf(error) }, 'A fetch failed; the next heartbeat tries again.');
+      this.parts.runtime.log.debug({ cause: messageOf(error) }, 'A fetch failed; the next heartbeat tries again.');
     } finally {
       this.#fetching = undefined;
     }
@@ -156,19 +149,20 @@ export class TandemLink implements PartnerLink {
 
   /** Returns whether the heartbeat is from the partner's store as it is now. */
   #compareCursors(report: TandemHeartbeat): boolean {
-    const { store } = this.feed;
+    const { feed, runtime } = this.parts;
+    const { store } = feed;
     const before = this.#beforeHeartbeat;
     const isSameStore = report['store-id'] === before.partnerStoreId;
     // Without epochs, only the change numbers show a rollback.
     if (!report.epochs && isSameStore && report['committed-change'] < before.received) {
-      this.runtime.log.warn({}, "The partner's store has gone back in time, so the two exchange every lease again.");
-      this.feed.startOver(report['store-id']);
+      runtime.log.warn({}, "The partner's store has gone back in time, so the two exchange every lease again.");
+      feed.startOver(report['store-id']);
     }
     if (report['partner-store-id'] === store.metadata.storeId && report.received > store.metadata.lastChange) {
-      this.feed.startAgain();
+      feed.startAgain();
     }
     try {
-      this.feed.meet(report['store-id'], report.epochs, report['committed-change']);
+      feed.meet(report['store-id'], report.epochs, report['committed-change']);
     } catch {
       return false;
     }

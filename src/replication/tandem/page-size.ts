@@ -1,7 +1,7 @@
 import type { Clock } from '../../runtime/clock.js';
 import { MAX_PAGE_LEASES } from './messages.js';
 
-const LEAST_PAGE_LEASES = 50;
+export const LEAST_PAGE_LEASES = 50;
 
 /**
  * How many leases to send at once. A slow line would never carry a full page in time, so pages start small after a

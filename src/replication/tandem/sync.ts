@@ -1,17 +1,9 @@
 import { sleep } from '../../runtime/clock.js';
-import type { Runtime } from '../../runtime/runtime.js';
 import { readShape } from '../../runtime/shape.js';
-import type { FetchPage, LinkSettings } from '../link.js';
-import { argumentsOf, type PeerTransport } from '../transport/transport.js';
-import type { ChangeFeed } from './change-feed.js';
+import type { FetchPage } from '../link.js';
+import type { LinkParts } from '../peers.js';
+import { argumentsOf } from '../transport/transport.js';
 import { type ChangePage, FETCH_COMMAND, type Fetch, pageShape } from './messages.js';
-
-interface SyncParts {
-  feed: ChangeFeed;
-  transport: PeerTransport;
-  settings: LinkSettings;
-  runtime: Runtime;
-}
 
 type Position = Pick<Fetch, 'from' | 'after'>;
 
@@ -19,15 +11,15 @@ type Position = Pick<Fetch, 'from' | 'after'>;
  * Fetches a Tandem's changes after the stored cursor, or everything. It asks for one page ahead, so that the source
  * reads it while this node stores the one before.
  */
-export function syncFromTandem({ feed, transport, settings, runtime }: SyncParts, everything: boolean): FetchPage {
+export function syncFromTandem({ feed, transport, settings, runtime }: LinkParts, everything: boolean): FetchPage {
   const { store } = feed;
   let position: Position = { from: null, after: 0 };
   let ahead: Promise<ChangePage | undefined> | undefined;
 
   async function request(at: Position, signal: AbortSignal): Promise<ChangePage> {
     const asker = everything ? null : store.metadata.storeId;
-    const { ownName, syncPageLimit: limit } = settings;
-    const fetch: Fetch = { 'server-name': ownName, 'store-id': asker, limit, epochs: feed.epochs, ...at };
+    const { self, syncPageLimit: limit } = settings;
+    const fetch: Fetch = { 'server-name': self.name, 'store-id': asker, limit, epochs: feed.epochs, ...at };
     const answer = await transport.send(FETCH_COMMAND, fetch, { timeoutMs: settings.syncTimeoutMs, signal });
     return readShape(pageShape, argumentsOf(FETCH_COMMAND, answer), "the partner's page");
   }

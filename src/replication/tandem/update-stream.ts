@@ -5,9 +5,8 @@ import { messageOf } from '../../runtime/errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import { readShape } from '../../runtime/shape.js';
 import { throttled } from '../../runtime/throttled.js';
-import type { LinkSettings } from '../link.js';
-import { argumentsOf, COMMAND_TIMEOUT_MS, type PeerTransport } from '../transport/transport.js';
-import type { ChangeFeed } from './change-feed.js';
+import type { LinkParts } from '../peers.js';
+import { argumentsOf, COMMAND_TIMEOUT_MS } from '../transport/transport.js';
 import { MAX_CLAIMS, UPDATE_COMMAND, type Update, updateAnswerShape } from './messages.js';
 import { PageSize } from './page-size.js';
 
@@ -71,12 +70,11 @@ export class UpdateStream {
   readonly #stopListening: () => void;
 
   constructor(
-    private readonly feed: ChangeFeed,
-    private readonly transport: PeerTransport,
-    private readonly settings: LinkSettings & { maxResponseDelayMs: number },
-    private readonly runtime: Runtime,
+    private readonly parts: LinkParts,
+    private readonly maxResponseDelayMs: number,
     private readonly progressed: () => void,
   ) {
+    const { feed, settings, runtime } = parts;
     this.#pageSize = new PageSize(settings.syncPageLimit, runtime.clock);
     this.#warnOfDelay = throttled(runtime.clock, 60_000, () =>
       runtime.log.warn(
@@ -98,7 +96,7 @@ export class UpdateStream {
   /** Also tries again after a failed batch. */
   open(): void {
     this.#session ??= new AbortController();
-    this.#dueThrough = this.feed.lastNeeded;
+    this.#dueThrough = this.parts.feed.lastNeeded;
     if (!this.#isSending && !this.#hasWork()) this.#isLagging = false;
     this.#wake();
   }
@@ -111,7 +109,7 @@ export class UpdateStream {
 
   stop(): void {
     this.#stopListening();
-    this.runtime.clock.clearTimeout(this.#leisureTimer);
+    this.parts.runtime.clock.clearTimeout(this.#leisureTimer);
     this.close();
   }
 
@@ -132,8 +130,8 @@ export class UpdateStream {
   }
 
   #waiters(): Waiters {
-    this.#next ??= new Waiters(this.runtime, () => {
-      this.runtime.counters.add('ha-updates-slow');
+    this.#next ??= new Waiters(this.parts.runtime, () => {
+      this.parts.runtime.counters.add('ha-updates-slow');
       this.#warnOfDelay();
       this.#lag();
     });
@@ -155,16 +153,16 @@ export class UpdateStream {
 
   #hasWork(): boolean {
     const hasWaiters = this.#next !== undefined || this.#inFlight.length > 0;
-    return hasWaiters || this.feed.store.metadata.acknowledged < this.#dueThrough;
+    return hasWaiters || this.parts.feed.store.metadata.acknowledged < this.#dueThrough;
   }
 
   #sendPromptly(): void {
-    this.#dueThrough = this.feed.lastNeeded;
+    this.#dueThrough = this.parts.feed.lastNeeded;
     this.#wake();
   }
 
   #sendAtLeisure(): void {
-    this.#leisureTimer ??= this.runtime.clock.setTimeout(() => {
+    this.#leisureTimer ??= this.parts.runtime.clock.setTimeout(() => {
       this.#leisureTimer = undefined;
       this.#sendPromptly();
     }, LEISURE_MS);
@@ -182,9 +180,12 @@ export class UpdateStream {
       await undefined;
       while (this.#session && this.#hasWork()) await this.#sendBatch(this.#session.signal);
     } catch (error) {
-      this.runtime.counters.add('ha-updates-failed');
+      this.parts.runtime.counters.add('ha-updates-failed');
       this.#pageSize.startSmall();
-      this.runtime.log.debug({ cause: messageOf(error) }, 'A lease update failed; the next heartbeat tries again.');
+      this.parts.runtime.log.debug(
+        { cause: messageOf(error) },
+        'A lease update failed; the next heartbeat tries again.',
+      );
       this.#lag();
     } finally {
       this.#isSending = false;
@@ -192,7 +193,7 @@ export class UpdateStream {
   }
 
   async #sendBatch(signal: AbortSignal): Promise<void> {
-    const { feed, settings } = this;
+    const { feed, settings, transport, runtime } = this.parts;
     const { store } = feed;
     const { partnerStoreId, acknowledged } = store.metadata;
     const claims = this.#next?.claims ?? [];
@@ -200,19 +201,16 @@ export class UpdateStream {
     if (this.#next) this.#inFlight.push(this.#next);
     this.#next = undefined;
     const update: Update = {
-      'server-name': settings.ownName,
+      'server-name': settings.self.name,
       claims: claims.map(({ lease, lastsMs }) => [toLeaseRow(lease), lastsMs]),
       offers: offers.map(({ lease }) => toLeaseRow(lease)),
       page: await feed.read(partnerStoreId, acknowledged, this.#pageSize.leases),
     };
     signal.throwIfAborted();
-    const timeoutMs = Math.min(Math.max(2 * settings.maxResponseDelayMs, MIN_BATCH_TIMEOUT_MS), COMMAND_TIMEOUT_MS);
-    const sent = await this.#pageSize.timed(
-      this.transport.send(UPDATE_COMMAND, update, { timeoutMs, signal }),
-      timeoutMs,
-    );
+    const timeoutMs = Math.min(Math.max(2 * this.maxResponseDelayMs, MIN_BATCH_TIMEOUT_MS), COMMAND_TIMEOUT_MS);
+    const sent = await this.#pageSize.timed(transport.send(UPDATE_COMMAND, update, { timeoutMs, signal }), timeoutMs);
     const answer = readShape(updateAnswerShape, argumentsOf(UPDATE_COMMAND, sent), "the partner's answer");
-    this.runtime.counters.add('ha-updates-sent', update.page.bindings.length);
+    runtime.counters.add('ha-updates-sent', update.page.bindings.length);
 
     feed.meet(answer['store-id'], answer.epochs, answer.change);
     this.partnerChange = answer.change;

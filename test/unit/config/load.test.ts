@@ -379,7 +379,7 @@ test.each([
   [{ ha: { 'heartbeat-delay': 0 } }, 'turns heartbeats off'],
   [{ ha: { 'assume-partner-dead-after': 3600 } }, 'is in milliseconds'],
   [{ subnet: { 'option-data': [option('routers', '192.0.2.50')] } }, '192.0.2.50 belongs to the router'],
-  [pools('192.0.2.3 - 192.0.2.9'), '192.0.2.3 belongs to a peer'],
+  [pools('192.0.2.3 - 192.0.2.9'), '192.0.2.3 belongs to a peer, so no client gets it'],
   [{ subnet: { 'renew-timer': 900, 'rebind-timer': 600 } }, 'renew-timer: comes after'],
 ])('warning %#', (changes, expected) => {
   expect(load(changes).warnings).toEqual([expect.stringContaining(expected)]);

@@ -61,8 +61,8 @@ test('a local server that keeps offering a forbidden address is given up on', as
   const offer = { kind: 'offer', grants: [{ address: [first, last].find((address) => !rules.owns({ address })) }] };
   let asked = 0;
   const server = { copy: {}, ask: async () => ++asked && offer };
-  const parts = { server, allocator, mirror: service.pipelines[0].mirror, owns: () => false };
-  expect(await vetOffer(parts, queryOf(Type4.discover, 1), offer, { scope: 'server1' }, policy)).toBeUndefined();
+  const parts = { server, allocator, rules, mirror: service.pipelines[0].mirror };
+  expect(await vetOffer({ parts }, queryOf(Type4.discover, 1), offer, { scope: 'server1' }, policy)).toBeUndefined();
   expect(asked).toBe(MAX_REASKS);
 });
 

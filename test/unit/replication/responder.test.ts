@@ -5,7 +5,7 @@ import { leaseAt } from '../leases/support.js';
 import { addressesIn, at, emissions, leaseOf, mac, pair, watch } from './support.js';
 
 const updateFrom = async (node, { claims = [], offers } = {}) => ({
-  'server-name': node.settings.ownName,
+  'server-name': node.settings.self.name,
   page: await node.pageAfter(0),
   claims: claims.map((lease) => [toLeaseRow(lease), 30_000]),
   offers: offers?.map(toLeaseRow),
@@ -110,7 +110,7 @@ test("an offer is kept only if its address is the receiver's and free", async ()
 
 describe('a fetch', () => {
   const fetchBy = (node, fields) => ({
-    'server-name': node.settings.ownName,
+    'server-name': node.settings.self.name,
     'store-id': node.id,
     from: node.metadata.partnerStoreId,
     after: 0,

@@ -113,7 +113,7 @@ export class TestNode {
     const log = Object.fromEntries(['debug', 'info', 'warn', 'error'].map((level) => [level, write(level)]));
     Object.assign(this, { side, family, runtime: { clock, log, counters: new Counters() }, line: new Line(this) });
     this.settings = {
-      ownName: `server${side + 1}`,
+      self: { name: `server${side + 1}` },
       sendLeaseUpdates: true,
       syncPageLimit: 1000,
       syncTimeoutMs: 60_000,
@@ -125,7 +125,7 @@ export class TestNode {
 
   startOn(disk) {
     const { clock } = this.runtime;
-    const newId = () => `${this.settings.ownName}-${++this.#ids}`;
+    const newId = () => `${this.settings.self.name}-${++this.#ids}`;
     this.disk = disk;
     this.store = new LeaseStore(disk, clock, { side: this.side, newId });
     this.rules = new BindingRules(this.store, clock);
@@ -157,13 +157,13 @@ export class TestNode {
   count = (name) => this.runtime.counters.get(name);
   answerUpdate = (update) => answerUpdate(this.feed, this.allocator, updateShape.parse(update));
   answerFetch = (fetch) => answerFetch(this.feed, fetchShape.parse(fetch));
-  newLink = () => new TandemLink(this.feed, this.line, this.settings, this.runtime);
-  newStream = (progressed = () => {}) =>
-    new UpdateStream(this.feed, this.line, this.settings, this.runtime, progressed);
+  newLink = () => new TandemLink(this.#parts, this.settings.maxResponseDelayMs);
+  newStream = (progressed = () => {}) => new UpdateStream(this.#parts, this.settings.maxResponseDelayMs, progressed);
 
-  newSync({ everything = false } = {}) {
-    const { feed, line: transport, settings, runtime } = this;
-    return syncFromTandem({ feed, transport, settings, runtime }, everything);
+  newSync = ({ everything = false } = {}) => syncFromTandem(this.#parts, everything);
+
+  get #parts() {
+    return { feed: this.feed, transport: this.line, settings: this.settings, runtime: this.runtime };
   }
 
   /** What this node would send the partner unasked. */
