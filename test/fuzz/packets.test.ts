@@ -14,7 +14,7 @@ import { EmbeddedServer4 } from '../../src/servers/embedded/server4.js';
 import { EmbeddedServer6 } from '../../src/servers/embedded/server6.js';
 import { relayedOptions, restoreReply } from '../../src/servers/relay/message4.js';
 import { fixturePath } from '../unit/config/files.js';
-import { adviceWith, testRuntime } from '../unit/servers/embedded-support.js';
+import { hintsWith, testRuntime } from '../unit/servers/embedded-support.js';
 import { bytesUpTo, damagedBytes } from './damage.js';
 import { expectPartnerTakes, forAny, readsOrRefuses } from './property.js';
 
@@ -64,7 +64,7 @@ test('any DHCPv4 packet is refused as malformed, or gets a reply that reads back
   const serve = async (bytes) => {
     const message = new Message4(bytes, arrival4);
     const query = read4.readQuery(message);
-    const reply = await server.ask(query, adviceWith());
+    const reply = await server.ask(query, hintsWith());
     // From here on even MalformedMessage is a fault.
     expect(() => {
       const relayed = message.withoutOverload().with({ options: relayedOptions('a', query.link, '192.0.2.60') });
@@ -139,7 +139,7 @@ test('any DHCPv6 packet is refused as malformed, or gets a reply that reads back
   const serve = async (bytes) => {
     const message = Message6.parse(bytes, arrival6);
     const query = read6.readQuery(message, [DUID]);
-    const reply = await server.ask(query, adviceWith());
+    const reply = await server.ask(query, hintsWith());
     expect(() => {
       const answer = reply?.message ?? buildRefusal(message, DUID);
       const sent = Message6.parse(answer.with({ relays: returnPath(message) }).bytes);

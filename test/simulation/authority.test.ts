@@ -1,6 +1,7 @@
 /** What a node may bind after power cuts, declarations and contradictions. */
 import { expect, test } from 'vitest';
 import { overviewOf } from '../../src/monitoring/overview.js';
+import { whyCommand } from '../../src/monitoring/why.js';
 import { hasLogged, servedCount, story } from './story.js';
 import { settingsFor } from './world/world.js';
 
@@ -180,7 +181,7 @@ test('the timer frees nothing while the host of a silent partner is up, and yiel
   cut();
   const clients = arrive(3, [one]);
   await wait(60_000);
-  expect([servedCount(clients), viewOf(one).findings.at(-1).hints]).toEqual([2, expect.stringMatching(/firewall/)]);
+  expect([servedCount(clients), viewOf(one).findings.at(-1).advice]).toEqual([2, expect.stringMatching(/firewall/)]);
   two.powerOff();
   await wait(25_000);
   expect(servedCount(clients)).toBe(2);
@@ -279,6 +280,41 @@ test('another mode on the partner leaves each its half', async () => {
     null,
     null,
   ]);
+});
+
+test('a peer that the two files call differently is named as the cause on both', async () => {
+  const { one, two, startBoth, wait } = story();
+  await startBoth();
+  two.crash();
+  const peers = two.settings.peers.map((peer) => (peer.name === 'server2' ? { ...peer, name: 'other' } : peer));
+  two.settings = { ...two.settings, peers, self: peers[1] };
+  two.start();
+  await wait(5000);
+  for (const host of [one, two]) {
+    expect(codesOf(host)).toContain('incompatible');
+    expect(JSON.stringify(viewOf(host).findings)).not.toMatch(/firewall|peer port/);
+  }
+});
+
+test('a pool is empty when only the addresses of the servers are left', async () => {
+  const { world, one, startBoth, arrive, served, wait } = story({ poolSize: 4 });
+  await startBoth();
+  const { allocator, local } = one.relationship;
+  local.addresses = () => [allocator.subnets.all[0].pools[0].first];
+  await wait(2000);
+  arrive(3);
+  await served(world.clients);
+  expect(codesOf(one)).toContain('pool-empty');
+});
+
+test('why says that a DISCOVER waits after a start alone', async () => {
+  const { one, two, startBoth, wait } = story({ ha: SHORT });
+  await startBoth();
+  for (const host of [one, two]) host.powerOff();
+  one.start();
+  await wait(3000);
+  const { clients } = (await whyCommand.run({ client: '02:00:00:00:00:01' }, { node: one.node })).arguments;
+  expect(clients[0].reason).toMatch(/no DISCOVER: new clients must wait another \d+ s/);
 });
 
 test.for([8, -8])('a boot %i hours off ends no lease, and one that ran out meanwhile is ended', async (hours) => {

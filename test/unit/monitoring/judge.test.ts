@@ -178,7 +178,7 @@ test('status says each thing once, for both families, and in whole sentences', (
     clashes: [{ 'ip-address': '10.0.0.9' }],
     pools: [],
   };
-  const families = [judged(situation), judged({ ...context, service: 'dhcp6' })];
+  const families = [judged(situation), judged({ ...situation, service: 'dhcp6' })];
   expect(statusLines(judgeTogether(families), families).slice(0, 8)).toEqual([
     'WARNING: a serves all clients: b has not answered for 5 min.',
     '',

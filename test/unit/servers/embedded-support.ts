@@ -23,7 +23,7 @@ export const subnetWith = (fields) => ({
 });
 
 /** Hints from a plain list of leases. `barred` addresses are those that the ownership rules forbid. */
-export function adviceWith({ leases = [], barred = [], scope = 'server1', suggestions = [] } = {}) {
+export function hintsWith({ leases = [], barred = [], scope = 'server1', suggestions = [] } = {}) {
   const holderOf = (address) => leases.find((lease) => lease.address === address && lease.state !== 'expired');
   const mayOffer = (address, client) =>
     !barred.includes(address) && (!holderOf(address) || sameClient(holderOf(address), client));

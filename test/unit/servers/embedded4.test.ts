@@ -5,7 +5,7 @@ import { Type4 } from '../../../src/dhcp/v4/codes.js';
 import { readQuery } from '../../../src/dhcp/v4/read.js';
 import { relayInfoBytes } from '../../../src/dhcp/v4/relay-info.js';
 import { EmbeddedServer4 } from '../../../src/servers/embedded/server4.js';
-import { adviceWith, subnetWith, testRuntime } from './embedded-support.js';
+import { hintsWith, subnetWith, testRuntime } from './embedded-support.js';
 
 const ME = '02:00:00:00:00:01';
 const OTHER = '02:00:00:00:00:02';
@@ -20,7 +20,7 @@ const wish = (address) => [50, addressBytes(address)];
 function ask(server, type, fields = {}, hints = {}) {
   const arrival = { interface: 'eth0', address: '10.0.0.1', sourcePort: 68, unicast: false };
   const message = buildMessage({ type, xid: 9, chaddr: fromColonHex(ME), ...fields }, arrival);
-  return server.ask(readQuery(message), adviceWith(hints));
+  return server.ask(readQuery(message), hintsWith(hints));
 }
 const offered = async (server, fields = {}, hints = {}) =>
   (await ask(server, Type4.discover, fields, hints))?.grants[0].address;

@@ -5,7 +5,7 @@ import { iaOption, readIas, statusIn } from '../../../src/dhcp/v6/ia.js';
 import { Message6 } from '../../../src/dhcp/v6/message.js';
 import { readQuery } from '../../../src/dhcp/v6/read.js';
 import { EmbeddedServer6 } from '../../../src/servers/embedded/server6.js';
-import { adviceWith, subnetWith, testRuntime } from './embedded-support.js';
+import { hintsWith, subnetWith, testRuntime } from './embedded-support.js';
 
 const SERVER = '00:03:00:01:02:00:00:00:00:ff';
 const ME = '00:03:00:01:02:00:00:00:00:01';
@@ -36,7 +36,7 @@ async function ask(type, options, { settings = {}, linkAddress = 'fd00::1', ...h
   const named = [Type6.request, Type6.renew, Type6.release, Type6.decline].includes(type);
   const ids = [[1, fromColonHex(ME)], ...(named ? [[2, fromColonHex(SERVER)]] : [])];
   const message = new Message6({ type, xid: 5, options: [...ids, ...options] }, { interface: 'eth0', linkAddress });
-  return server.ask(readQuery(message, [SERVER]), adviceWith(hints));
+  return server.ask(readQuery(message, [SERVER]), hintsWith(hints));
 }
 
 /** Each IA as its leases with their valid lifetimes, and its status. */
