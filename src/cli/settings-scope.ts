@@ -5,10 +5,10 @@ import type { Family } from '../dhcp/address.js';
 import { SubnetTable } from '../leases/subnets.js';
 import type { RelationshipSettings } from '../replication/settings.js';
 import { UserError } from '../runtime/errors.js';
+import { wholeConfWith } from '../servers/dnsmasq/conf.js';
 import { dnsmasqSubnets } from '../servers/dnsmasq/ranges.js';
-import { wholeConfWith } from '../servers/dnsmasq/whole-conf.js';
 import { readKeaConfig } from '../servers/kea/config.js';
-import { ownAddresses } from '../sockets/own-addresses.js';
+import { ownAddresses } from '../sockets/interfaces.js';
 
 export const familiesOf = (settings: Settings): Family[] =>
   ([4, 6] as const).filter((family) => settings[`server${family}`]);

@@ -1,6 +1,7 @@
 import type { Family } from '../dhcp/address.js';
-import { FIELD_TYPES, type FieldType, type OptionDefinition, STANDARD_OPTIONS } from '../dhcp/options/definitions.js';
+import { type OptionDefinition, STANDARD_OPTIONS } from '../dhcp/options/definitions.js';
 import { encodeOption, OptionError } from '../dhcp/options/encode.js';
+import { FIELD_TYPES, type FieldType } from '../dhcp/options/fields.js';
 import type { Path } from '../kea/document.js';
 import { quoted } from '../runtime/text-file.js';
 import type { OptionValue } from '../servers/settings.js';

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { addressToBigInt, type Family, prefixRange } from '../dhcp/address.js';
-import { FIELD_TYPES } from '../dhcp/options/definitions.js';
+import { FIELD_TYPES } from '../dhcp/options/fields.js';
 import { quoted } from '../runtime/text-file.js';
 import { address, block, identifier, parsed, prefix, readAddress, readPrefix, text, whole } from './schema-parts.js';
 

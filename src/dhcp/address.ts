@@ -74,13 +74,8 @@ export const ordinalOf = (address: string): Ordinal =>
 export function addressFromBigInt(value: bigint, family: Family): string {
   if (family === 4) return ipv4FromNumber(Number(value));
   const groups = Array.from({ length: 8 }, (_, index) => ((value >> BigInt(112 - 16 * index)) & 0xffffn).toString(16));
-  const text = `:${groups.join(':')}:`;
-  const longestZeros = (text.match(/:(?:0:){2,}/g) ?? []).reduce(
-    (best, run) => (run.length > best.length ? run : best),
-    '',
-  );
-  const shortened = longestZeros === '' ? text : text.replace(longestZeros, '::');
-  return shortened.replace(/^:(?!:)|(?<!:):$/g, '');
+  // The URL standard shortens an IPv6 host as RFC 5952 does, and never to dotted form.
+  return new URL(`http://[${groups.join(':')}]`).hostname.slice(1, -1);
 }
 
 /** The canonical form of `text`, or undefined if it is no address. */

@@ -1,4 +1,4 @@
-import type { Client, Query, Reply } from '../dhcp/exchange.js';
+import type { Client, Grant, Query, Reply } from '../dhcp/exchange.js';
 import type { Lease } from '../leases/lease.js';
 import type { Pool, SubnetTable } from '../leases/subnets.js';
 
@@ -22,11 +22,7 @@ export interface Hints {
   addresses: AddressSource;
 }
 
-export interface Suggestion {
-  address: string;
-  iaid?: number | undefined;
-  prefixLength?: number | undefined;
-}
+export type Suggestion = Pick<Grant, 'address' | 'iaid' | 'prefixLength'>;
 
 /** An outside server's own lease table, which Tandem keeps equal to the store. */
 export interface LeaseCopy {

@@ -185,10 +185,6 @@ export class Mirror {
 
   #enqueue(address: string): void {
     this.#queue.add(address);
-    this.#hireWorker();
-  }
-
-  #hireWorker(): void {
     if (this.copy && this.#workers < this.copy.concurrency) void this.#work();
   }
 

@@ -38,7 +38,10 @@ class Probes {
   run(address: string, links: Link[]): Promise<boolean> | boolean {
     const running = this.#probes.get(address);
     if (running) return running.result;
-    this.#open ??= this.#start();
+    if (!this.#open) {
+      const prober = openProber(this.family);
+      this.#open = { prober, stopPolling: every(systemClock, POLL_MS, () => this.#poll(prober)) };
+    }
     const { prober } = this.#open;
     if (this.#probes.size >= prober.maxProbes) return IN_DOUBT;
     let resolve: Probe['resolve'] = () => {};
@@ -49,11 +52,6 @@ class Probes {
     this.#probes.set(address, probe);
     this.#ask(prober, address, probe);
     return result;
-  }
-
-  #start(): { prober: Prober; stopPolling(): void } {
-    const prober = openProber(this.family);
-    return { prober, stopPolling: every(systemClock, POLL_MS, () => this.#poll(prober)) };
   }
 
   #ask(prober: Prober, address: string, probe: Probe): void {

@@ -13,7 +13,7 @@ import { fingerprintOf } from './digests.js';
 
 /** The server and the store do not get a lease at the same moment, so a difference counts only if it lasts this long. */
 const SETTLE_MS = 2000;
-/** Each reads its clock at a slightly different moment. */
+/** The server and the store each read the clock for a lease, at slightly different moments. */
 const EXPIRY_SLACK_SECONDS = 10;
 
 /** For each address at which the two differ: the server's lease and the store's change number. */

@@ -4,7 +4,7 @@ import type { Partner } from '../ha/partner.js';
 import type { Relationship } from '../ha/relationship.js';
 import type { Lease } from '../leases/lease.js';
 import { inGroups, walkStore } from '../leases/store/walk.js';
-import { fromReportRow, type ReportRow } from '../replication/tandem/messages.js';
+import { fromReportRow } from '../replication/tandem/messages.js';
 import { argumentsOf, COMMAND_TIMEOUT_MS } from '../replication/transport/transport.js';
 import { sleep } from '../runtime/clock.js';
 import { readShape } from '../runtime/shape.js';
@@ -143,9 +143,7 @@ class StoreComparison {
   /** Each side merges the other's records by the usual rules, which are safe for late and repeated records. */
   async #exchange(addresses: string[]): Promise<void> {
     const { feed, rules } = this.relationship;
-    const bindings: ReportRow[] = addresses
-      .flatMap((address) => rules.store.get(address) ?? [])
-      .map((own) => feed.row(own));
+    const bindings = addresses.flatMap((address) => rules.store.get(address) ?? []).map((own) => feed.row(own));
     await feed.flushForSending();
     const answer = await this.#ask(COMPARE_COMMAND, { addresses, bindings }, compareAnswerShape);
     for (const row of answer.bindings) feed.merge(row);

@@ -14,6 +14,7 @@ import { EmbeddedServer4 } from '../../src/servers/embedded/server4.js';
 import { EmbeddedServer6 } from '../../src/servers/embedded/server6.js';
 import { relayedOptions, restoreReply } from '../../src/servers/relay/message4.js';
 import { fixturePath } from '../unit/config/files.js';
+import { optionCodes } from '../unit/dhcp/option-codes.js';
 import { hintsWith, testRuntime } from '../unit/servers/embedded-support.js';
 import { bytesUpTo, damagedBytes } from './damage.js';
 import { expectPartnerTakes, forAny, readsOrRefuses } from './property.js';
@@ -95,7 +96,7 @@ test('an edit of a DHCPv4 option leaves every other, and the original, as they w
     const result = new Message4(message.with({ options: [[edited, value]] }).bytes);
     const hexOf = (from, each) => from.option(each)?.toString('hex');
     expect(hexOf(result, edited)).toBe(value?.toString('hex'));
-    for (const other of message.optionCodes())
+    for (const other of optionCodes(message))
       if (other !== edited) expect(hexOf(result, other)).toBe(hexOf(message, other));
     expect(message.bytes.equals(bytes)).toBe(true);
   });

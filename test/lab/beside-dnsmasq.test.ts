@@ -1,4 +1,5 @@
 import { expect } from 'vitest';
+import { optionCodes } from '../unit/dhcp/option-codes.js';
 import { join4, macOf, query4, startRig } from './beside/rig.js';
 import { test } from './harness/fixture.js';
 import {
@@ -154,7 +155,7 @@ test('hosts, tags, options and PXE give what dnsmasq gives without the gate', as
   const shown = (reply, { address }) => {
     const own = Buffer.from(address.split('.').map(Number)).toString('hex');
     const text = (bytes) => bytes.toString('hex').replaceAll(own, '<server>');
-    const options = reply.optionCodes().map((code) => [code, text(reply.option(code))]);
+    const options = optionCodes(reply).map((code) => [code, text(reply.option(code))]);
     return { fields: text(reply.bytes.subarray(8, 236)), ...Object.fromEntries(options) };
   };
   const wanted = { 55: [1, 3, 6, 12, 15, 28, 42, 43, 60, 66, 67] };

@@ -1,10 +1,12 @@
 // Tandem's side of a real Kea, without the rest of a node.
+
 import { describe, expect } from 'vitest';
 import { fromColonHex } from '../../src/dhcp/bytes.js';
 import { Option6, Type6 } from '../../src/dhcp/v6/codes.js';
 import { iaOption } from '../../src/dhcp/v6/ia.js';
 import { Message6 } from '../../src/dhcp/v6/message.js';
 import { scopeTest } from '../../src/kea/config.js';
+import { optionCodes } from '../unit/dhcp/option-codes.js';
 import { join4, leaseOf, macOf, query4, startRig } from './beside/rig.js';
 import { test } from './harness/fixture.js';
 import { Kea, keaHook, LAN, localKea, subnet4, subnet6 } from './harness/index.js';
@@ -34,7 +36,7 @@ describe.concurrent('beside Kea', () => {
     const ack = await join4(rig.ask, 1, relayed);
     expect([ack.yiaddr, ack.giaddr, ack.hops, ack.siaddr]).toEqual(['172.20.2.10', '172.20.2.1', 1, '0.0.0.0']);
     expect([ack.addressOption(54), [...ack.option(82)]]).toEqual([host.address, relayed.options[82]]);
-    expect(ack.optionCodes().sort((a, b) => a - b)).toEqual([1, 51, 53, 54, 82]);
+    expect(optionCodes(ack).sort((a, b) => a - b)).toEqual([1, 51, 53, 54, 82]);
 
     const unicast = { arrival: { unicast: true } };
     const own = { ciaddr: ack.yiaddr };

@@ -3,6 +3,7 @@ import { addressBytes, fromColonHex, uint16Bytes } from '../../src/dhcp/bytes.js
 import { buildMessage } from '../../src/dhcp/v4/build.js';
 import { Type4 } from '../../src/dhcp/v4/codes.js';
 import { relayInfoBytes } from '../../src/dhcp/v4/relay-info.js';
+import { optionCodes } from '../unit/dhcp/option-codes.js';
 import { test } from './harness/fixture.js';
 import {
   BRANCH,
@@ -103,7 +104,7 @@ describe.each(['embedded', 'kea'])('beside the %s server', (kind) => {
       ]),
       way,
     );
-    expect([ack.type, ack.giaddr, ack.optionCodes().at(-1)]).toEqual([Type4.ack, relay.address, 82]);
+    expect([ack.type, ack.giaddr, optionCodes(ack).at(-1)]).toEqual([Type4.ack, relay.address, 82]);
     expect(ack.yiaddr).toMatch(/^172\.16\./);
     expect([ack.optionParts(82), ack.option(230)]).toEqual([[info], long]);
 

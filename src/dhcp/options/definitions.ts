@@ -1,23 +1,5 @@
 import type { Family } from '../address.js';
-
-/** The types of Kea's `option-def`, and `route` for RFC 3442. */
-export const FIELD_TYPES = [
-  'binary',
-  'boolean',
-  'empty',
-  'fqdn',
-  'int8',
-  'int16',
-  'int32',
-  'ipv4-address',
-  'ipv6-address',
-  'route',
-  'string',
-  'uint8',
-  'uint16',
-  'uint32',
-] as const;
-export type FieldType = (typeof FIELD_TYPES)[number];
+import type { FieldType } from './fields.js';
 
 export interface OptionDefinition {
   name: string;

@@ -1,6 +1,6 @@
 import type { Family } from '../address.js';
-import { type FieldType, type OptionDefinition, PROTOCOL_OPTIONS, STANDARD_OPTIONS } from './definitions.js';
-import { FIELD_CODECS } from './fields.js';
+import { type OptionDefinition, PROTOCOL_OPTIONS, STANDARD_OPTIONS } from './definitions.js';
+import { FIELD_CODECS, type FieldType } from './fields.js';
 
 /** One entry of Kea's `option-data`. */
 export interface OptionData {

@@ -2,7 +2,6 @@ import { isIPv4 } from 'node:net';
 import { type Family, familyOf, ipv4ToNumber, parseAddress, prefixBounds } from '../address.js';
 import { addressBytes, NO_BYTES } from '../bytes.js';
 import { domainNameBytes } from '../domain-name.js';
-import type { FieldType } from './definitions.js';
 
 interface FieldCodec {
   /** Completes "write ...". */
@@ -49,7 +48,8 @@ function route(text: string): Buffer | undefined {
   return Buffer.concat([Buffer.of(bits), significant, addressBytes(router)]);
 }
 
-export const FIELD_CODECS: Record<FieldType, FieldCodec> = {
+/** The types of Kea's `option-def`, and `route` for RFC 3442. */
+export const FIELD_CODECS = {
   binary: { expected: "hex digits such as C0:00:02:01, or 'text' in single quotes", encode: binary },
   boolean: {
     expected: 'true or false',
@@ -70,4 +70,7 @@ export const FIELD_CODECS: Record<FieldType, FieldCodec> = {
   uint8: integer(1, false),
   uint16: integer(2, false),
   uint32: integer(4, false),
-};
+} satisfies Record<string, FieldCodec>;
+
+export type FieldType = keyof typeof FIELD_CODECS;
+export const FIELD_TYPES = Object.keys(FIELD_CODECS) as FieldType[];

@@ -106,11 +106,6 @@ export class Message4 {
     return this.#firstOf(code) !== undefined;
   }
 
-  /** The code of every option, repeated ones as often as they occur. */
-  optionCodes(): number[] {
-    return this.#offsets.map((offset) => this.bytes[offset] as number);
-  }
-
   /** The value of each occurrence of an option. */
   optionParts(code: number): Buffer[] {
     const parts: Buffer[] = [];

@@ -1,5 +1,5 @@
 /** Reads dnsmasq's options from its command line and its files, in the order that dnsmasq does. */
-import { existsSync, readdirSync, statSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { messageOf, UserError } from '../../runtime/errors.js';
 import { readTextFile } from '../../runtime/text-file.js';
@@ -59,23 +59,10 @@ const SHORT_NAMES: Record<string, string> = {
 const SHORT_SWITCHES = 'bdDeEfhkKLnNoqRvwyzZ159';
 /** The options that Tandem reads and whose value may follow as the next argument. */
 const LONG_WITH_VALUE = [
-  ...[
-    'range',
-    'host',
-    'hostsfile',
-    'hostsdir',
-    'leasefile',
-    'lease-max',
-    'match',
-    'userclass',
-    'vendorclass',
-    'circuitid',
-    'remoteid',
-    'option',
-    'option-force',
-    'boot',
-  ].map((name) => `dhcp-${name}`),
-  ...['', 'except-', 'no-dhcp-', 'no-dhcpv4-', 'bridge-'].map((kind) => `${kind}interface`),
+  ...['dhcp-range', 'dhcp-host', 'dhcp-hostsfile', 'dhcp-hostsdir', 'dhcp-leasefile', 'dhcp-lease-max'],
+  ...['dhcp-match', 'dhcp-userclass', 'dhcp-vendorclass', 'dhcp-circuitid', 'dhcp-remoteid'],
+  ...['dhcp-option', 'dhcp-option-force', 'dhcp-boot'],
+  ...['interface', 'except-interface', 'no-dhcp-interface', 'no-dhcpv4-interface', 'bridge-interface'],
   ...['conf-dir', 'conf-script', 'listen-address', 'addn-hosts', 'hostsdir', 'host-record', 'shared-network', 'port'],
 ];
 const LONG_NAMES = [...LONG_WITH_VALUE, ...Object.values(SHORT_NAMES), 'dhcp-alternate-port', 'dhcp-ignore-clid'];
@@ -225,4 +212,34 @@ export class DnsmasqConf {
       if (name) this.#add({ name, fields: splitFields(value), file, line: index + 1 }, depth);
     }
   }
+}
+
+const DEBIAN_DEFAULTS = '/etc/default/dnsmasq';
+
+/** The part of the command line that Debian's start script takes from its defaults file. */
+function debianArguments(root: string): string[] {
+  const text = existsSync(root + DEBIAN_DEFAULTS) ? readFileSync(root + DEBIAN_DEFAULTS, 'utf8') : '';
+  const words = (name: string): string[] => {
+    const assignment = new RegExp(`^\\s*(?:export\\s+)?${name}=(?:"([^"]*)"|'([^']*)'|(\\S*))`, 'gm');
+    return [...text.matchAll(assignment)].at(-1)?.slice(1).join('').match(/\S+/g) ?? [];
+  };
+  return [...words('CONFIG_DIR').flatMap((folder) => ['-7', folder]), ...words('DNSMASQ_OPTS')];
+}
+
+/**
+ * An operator often names one file of several. This gives the whole configuration: that of the first of the `running`
+ * dnsmasqs that reads `file`, else that of one started as the system would start it, else just the file.
+ * Throws `UserError` if that cannot be read.
+ */
+export function wholeConfWith(file: string, running: readonly ConfSource[] = [], root = ''): DnsmasqConf {
+  const asInstalled = (): ConfSource => ({ args: debianArguments(root), root, directory: '/' });
+  for (const source of [...running.map((each) => () => each), asInstalled]) {
+    try {
+      const conf = new DnsmasqConf(source());
+      if (conf.reads(file)) return conf;
+    } catch {
+      // It may be another dnsmasq's, and closed to us.
+    }
+  }
+  return new DnsmasqConf({ file });
 }

@@ -90,7 +90,7 @@ export class DnsmasqLeaseCopy implements LeaseCopy {
     throw new LeaseRefused(`dnsmasq does not take the lease of ${lease.address}: ${why}.`);
   }
 
-  /** Queries sent after this find the address free. */
+  /** A RELEASE gets no reply. dnsmasq works in order, so any later query finds the address free. */
   async #release(held: Lease): Promise<void> {
     const marks = this.#marksFor(held);
     await Promise.all(this.#waysTo(held).map((via) => this.channel.send(replayedRelease(held, via, marks), via)));

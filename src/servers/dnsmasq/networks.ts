@@ -3,16 +3,14 @@ import { NO_ADDRESS, Option4 } from '../../dhcp/v4/codes.js';
 import type { Message4 } from '../../dhcp/v4/message.js';
 import { type HostMatches, type Subnet, SubnetTable } from '../../leases/subnets.js';
 import { messageOf } from '../../runtime/errors.js';
-import { type OwnAddress, ownAddresses } from '../../sockets/own-addresses.js';
+import { type OwnAddress, ownAddresses } from '../../sockets/interfaces.js';
 import type { ConfigProblems } from '../relay/liveness.js';
 import type { DnsmasqSettings } from '../settings.js';
-import { DnsmasqConf, isSameFile } from './conf.js';
-import { problemsOf } from './conf-check.js';
+import { DnsmasqConf, isSameFile, wholeConfWith } from './conf.js';
+import { interfaceProblems, problemsOf } from './conf-check.js';
 import { type DnsmasqHost, dnsmasqReservations, hostFilesStamp } from './hosts.js';
-import { interfaceProblems } from './interfaces.js';
 import { findProcesses } from './process.js';
 import { dnsmasqSubnets, maskLength, wholeNetwork } from './ranges.js';
-import { wholeConfWith } from './whole-conf.js';
 
 /** Only dnsmasq's own replies add networks, so this is never reached by a sane configuration. */
 const MAX_LEARNED_NETWORKS = 4096;
@@ -32,9 +30,9 @@ export function networkOf(reply: Message4): string | undefined {
  */
 export class DnsmasqNetworks {
   subnets = new SubnetTable([]);
-  /** Set only if it has the ranges. */
+  /** dnsmasq's configuration, if it could be read and has the ranges. */
   conf: DnsmasqConf | undefined;
-  /** The fixed addresses whose clients `subnets` cannot tell. */
+  /** The fixed addresses that go by a name, several cards or a wildcard, which `subnets` cannot match to a client. */
   patterned: DnsmasqHost[] = [];
   pid: number | undefined;
   #ofConf: ConfigProblems = NO_PROBLEMS;
@@ -149,11 +147,10 @@ export class DnsmasqNetworks {
   }
 
   #rebuild(): boolean {
-    const all: Subnet[] = [];
+    const all = this.conf ? [...this.#configured] : [];
     const startsIn = (inner: Subnet, outer: Subnet): boolean =>
       inPrefix(inner.prefix.replace(/\/.*/, ''), outer.prefix);
     const guessed = [...(this.conf ? [] : this.#configured), ...this.#learned.values()];
-    if (this.conf) all.push(...this.#configured);
     for (const subnet of guessed) {
       if (all.some((other) => startsIn(subnet, other) || startsIn(other, subnet))) continue;
       all.push({ ...subnet, reservations: this.#hosts.filter(({ address }) => inPrefix(address, subnet.prefix)) });

@@ -13,12 +13,6 @@ export interface DhcpSocket {
   drained: boolean;
 }
 
-export interface DnsmasqProcess {
-  pid: number;
-  /** Without `args` for Pi-hole. */
-  source: ConfSource;
-}
-
 /** Processes come and go while we look, and those of other users may be closed to us. */
 function attempt<Value>(read: () => Value): Value | undefined {
   try {
@@ -48,7 +42,8 @@ export function findDhcpSocket(port: number, pid: number | 'self' = 'self'): Dhc
   return look() ?? look() ?? look();
 }
 
-function processesWhere(isWanted: (pid: number) => boolean): DnsmasqProcess[] {
+/** The dnsmasqs of every network namespace. Pi-hole's `source` has no `args`. */
+export function allProcesses(isWanted = (_pid: number) => true): { pid: number; source: ConfSource }[] {
   const found = (attempt(() => readdirSync('/proc')) ?? []).flatMap((entry) => {
     const [, name, parent] = /^\d+$/.test(entry) ? (PROGRAM_NAME.exec(procFile(`${entry}/stat`)) ?? []) : [];
     const pid = Number(entry);
@@ -64,12 +59,9 @@ function processesWhere(isWanted: (pid: number) => boolean): DnsmasqProcess[] {
     });
 }
 
-/** In any network namespace. */
-export const allProcesses = (): DnsmasqProcess[] => processesWhere(() => true);
-
 /** The dnsmasqs in the network namespace that has this socket. */
-export const findProcesses = (port: number, inode: string): DnsmasqProcess[] =>
-  processesWhere((pid) => findDhcpSocket(port, pid)?.inode === inode);
+export const findProcesses = (port: number, inode: string) =>
+  allProcesses((pid) => findDhcpSocket(port, pid)?.inode === inode);
 
 /** `busy`: it is running, or waits for the disk. `switches` changes each time that it has run. */
 export function activityOf(pid: number): { busy: boolean; switches: string } {

@@ -4,7 +4,7 @@ import { inPrefix, ipv4FromNumber, ipv4ToNumber, prefixBounds, prefixOf } from '
 import { DEFAULT_LIFETIME } from '../../leases/formats/dnsmasq.js';
 import { INFINITE_LIFETIME } from '../../leases/lease.js';
 import type { Pool, Subnet } from '../../leases/subnets.js';
-import type { OwnAddress } from '../../sockets/own-addresses.js';
+import type { OwnAddress } from '../../sockets/interfaces.js';
 import type { DnsmasqConf } from './conf.js';
 import { dnsmasqReservations } from './hosts.js';
 

@@ -95,6 +95,6 @@ export const replayedRelease = (lease: Lease, via: string, marks: Marks): Messag
     options: [...marks.options, ...namingServer(via, marks.subOptions)],
   });
 
-/** Its answer carries the netmask. */
+/** Finds out the network of a lease: the answer to an INFORM carries the netmask, and changes no lease. */
 export const replayedInform = (lease: Lease): Message4 =>
   fromClient(lease, { type: Type4.inform, ciaddr: lease.address });

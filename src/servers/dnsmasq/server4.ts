@@ -116,7 +116,7 @@ export class DnsmasqServer4 implements LocalServer<Message4> {
     const mayGive = (address: string): boolean =>
       address !== query.message.giaddr && hints.addresses.mayOffer(address, client);
     let held = this.copy.table.of(client);
-    if (held && expiresAt(held) <= this.#nowSeconds()) held = undefined;
+    if (held && expiresAt(held) * 1000 <= this.runtime.clock.wallMs()) held = undefined;
     const earlier = this.#suggested.get(clientKey(client));
     let suggestion = hints.suggestions[0]?.address;
     if (suggestion === undefined && !held && this.#networks.conf) {
@@ -191,7 +191,8 @@ export class DnsmasqServer4 implements LocalServer<Message4> {
       };
     });
     for (const grant of reply.kind === 'ack' ? reply.grants : []) {
-      this.copy.table.set({ ...query.client, ...grant, subnetId: 0, cltt: this.#nowSeconds(), state: 'assigned' });
+      const cltt = Math.floor(this.runtime.clock.wallMs() / 1000);
+      this.copy.table.set({ ...query.client, ...grant, subnetId: 0, cltt, state: 'assigned' });
     }
     return fix && reply;
   }
@@ -207,9 +208,5 @@ export class DnsmasqServer4 implements LocalServer<Message4> {
     if (!nak.option(Option4.message)?.includes('no leases left')) return false;
     this.#warnFull();
     return true;
-  }
-
-  #nowSeconds(): number {
-    return Math.floor(this.runtime.clock.wallMs() / 1000);
   }
 }

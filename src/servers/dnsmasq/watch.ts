@@ -1,7 +1,7 @@
 import { every } from '../../runtime/clock.js';
 import { messageOf } from '../../runtime/errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
-import { ownAddresses } from '../../sockets/own-addresses.js';
+import { ownAddresses } from '../../sockets/interfaces.js';
 import type { ServerEvents } from '../local-server.js';
 import { FROZEN_TICKS, HealthRecord, PROBE_TICKS, TICK_MS } from '../relay/liveness.js';
 import type { DnsmasqChannel } from './channel.js';
@@ -9,7 +9,7 @@ import type { DnsmasqLeaseCopy } from './lease-copy.js';
 import type { DnsmasqNetworks } from './networks.js';
 import { activityOf } from './process.js';
 
-/** How long dnsmasq may leave its DHCP socket unread for a ping (3 s) or a slow disk: 6 s. */
+/** dnsmasq may leave its DHCP socket unread for 6 s, since a ping takes it 3 s and its disk may be slow. */
 const LONGEST_STALL_TICKS = 120;
 /** How often addresses and hosts files are looked at, and a failed start is tried again. */
 const REFRESH_TICKS = 20;

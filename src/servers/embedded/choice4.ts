@@ -3,12 +3,6 @@ import { knownTo } from '../../leases/subnets.js';
 import type { Hints } from '../local-server.js';
 import { heldByAnother, type Network, type Networks, openPools } from './networks.js';
 
-export interface Requested {
-  address: string;
-  /** `selecting` takes up an offer; `rebooting` asks whether a remembered address is still valid. */
-  state: 'selecting' | 'rebooting' | 'renewing';
-}
-
 /** Which address one DHCPv4 client should have. */
 export class Choice4 {
   readonly #holder: Client;
@@ -38,8 +32,8 @@ export class Choice4 {
     );
   }
 
-  /** RFC 2131, section 4.3.2. The gate applies the ownership rules afterwards. */
-  judge({ address, state }: Requested): 'ack' | 'nak' | 'silence' {
+  /** Judges a REQUEST by the client's state (RFC 2131, section 4.3.2). The gate applies the ownership rules afterwards. */
+  judge(address: string, state: 'selecting' | 'rebooting' | 'renewing'): 'ack' | 'nak' | 'silence' {
     const subnet = this.networks.subnetOf(this.network, address);
     if (!subnet || heldByAnother(this.hints.addresses, address, this.#holder)) return 'nak';
     if (this.#reserved.includes(address)) return 'ack';

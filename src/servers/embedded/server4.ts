@@ -44,7 +44,7 @@ export class EmbeddedServer4 extends EmbeddedServer<Message4> {
     const [address] = query.addresses;
     if (!address) return undefined;
     const state = selecting ? 'selecting' : message.ciaddr === NO_ADDRESS ? 'rebooting' : 'renewing';
-    const decision = new Choice4(this.networks, network, query.client, hints).judge({ address, state });
+    const decision = new Choice4(this.networks, network, query.client, hints).judge(address, state);
     if (decision === 'ack') return this.#reply(query, network, Type4.ack, address);
     return decision === 'nak' ? readReply(buildNak(message, serverIdFor(message))) : undefined;
   }

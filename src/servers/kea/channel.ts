@@ -82,13 +82,7 @@ export class KeaChannel<Message> {
   exchange(query: Outgoing<Message>): Promise<Message | undefined> {
     if (this.#window.isOpen) return this.#exchangeNow(query);
     return new Promise((resolve, reject) => {
-      const send = (): void => {
-        try {
-          resolve(this.#exchangeNow(query));
-        } catch (error) {
-          reject(error);
-        }
-      };
+      const send = (): void => resolve(this.#exchangeNow(query));
       const giveUp = (): void => {
         this.runtime.counters.add('local-server-unanswered-queries');
         reject(new Error('Kea has too many queries before it'));
@@ -105,8 +99,9 @@ export class KeaChannel<Message> {
     await socket?.close();
   }
 
-  #exchangeNow({ id, build, fits, patienceMs }: Outgoing<Message>): Promise<Message | undefined> {
-    if (!this.#socket) return Promise.resolve(undefined);
+  /** Never throws, only rejects, as the window demands of those who wait in it. */
+  async #exchangeNow({ id, build, fits, patienceMs }: Outgoing<Message>): Promise<Message | undefined> {
+    if (!this.#socket) return undefined;
     const freeId = this.pending.freeId(id);
     this.send(build(freeId));
     return patienceMs === undefined

@@ -13,7 +13,7 @@ import { guardsOf, hasHostDatabase, inherited } from '../../kea/config.js';
 import { DEFAULT_DECLINE_PROBATION, DEFAULT_VALID_LIFETIME } from '../../kea/defaults.js';
 import { isJsonMap, type Json, mapOf, mapsOf, parseIdentifier, textOf, textsOf } from '../../kea/json.js';
 import { type HostMatches, type Pool, type Reservation, type Subnet, SubnetTable } from '../../leases/subnets.js';
-import type { OwnAddress } from '../../sockets/own-addresses.js';
+import type { OwnAddress } from '../../sockets/interfaces.js';
 
 export interface KeaSubnet extends Subnet {
   /** Only clients of these classes are served from it. */

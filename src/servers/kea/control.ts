@@ -91,18 +91,16 @@ export class KeaControl {
   }
 
   async #send(request: object): Promise<Buffer> {
-    if (!this.#http) return this.#sendUnix(toWireJson(request));
+    if (!this.#http) {
+      // Kea takes one command for each connection.
+      const nesting = new JsonNesting();
+      return this.#unix.call(Buffer.from(toWireJson(request), 'latin1'), (chunk) => nesting.feed(chunk).closed);
+    }
     const { pool, path, credentials } = this.#http;
     const body = toWireJson({ ...request, service: [`dhcp${this.family}`] });
     const response = await new Post(pool, { path, credentials, body }).response;
     if (response.status === 200) return response.body;
     const fix = response.status === 401 ? 'Set "user" and "password" to what Kea expects' : 'Check the URL';
     throw new Error(`it answers with HTTP status ${response.status}. ${fix}`);
-  }
-
-  /** Kea takes one command for each connection. */
-  #sendUnix(body: string): Promise<Buffer> {
-    const nesting = new JsonNesting();
-    return this.#unix.call(Buffer.from(body, 'latin1'), (chunk) => nesting.feed(chunk).closed);
   }
 }

@@ -1,4 +1,5 @@
 import type { Clock } from '../../runtime/clock.js';
+import type { PendingQueries } from '../relay/pending.js';
 
 /** Kea's queue for its threads holds 64 queries by default, and its socket about 150. It drops the rest unread. */
 export const WINDOW_QUERIES = 48;
@@ -9,12 +10,6 @@ export const MAX_WAIT_MS = 3000;
 
 /** New clients get one place in so many, so that a flood of other queries cannot shut them out. */
 export const PLACES_PER_NEW_CLIENT = 8;
-
-/** Queries by their numbers, as `PendingQueries` counts them. */
-interface Progress {
-  readonly sent: number;
-  readonly done: number;
-}
 
 /** One of the two is called, and must not throw. */
 interface Turn {
@@ -38,7 +33,7 @@ export class SendWindow {
   #isAdvanceDue = false;
 
   constructor(
-    private readonly progress: Progress,
+    private readonly progress: Pick<PendingQueries<unknown>, 'sent' | 'done'>,
     private readonly clock: Clock,
     private readonly afterTurn: (task: () => void) => void = setImmediate,
   ) {}

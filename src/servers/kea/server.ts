@@ -6,7 +6,7 @@ import { linkAddressOf, type SubnetTable } from '../../leases/subnets.js';
 import { messageOf } from '../../runtime/errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import type { AddressSource, Hints, LocalServer, ServerEvents, ServerHealth } from '../local-server.js';
-import { askOnLinks, linksFor, wantedAddress } from '../relay/links.js';
+import { askOnLinks, linksFor } from '../relay/links.js';
 import type { KeaSettings } from '../settings.js';
 import { KeaChannel, type ReplyReader } from './channel.js';
 import type { KeaConfig } from './config.js';
@@ -118,7 +118,8 @@ export abstract class KeaServer<Message> implements LocalServer<Message> {
     const { config } = this.#watch;
     const link = this.linkOf(query, config);
     if (link === undefined) return this.relay(query, hints, query.link);
-    const links = linksFor(link, wantedAddress(query, hints), config.subnets, config.choices.get(link));
+    const wanted = hints.suggestions[0]?.address ?? (query.kind === 'discover' ? undefined : query.addresses[0]);
+    const links = linksFor(link, wanted, config.subnets, config.choices.get(link));
     return askOnLinks(links, (link, patienceMs) => this.relay(query, hints, link, patienceMs));
   }
 

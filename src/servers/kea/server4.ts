@@ -106,12 +106,7 @@ export class KeaServer4 extends KeaServer<Message4> {
 
   #exchange(query: Message4, build: (xid: number) => Buffer, patienceMs?: number): Promise<Message4 | undefined> {
     const fits = (reply: Message4): boolean => answers(query, reply);
-    return this.channel.exchange({
-      id: query.xid,
-      isFromNewClient: query.type === Type4.discover,
-      build,
-      fits,
-      patienceMs,
-    });
+    const isFromNewClient = query.type === Type4.discover;
+    return this.channel.exchange({ id: query.xid, isFromNewClient, build, fits, patienceMs });
   }
 }

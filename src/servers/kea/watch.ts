@@ -3,7 +3,7 @@ import { mapOf } from '../../kea/json.js';
 import { every, sleep } from '../../runtime/clock.js';
 import { messageOf, UserError } from '../../runtime/errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
-import { ownAddresses } from '../../sockets/own-addresses.js';
+import { ownAddresses } from '../../sockets/interfaces.js';
 import type { ServerEvents } from '../local-server.js';
 import { FROZEN_TICKS, HealthRecord, PROBE_TICKS, TICK_MS } from '../relay/liveness.js';
 import { MatchedHosts } from '../relay/matched-hosts.js';

@@ -2,18 +2,13 @@
  * An outside server picks a subnet by the relay's address, and sees only ours. So we name the subnet ourselves, by an
  * address inside it, which the server takes as the client's link.
  */
-import type { Query, Reply } from '../../dhcp/exchange.js';
+import type { Reply } from '../../dhcp/exchange.js';
 import { linkAddressOf, type Subnet, type SubnetTable } from '../../leases/subnets.js';
-import type { Hints } from '../local-server.js';
 
 /** A server says nothing when a subnet does not admit the client. After this long the next subnet is tried. */
 const NEXT_LINK_MS = 200;
 
-/** The address that settles which subnet a query is about, if there is one. */
-export const wantedAddress = (query: Query<unknown>, hints: Hints): string | undefined =>
-  hints.suggestions[0]?.address ?? (query.kind === 'discover' ? undefined : query.addresses[0]);
-
-/** The links to try, in order. `choices` are the subnets that name `link` in a `relay` entry or the like. */
+/** The links to try, in order: those of `choices`, the subnets that name `link` as a relay, or just that of `wanted`. */
 export function linksFor(
   link: string,
   wanted: string | undefined,

@@ -1,5 +1,5 @@
 import { BusyMap } from '../../runtime/busy-map.js';
-import { type Clock, within } from '../../runtime/clock.js';
+import { within } from '../../runtime/clock.js';
 import { messageOf } from '../../runtime/errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
 
@@ -34,16 +34,13 @@ export class PendingQueries<Message> {
   /** The highest number that the server is known to be done with. */
   done = 0;
   readonly #entries = new BusyMap<number, Entry<Message>>();
-  readonly #clock: Clock;
   #lastLateAt: number | undefined;
   #waiters: { number: number; resolve(): void }[] = [];
 
   constructor(
     private readonly runtime: Runtime,
     private readonly rules: PendingRules,
-  ) {
-    this.#clock = runtime.clock;
-  }
+  ) {}
 
   /** The client's own id, unless a pending query has it: then the replies could not be told apart. */
   freeId(wanted: number): number {
@@ -59,18 +56,18 @@ export class PendingQueries<Message> {
       this.#giveUp((entry) => entry.number <= newestToGo);
     }
     return new Promise((resolve) => {
-      this.#entries.set(id, { number: ++this.sent, sentAt: this.#clock.monotonicMs(), fits, resolve });
+      this.#entries.set(id, { number: ++this.sent, sentAt: this.runtime.clock.monotonicMs(), fits, resolve });
     });
   }
 
   /** Gives up after `patienceMs`, unless the server is still working through earlier queries. */
   async expectBriefly(id: number, fits: (reply: Message) => boolean, patienceMs: number): Promise<Message | undefined> {
+    const { clock } = this.runtime;
     const coming = this.expect(id, fits);
     const number = this.sent;
     for (;;) {
       const doneBefore = this.done;
-      const reply =
-        (await within(this.#clock, patienceMs, coming)) ?? (await within(this.#clock, LAST_LOOK_MS, coming));
+      const reply = (await within(clock, patienceMs, coming)) ?? (await within(clock, LAST_LOOK_MS, coming));
       if (reply || this.done === doneBefore || this.done >= number) return reply;
     }
   }
@@ -90,7 +87,7 @@ export class PendingQueries<Message> {
     const entry = this.#entries.get(id);
     if (!entry?.fits(reply)) {
       this.runtime.counters.add('local-server-unexpected-replies');
-      this.#lastLateAt = this.#clock.monotonicMs();
+      this.#lastLateAt = this.runtime.clock.monotonicMs();
       return;
     }
     this.#entries.delete(id);
@@ -111,20 +108,21 @@ export class PendingQueries<Message> {
   async caughtUp(limitMs: number): Promise<void> {
     const number = this.sent;
     if (this.done >= number) return;
-    await within(this.#clock, limitMs, new Promise<void>((resolve) => this.#waiters.push({ number, resolve })));
+    await within(this.runtime.clock, limitMs, new Promise<void>((resolve) => this.#waiters.push({ number, resolve })));
     // A query that the server has dropped must delay only one caller.
     if (!this.rules.inOrder) this.passed(number);
   }
 
   /** The owner calls this often; one sweep is cheaper than a timer for each query. */
   expire(): void {
-    const deadline = this.#clock.monotonicMs() - this.rules.limitMs;
+    const deadline = this.runtime.clock.monotonicMs() - this.rules.limitMs;
     this.#giveUp((entry) => entry.sentAt <= deadline);
   }
 
   /** True once after replies that nobody waited for any more: the server may have changed leases behind our back. */
   takeLateReplies(): boolean {
-    if (this.#lastLateAt === undefined || this.#clock.monotonicMs() - this.#lastLateAt < LATE_BURST_MS) return false;
+    const nowMs = this.runtime.clock.monotonicMs();
+    if (this.#lastLateAt === undefined || nowMs - this.#lastLateAt < LATE_BURST_MS) return false;
     this.#lastLateAt = undefined;
     return true;
   }

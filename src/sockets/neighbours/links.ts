@@ -1,6 +1,6 @@
-import { networkInterfaces } from 'node:os';
 import { familyOf, inPrefix, isLinkLocal } from '../../dhcp/address.js';
 import { fromColonHex } from '../../dhcp/bytes.js';
+import { hostAddresses } from '../interfaces.js';
 import { interfaceIndex } from '../libc.js';
 
 /** What Node gives for loopback and for tunnels, which have neither ARP nor neighbour discovery. */
@@ -25,17 +25,14 @@ export interface Prober {
 
 /** The attached links on which another host could have this address. */
 export function linksOf(address: string): Link[] {
-  const interfaces = Object.entries(networkInterfaces());
-  if (interfaces.some(([, entries]) => entries?.some((entry) => entry.address === address))) return [];
-  return interfaces.flatMap(([label, entries = []]) => {
-    const own = entries.filter((entry) => entry.mac !== NO_HW_ADDRESS && familyOf(entry.address) === familyOf(address));
+  const present = hostAddresses(familyOf(address));
+  if (present.some((entry) => entry.address === address)) return [];
+  return [...new Set(present.map(({ label }) => label))].flatMap((label) => {
+    const own = present.filter((entry) => entry.label === label && entry.mac !== NO_HW_ADDRESS);
     const near = own.find(({ cidr }) => cidr !== null && inPrefix(address, cidr));
     if (!near) return [];
     // A firewall that shuts out this host's global address seldom shuts out the link-local one.
     const source = own.find((entry) => isLinkLocal(entry.address)) ?? near;
-    // An alias such as eth0:1 is an address of eth0.
-    return [
-      { index: interfaceIndex(label.replace(/:.*/, '')), hwAddress: fromColonHex(near.mac), source: source.address },
-    ];
+    return [{ index: interfaceIndex(near.device), hwAddress: fromColonHex(near.mac), source: source.address }];
   });
 }

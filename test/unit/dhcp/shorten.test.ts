@@ -7,6 +7,7 @@ import { readReply as readReply4 } from '../../../src/dhcp/v4/read.js';
 import { Type6 } from '../../../src/dhcp/v6/codes.js';
 import { Message6 } from '../../../src/dhcp/v6/message.js';
 import { readReply as readReply6 } from '../../../src/dhcp/v6/read.js';
+import { optionCodes } from './option-codes.js';
 
 const hex = (text) => Buffer.from(text.replace(/\s/g, ''), 'hex');
 const word = (value) => value.toString(16).padStart(8, '0');
@@ -48,7 +49,7 @@ describe('a DHCPv4 reply', () => {
     const original = replyWith(`350102 3604 0a000001 ${timeOptions([3600, 1800])} 0c02 6162 5204 01026531 ff`);
     const before = Buffer.from(original.message.bytes);
     const { kind, message } = shorten(original, 120);
-    expect([kind, message.bytes.subarray(0, 240), message.optionCodes().at(-1)]).toEqual(['offer', header, 82]);
+    expect([kind, message.bytes.subarray(0, 240), optionCodes(message).at(-1)]).toEqual(['offer', header, 82]);
     expect([54, 12, 82].map((code) => message.option(code))).toEqual(['0a000001', '6162', '01026531'].map(hex));
     expect(original.message.bytes).toEqual(before);
   });

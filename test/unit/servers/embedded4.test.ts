@@ -5,6 +5,7 @@ import { Type4 } from '../../../src/dhcp/v4/codes.js';
 import { readQuery } from '../../../src/dhcp/v4/read.js';
 import { relayInfoBytes } from '../../../src/dhcp/v4/relay-info.js';
 import { EmbeddedServer4 } from '../../../src/servers/embedded/server4.js';
+import { optionCodes } from '../dhcp/option-codes.js';
 import { hintsWith, subnetWith, testRuntime } from './embedded-support.js';
 
 const ME = '02:00:00:00:00:01';
@@ -139,7 +140,7 @@ describe('replies', () => {
       [61, Buffer.of(1, 2)],
     ];
     const { message, grants } = await ask(server, Type4.discover, { options: asked });
-    expect(message.optionCodes()).toEqual([53, 54, 51, 58, 1, 66, 3, 200, 12, 61, 82]);
+    expect(optionCodes(message)).toEqual([53, 54, 51, 58, 1, 66, 3, 200, 12, 61, 82]);
     expect([message.xid, message.siaddr, message.addressOption(54)]).toEqual([9, '10.0.0.9', '10.0.0.254']);
     expect([`${message.option(66)}`, message.bytes.toString('latin1', 108, 115)]).toEqual(['mine', 'my.efi\0']);
     expect(grants).toEqual([
@@ -183,6 +184,6 @@ describe('replies', () => {
       ciaddr: '10.0.0.99',
     });
     expect([reply.kind, reply.message.type, reply.message.ciaddr]).toEqual(['other', Type4.ack, '10.0.0.99']);
-    expect(reply.message.optionCodes()).toEqual([53, 54, 1, 6]);
+    expect(optionCodes(reply.message)).toEqual([53, 54, 1, 6]);
   });
 });

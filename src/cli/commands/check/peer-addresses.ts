@@ -3,7 +3,7 @@ import { isIP } from 'node:net';
 import { type Family, familyOf, ordinalOf } from '../../../dhcp/address.js';
 import type { RelationshipSettings } from '../../../replication/settings.js';
 import { hostOf } from '../../../replication/transport/peer.js';
-import { ownAddresses } from '../../../sockets/own-addresses.js';
+import { ownAddresses } from '../../../sockets/interfaces.js';
 import type { Report } from './report.js';
 import type { SubnetSummary } from './status.js';
 

@@ -6,13 +6,11 @@ import { mapsOf } from '../../../kea/json.js';
 import type { Subnet } from '../../../leases/subnets.js';
 import { hostOf } from '../../../replication/transport/peer.js';
 import { UserError } from '../../../runtime/errors.js';
-import { type ConfEntry, DnsmasqConf, filesIn, isSameFile } from '../../../servers/dnsmasq/conf.js';
-import { leaseMaxOf, pooledAddresses } from '../../../servers/dnsmasq/conf-check.js';
-import { isExcluded, namedInterfaces } from '../../../servers/dnsmasq/interfaces.js';
+import { type ConfEntry, DnsmasqConf, filesIn, isSameFile, wholeConfWith } from '../../../servers/dnsmasq/conf.js';
+import { isExcluded, leaseMaxOf, namedInterfaces, pooledAddresses } from '../../../servers/dnsmasq/conf-check.js';
 import { allProcesses } from '../../../servers/dnsmasq/process.js';
 import { dnsmasqSubnets } from '../../../servers/dnsmasq/ranges.js';
-import { wholeConfWith } from '../../../servers/dnsmasq/whole-conf.js';
-import { ownAddresses } from '../../../sockets/own-addresses.js';
+import { ownAddresses } from '../../../sockets/interfaces.js';
 import { type Change, type InitOptions, interfacesIn, type Json, newRelationship, type Plan } from './plan.js';
 
 const at = ({ file, line }: ConfEntry): string => `${file}:${line}`;

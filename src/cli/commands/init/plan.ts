@@ -2,7 +2,7 @@ import { isIP } from 'node:net';
 import type { Mode } from '../../../../statecharts/states.js';
 import { inPrefix } from '../../../dhcp/address.js';
 import { UserError } from '../../../runtime/errors.js';
-import { ownAddresses } from '../../../sockets/own-addresses.js';
+import { ownAddresses } from '../../../sockets/interfaces.js';
 
 const PEER_PORT = 8001;
 

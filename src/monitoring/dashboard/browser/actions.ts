@@ -6,7 +6,8 @@ export interface Action {
   command: string;
   question: string;
   consequence: string;
-  isPossible: boolean;
+  /** Left out for an action that is always possible. */
+  isPossible?: boolean;
   /** It can give an address twice, so the operator must tick this sentence first. */
   acknowledgement?: string;
   /** The scopes to choose among. */
@@ -22,7 +23,6 @@ function pauseAction({ local }: RelationshipOverview): Action {
         command: 'ha-continue',
         question: `Let ${local.name} continue?`,
         consequence: 'It changes state by itself again, and a paused sync goes on.',
-        isPossible: true,
       }
     : {
         label: 'Pause',
@@ -30,7 +30,6 @@ function pauseAction({ local }: RelationshipOverview): Action {
         question: `Pause ${local.name}?`,
         consequence:
           'It keeps its state and its clients until you continue. It will not take over if its partner fails.',
-        isPossible: true,
       };
 }
 
@@ -40,7 +39,6 @@ function scopeActions({ local, scopes, 'operator-scopes': areSetByHand }: Relati
     command: 'ha-scopes',
     question: `Which scopes shall ${local.name} serve?`,
     consequence: 'This holds until its state changes. The clients of a scope that no server has get no answer.',
-    isPossible: true,
     scopes: scopes.map(({ name }) => ({ name, isServed: local.serves.includes(name) })),
   };
   const reset: Action = {
@@ -48,7 +46,6 @@ function scopeActions({ local, scopes, 'operator-scopes': areSetByHand }: Relati
     command: 'tandem-scopes-reset',
     question: `Reset the scopes of ${local.name}?`,
     consequence: 'Its state decides again whom it serves.',
-    isPossible: true,
   };
   return areSetByHand ? [set, reset] : [set];
 }
@@ -62,7 +59,6 @@ function partnerActions({ local, partner, sync, 'partner-vouched-down': vouched 
           command: 'ha-maintenance-cancel',
           question: `End the maintenance of ${partner.name}?`,
           consequence: `${partner.name} gets its clients back.`,
-          isPossible: true,
         }
       : {
           label: 'Start maintenance',

@@ -1,10 +1,10 @@
-/** The statechart. To keep it readable, an arrow between distant states shows only when its state is selected. */
+/** The statechart and its history. For legibility, an arrow between distant states shows only if its start is selected. */
 import type { HaState } from '../../../../statecharts/states.js';
 import type { RelationshipOverview } from '../../health.js';
 import type { HistoryEntry } from '../../history.js';
 import type { ChartTransition } from '../transitions.js';
 import { areNeighbours, BOX, centreOf, type Point, routeOf, statesOf, viewBoxOf } from './chart-layout.js';
-import { html, quiet, show, svg } from './dom.js';
+import { html, moment, quiet, show, svg } from './dom.js';
 
 const LINE_HEIGHT = 15;
 const MAX_LINE_LENGTH = 15;
@@ -99,4 +99,12 @@ export function showChart(
           'The blue arrow is the last move, and a dashed one needs a command. Select a state to see every move out of it.',
         ),
   );
+}
+
+export function showHistory(entries: HistoryEntry[]): void {
+  const items = entries.toReversed().map(({ time, kind, from, to, reason }) => {
+    const what = kind === 'transition' ? [html('p', {}, `${from} → `, html('b', {}, to)), quiet(reason)] : [reason];
+    return html('li', {}, quiet(moment(time)), html('div', {}, ...what));
+  });
+  show('history', items.length > 0 ? html('ol', {}, ...items) : quiet('Nothing has happened lately.'));
 }

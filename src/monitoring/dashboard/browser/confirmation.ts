@@ -55,7 +55,7 @@ function ask(action: Action, serverName: string, services: string[]): void {
 
 /** Both families live in one process, so an action is for both. `current` gives the relationship at the click. */
 export function showActions(current: () => RelationshipOverview, all: RelationshipOverview[], isLive: boolean): void {
-  const buttons = actionsOf(current()).map(({ label, command, isPossible, acknowledgement }) => {
+  const buttons = actionsOf(current()).map(({ label, command, isPossible = true, acknowledgement }) => {
     const attributes = { id: command, class: acknowledgement && 'critical', disabled: !(isLive && isPossible) && '' };
     return button(label, attributes, () => {
       const { name } = current().local;

@@ -12,7 +12,7 @@ function filled<Made extends Element>(element: Made, attributes: Attributes | st
   return element;
 }
 
-/** In element of the attributes, a string gives the classes. */
+/** In place of the attributes, a string gives the classes. */
 export const html = <Tag extends keyof HTMLElementTagNameMap>(
   tag: Tag,
   attributes: Attributes | string = {},

@@ -24,7 +24,7 @@ function lagOf({ replication, partner, 'shared-database': isShared }: Relationsh
   return unsent === 0 ? 'none: it has every change' : waiting;
 }
 
-/** The verdict has the advice; this names the keys. */
+/** Names the keys in which the two configurations differ. The banner says what to do about them. */
 function driftOf({ config }: RelationshipOverview): Child {
   const unnamed = config['drift-count'] - config.drift.length;
   const lines = [

@@ -2,11 +2,10 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { DnsmasqConf } from '../../../../src/servers/dnsmasq/conf.js';
-import { interfaceProblems } from '../../../../src/servers/dnsmasq/interfaces.js';
+import { DnsmasqConf, wholeConfWith } from '../../../../src/servers/dnsmasq/conf.js';
+import { interfaceProblems } from '../../../../src/servers/dnsmasq/conf-check.js';
 import { DnsmasqNetworks } from '../../../../src/servers/dnsmasq/networks.js';
 import { dnsmasqSubnets, wholeNetwork } from '../../../../src/servers/dnsmasq/ranges.js';
-import { wholeConfWith } from '../../../../src/servers/dnsmasq/whole-conf.js';
 
 const own = [{ interface: 'eth0', address: '10.1.0.1', prefix: '10.1.0.0/22' }];
 

@@ -4,7 +4,7 @@ import { activityOf, readSocketTable } from '../../../../src/servers/dnsmasq/pro
 import { DnsmasqWatch } from '../../../../src/servers/dnsmasq/watch.js';
 import { newRuntime, observe, pass, useSimulatedTime } from '../relay/support.js';
 
-vi.mock('../../../../src/sockets/own-addresses.js', () => ({ ownAddresses: () => [{ address: '192.0.2.1' }] }));
+vi.mock('../../../../src/sockets/interfaces.js', () => ({ ownAddresses: () => [{ address: '192.0.2.1' }] }));
 vi.mock('../../../../src/servers/dnsmasq/process.js', async (original) => ({
   ...(await original()),
   activityOf: vi.fn(),

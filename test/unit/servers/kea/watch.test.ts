@@ -4,10 +4,10 @@ import { sleep } from '../../../../src/runtime/clock.js';
 import { KeaUnreachable } from '../../../../src/servers/kea/control.js';
 import { KeaWatch } from '../../../../src/servers/kea/watch.js';
 import { PendingQueries } from '../../../../src/servers/relay/pending.js';
-import { ownAddresses } from '../../../../src/sockets/own-addresses.js';
+import { ownAddresses } from '../../../../src/sockets/interfaces.js';
 import { newRuntime, observe, pass, useSimulatedTime } from '../relay/support.js';
 
-vi.mock('../../../../src/sockets/own-addresses.js', async (original) => ({
+vi.mock('../../../../src/sockets/interfaces.js', async (original) => ({
   ...(await original()),
   ownAddresses: vi.fn(() => []),
 }));
