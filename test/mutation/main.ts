@@ -22,7 +22,7 @@ const atLeast = (least) => (text) => {
 
 const command = new Command('npm run mutate --')
   .description(`Fails if the tests kill under ${PASS_PERCENT}% of the mutants.`)
-  .argument('[places...]', 'such as rules, src/peer/responder.ts:20 or merger:40-90; by default all of targets.ts')
+  .argument('[places...]', 'such as store, src/gate/grants.ts:20 or merger:40-90; by default all of targets.ts')
   .option('--survivors', 'take the mutants that were killed in earlier runs as killed, and run the others')
   .option('--thorough', 'try every test that reaches a mutant, not just about a second of the quickest')
   .option('--seeds <count>', 'seeds of the simulator to try after the tests', atLeast(0), 12)
