@@ -33,8 +33,8 @@ const service = ha.createStateConfig({
       id: 'partner-down',
       tags: ['serves-all'],
       always: [
-        // Even while paused, as nobody would fetch the leases that it gave from now on.
-        { guard: 'hasStoodDown', ...to('backup', 'An active server has returned.') },
+        // A returning Tandem says so once it has fetched the leases. Later ones would be lost, so a pause does not count.
+        { guard: 'isNotPromoted', ...to('backup', 'An active server has returned.') },
         shared.stayIfPaused,
         shared.stopIfUnhealthy,
       ],

@@ -78,7 +78,7 @@ export interface Input extends Stored {
   delaysUpdates: boolean;
   assumePartnerDeadAfterMs: number;
   unconfirmedLeaseTimeMs: number;
-  /** Before this start it had long been alone, and it was off for less than `unconfirmed-lease-time`. */
+  /** Its partner was declared off, or silent for `unconfirmed-lease-time`, and it was itself off for less than that. */
   hasOnlyRebooted: boolean;
   /** The partner's own setting. Null if it has never been met, or does not limit such leases. */
   partnerLeaseTimeMs: number | null;
@@ -121,7 +121,7 @@ export type HaEvent =
   | { type: 'pause' | 'continue' | 'maintenance.enter' | 'store.synced' }
   /** Its heartbeat has arrived, or it has turned out to be of the other kind. */
   | { type: 'partner.called' | 'partner.replaced' }
-  /** It has been heard from, or only seen: a client has named it, or its host answers on a link. */
+  /** Heard: a message of its own says that it may serve. Seen: a client has named it, or its host answers on a link. */
   | { type: 'partner.heard' | 'partner.seen' }
   /** It says that it has declared this server off, or has given out addresses that this store does not know of. */
   | { type: 'partner.tookAddresses'; leaseTimeMs: number }

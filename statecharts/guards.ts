@@ -45,7 +45,7 @@ export const guards = {
   isUnhealthy: ({ context }) => !context.healthy,
   isBackup: ({ context }) => context.role === 'backup',
   isPromoted: ({ context }) => context.promoted,
-  hasStoodDown: ({ context }) => !context.promoted,
+  isNotPromoted: ({ context }) => !context.promoted,
   takesOver: ({ context }) => context.autoFailover || context.takeoverOrdered,
   clocksDisagree: ({ context }) => Math.abs(context.partner.skewSeconds) > SKEW_LIMIT_SECONDS,
   clocksAgree: ({ context: { partner } }) =>
@@ -62,7 +62,7 @@ export const guards = {
   partnerIsAlone: ({ context }) => isIn(context.partner, 'partner-down'),
   partnerIsOutOfReach: ({ context }) => isOutOfReach(context.partner),
   partnerTookNotice: ({ event }) => 'partner' in event && isIn(event.partner, 'in-maintenance'),
-  heartbeatFailed: ({ context }) =>
+  mayQueueUpdates: ({ context }) =>
     context.state !== 'communication-recovery' && isIn(context.partner, 'unavailable') && context.delaysUpdates,
 
   // A Tandem partner
@@ -92,9 +92,9 @@ export const guards = {
 
   // What may be bound beside a Tandem
   mayHaveBeenDeclaredDown: ({ context }) => context.partnerLeaseTimeMs !== null && !context.hasOnlyRebooted,
-  isDeclaredByOperator: ({ context }) => context.partnerDown?.by === 'operator',
-  isDeclaredByTimer: ({ context }) => context.partnerDown?.by === 'timer',
-  isDeclared: ({ context }) => context.partnerDown !== null,
+  partnerOffByOperator: ({ context }) => context.partnerDown?.by === 'operator',
+  partnerOffByTimer: ({ context }) => context.partnerDown?.by === 'timer',
+  partnerIsDeclaredOff: ({ context }) => context.partnerDown !== null,
   storeNeedsSync: ({ context }) => context.needsSync !== null,
   partnerIsLongSilent: ({ context: { assumePartnerDeadAfterMs: limitMs }, event }) =>
     event.type === 'pool.starved' && limitMs > 0 && event.silentMs >= limitMs,
@@ -114,7 +114,7 @@ export const guards = {
     isIn(context.partner, 'partner-down', 'partner-in-maintenance', 'communication-recovery'),
   keaLetsSync: ({ context }) => keaLetsSync(context) && context.syncLeases,
   keaLetsStart: ({ context }) => keaLetsSync(context),
-  keaIsNotRecovering: ({ context }) => context.state !== 'communication-recovery' || isOutOfReach(context.partner),
+  isNormalOrKeaIsAway: ({ context }) => context.state !== 'communication-recovery' || isOutOfReach(context.partner),
   keaStartsOverWithoutBacklog: ({ context: { partner } }) =>
     isIn(partner, 'waiting', 'syncing', 'ready') && partner.backlogLost,
   keaHasEveryUpdate: ({ context: { partner } }) => isSharing(partner.state) && partner.caughtUp,

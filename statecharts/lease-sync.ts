@@ -36,6 +36,8 @@ export const leaseSync = setup({
   },
   guards: {
     isRunning: ({ context }) => !context.paused,
+    isLastPage: (_, page: Page) => page.isLast,
+    doesNotRetry: ({ context }) => !context.retries,
   },
   actions: {
     countPage: assign(({ context }, page: Page) => ({
@@ -63,7 +65,7 @@ export const leaseSync = setup({
         src: 'fetchPage',
         onDone: [
           {
-            guard: ({ event }) => event.output.isLast,
+            guard: { type: 'isLastPage', params: ({ event }) => event.output },
             target: 'complete',
             description: 'That was the last page.',
             actions: { type: 'countPage', params: ({ event }) => event.output },
@@ -82,11 +84,7 @@ export const leaseSync = setup({
       },
     },
     'page-failed': {
-      always: {
-        guard: ({ context }) => !context.retries,
-        target: 'ended',
-        description: 'An operator began this sync.',
-      },
+      always: { guard: 'doesNotRetry', target: 'ended', description: 'An operator began this sync.' },
       after: { retryDelay: { target: 'between-pages', description: 'Try again.' } },
     },
     complete: {

@@ -33,8 +33,9 @@ export const TAGS = {
   'serves-all': 'Answers every client.',
   'may-overlap': 'May also answer a client that names it, or that the partner leaves waiting.',
   'binds-nothing':
-    'Makes no offers, but for reservations in awaiting-expiry. It renews leases on record, and sends no NAK.',
-  'binds-own-half': "Gives new clients its own half of each pool, and the partner's half only with its consent.",
+    "Makes no offers, but for reservations in awaiting-expiry. It renews leases on record, and sends no NAK. Even a known client's DISCOVER waits.",
+  'binds-own-half':
+    "Gives new clients its own half of each pool, and the partner's half only with its consent. Renews any lease on record, in either half. Reuses an address only once the partner knows that its lease has ended.",
   'binds-starved-pools': 'The same, but uses the whole of each pool in which its half has run out.',
   'binds-whole-pool': 'Gives new clients any free address.',
   'limits-unconfirmed': "An address taken without the partner's consent is leased for unconfirmed-lease-time at most.",

@@ -80,9 +80,9 @@ const active = ha.createStateConfig({
         },
         followTerminated,
         { guard: 'keaHasFailed', ...to('partner-down', shared.SILENT) },
-        { guard: 'heartbeatFailed', ...to('communication-recovery', 'A heartbeat or lease update failed.') },
+        { guard: 'mayQueueUpdates', ...to('communication-recovery', 'A heartbeat or lease update failed.') },
         {
-          guard: 'keaIsNotRecovering',
+          guard: 'isNormalOrKeaIsAway',
           description: 'The rest is for communication-recovery, once the partner answers.',
         },
         {
@@ -153,7 +153,7 @@ const binding = ha.createStateConfig({
   initial: 'whole-pool',
   on: {
     'partner.declaredDown': { guard: 'partnerIsOutOfReach', actions: 'declareEveryPool' },
-    'partner.heard': { guard: 'isDeclared', actions: 'withdrawDeclaration' },
+    'partner.heard': { guard: 'partnerIsDeclaredOff', actions: 'withdrawDeclaration' },
   },
   states: { 'whole-pool': { tags: ['binds-whole-pool'] } },
 });

@@ -79,7 +79,7 @@ const active = ha.createStateConfig({
         shared.terminateOnSkew,
         shared.coverMaintenance,
         { guard: 'partnerIsIdle', ...to('partner-down', IDLE) },
-        { guard: 'heartbeatFailed', ...to('communication-recovery', 'A heartbeat failed.') },
+        { guard: 'mayQueueUpdates', ...to('communication-recovery', 'A heartbeat failed.') },
         { guard: 'hasRecovered', ...to('normal', 'The partner answers again and both have every lease.') },
       ],
       initial: 'normal',
@@ -150,12 +150,12 @@ const service = ha.createStateConfig({
 });
 
 const heard = {
-  guard: 'isDeclared',
+  guard: 'partnerIsDeclaredOff',
   actions: 'withdrawDeclaration',
   description: 'The partner is heard from.',
 } as const;
 const seen = {
-  guard: 'isDeclaredByTimer',
+  guard: 'partnerOffByTimer',
   actions: 'withdrawDeclaration',
   description: 'The partner shows a sign of life.',
 } as const;
@@ -174,7 +174,7 @@ const binding = ha.createStateConfig({
       guard: 'partnerMayBeOff',
       target: '.settled.whole-pool',
       actions: 'declareEveryPool',
-      description: 'An operator gives ha-partner-down.',
+      description: 'An operator gives ha-partner-down. Leases in the own half have their full length.',
     },
     'store.synced': {
       target: '.settled',
@@ -194,9 +194,12 @@ const binding = ha.createStateConfig({
           guard: 'mayHaveBeenDeclaredDown',
           target: 'awaiting-expiry',
           description:
-            'The partner may have taken this half while this server was off. Every lease is short from now on.',
+            'The partner may have taken this half while this server was off. From now until a sync or ha-partner-down, every lease lasts unconfirmed-lease-time at most, even in own-half.',
         },
-        { target: 'settled', description: 'It has never met its partner, or was long alone and has only rebooted.' },
+        {
+          target: 'settled',
+          description: 'It has never met its partner, or was already serving alone and has only rebooted.',
+        },
       ],
     },
     'awaiting-expiry': {
@@ -225,14 +228,14 @@ const binding = ha.createStateConfig({
       states: {
         deciding: {
           always: [
-            { guard: 'isDeclaredByOperator', target: 'whole-pool', description: 'ha-partner-down is in force.' },
+            { guard: 'partnerOffByOperator', target: 'whole-pool', description: 'ha-partner-down is in force.' },
             {
               guard: 'storeNeedsSync',
               target: 'unsynced',
               description:
-                'The store is damaged, restored or contradicted, its role has changed, or it is new. A new one that has never met its partner is trusted on the primary, or with imported leases.',
+                'The store is damaged, restored or contradicted, its role has changed, or it is new. A new one that has never met its partner is trusted on the primary, unless the partner turns it away, or with imported leases.',
             },
-            { guard: 'isDeclaredByTimer', target: 'starved-pools', description: 'The timer has freed some pools.' },
+            { guard: 'partnerOffByTimer', target: 'starved-pools', description: 'The timer has freed some pools.' },
             { target: 'own-half', description: 'Otherwise.' },
           ],
         },

@@ -41,7 +41,10 @@ export class Grants<Message> {
     const { rules, allocator, committer, probe } = this.parts;
     const { address, prefixLength } = grant;
     if (allocator.holderOf(address)) return undefined;
-    if (allocator.lacksConsent(address, client))
+    // A store that is out of date may have forgotten a lease in its own half.
+    const mayHaveForgotten =
+      rules.limitsSomeLeases && rules.store.metadata.needsSync && !this.#isReserved(query, grant);
+    if (mayHaveForgotten || allocator.lacksConsent(address, client))
       return prefixLength === undefined ? probe?.(address).then((isInUse) => !isInUse) : undefined;
     if (!partnerOffers || rules.owns(grant)) return undefined;
     const lease = this.leaseFor(query, grant);

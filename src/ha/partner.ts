@@ -3,6 +3,7 @@ import type { PartnerEvent, PartnerView, Timers, Transition } from '../../statec
 import { partnerWatch } from '../../statecharts/partner-watch.js';
 import { type HaState, type PartnerKind, SKEW_WARNING_SECONDS } from '../../statecharts/states.js';
 import type { Query } from '../dhcp/exchange.js';
+import { distrusted } from '../leases/store/metadata.js';
 import type { SubnetTable } from '../leases/subnets.js';
 import type { Heartbeat } from '../replication/heartbeat.js';
 import { Heartbeats } from '../replication/heartbeat.js';
@@ -216,9 +217,12 @@ export class Partner {
   }
 
   markUnavailable(cause: string): void {
-    const { runtime, peer } = this.parts;
+    const { runtime, peer, store } = this.parts;
     if (this.#state !== 'unavailable') runtime.log.warn({ partner: peer.name }, `The partner is unavailable: ${cause}`);
     else if (cause !== this.failure) this.#warnOfCause(`The partner is still unavailable: ${cause}`);
+    // An empty store may replace a lost one, whose leases the partner has.
+    const { established, lastChange, needsSync } = store.metadata;
+    if (REJECTED.test(cause) && !established && lastChange === 0 && !needsSync) store.note(distrusted('contradicted'));
     this.#state = 'unavailable';
     this.failure = cause;
     this.incompatibility = undefined;

@@ -9,6 +9,7 @@ import type { PoolView, RelationshipView, ServerView } from './relationship-view
 /** More changes than this, waiting for the partner or the local server, are a lag and not just traffic. */
 export const LAG_WARNING_CHANGES = 1000;
 
+const FORGOTTEN = 'A lease that this store lacks may then be given again.';
 const ALONE_STATES = ['partner-down', 'communication-recovery'];
 
 const warning = (code: string, summary: string, advice: string): Finding => ({
@@ -65,7 +66,7 @@ function absenceFinding(partner: NonNullable<RelationshipView['partner']>): Find
   const problem = withFullStop(partner.problem ?? 'Its heartbeats are late');
   if (!leave) {
     const advice = partner['host-is-up']
-      ? `${problem} Its host is running, so it is not taken to be off. Look for a firewall between the two.`
+      ? `${problem} Its host is running, so it is not taken to be off. Look for a firewall between the two, unless that names another cause.`
       : `${problem} Check that it runs, and the link to it.`;
     return cause('partner-unreachable', `${name} has not answered for ${silence}`, advice);
   }
@@ -91,7 +92,8 @@ function authorityFinding(view: RelationshipView): Finding | undefined {
   const remedy = `Start ${partner?.name} or, if it is off for good, run "tandem partner-down".`;
   if (waitSeconds > 0)
     return critical('starting-alone', `new clients must wait another ${waitSeconds} s`, `${promises} ${remedy}`);
-  if (authority === 'none') return critical('store-is-new', 'new clients get no address', `${promises} ${remedy}`);
+  if (authority === 'none')
+    return critical('store-is-new', 'new clients get no address', `${promises} ${remedy} ${FORGOTTEN}`);
   if (longest === null) return undefined;
   const advice = `${local.name} started alone, and ${partner?.name} may take it to be off. ${remedy}`;
   return warning('short-leases', `leases last ${duration(longest)} at most`, advice);

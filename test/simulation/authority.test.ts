@@ -317,6 +317,22 @@ test('why says that a DISCOVER waits after a start alone', async () => {
   expect(clients[0].reason).toMatch(/no DISCOVER: new clients must wait another \d+ s/);
 });
 
+test('a rebuilt primary that its running partner turns away gives out no address', async () => {
+  const { world, one, startBoth, arrive, served, wait } = story();
+  await startBoth();
+  await served(arrive(4));
+  one.crash();
+  one.wipe();
+  world.network.cut(...world.hosts);
+  one.start();
+  one.relationship.partner.markUnavailable('it refuses the user or password (HTTP 401)');
+  const clients = arrive(2, [one]);
+  await wait(10_000);
+  expect([servedCount(clients), codesOf(one)]).toEqual([0, expect.arrayContaining(['store-is-new'])]);
+  world.network.heal();
+  await served(clients);
+});
+
 test.for([8, -8])('a boot %i hours off ends no lease, and one that ran out meanwhile is ended', async (hours) => {
   const { world, one, two, startBoth, arrive, served, wait, until } = story({ lifetime: 100 });
   await startBoth();

@@ -10,6 +10,7 @@ import {
   isReleased,
   larger,
   raised,
+  type SharedBinding,
 } from '../binding.js';
 import { clientKey, type Lease, sameClient } from '../lease.js';
 import type { BindingRules } from './binding-rules.js';
@@ -67,8 +68,8 @@ export class Merger {
   merge(report: BindingReport): void {
     this.requireFamily(report.lease);
     const local = this.rules.store.get(report.lease.address);
-    if (local && this.isOutdated(report, local)) return;
-    if (isProposal(report) && this.rules.owns(report.lease)) this.#decideProposal(report, local);
+    if (local && this.isOutdated(report, local)) this.#displaceAdopted(report, local);
+    else if (isProposal(report) && this.rules.owns(report.lease)) this.#decideProposal(report, local);
     else if (local?.generation === report.generation) this.#join(report, local);
     else if (local && this.rules.isHeld(local) && !this.#endedWhileOff(local, report)) this.#resolve(report, local);
     else this.#replace(report, local);
@@ -96,6 +97,15 @@ export class Merger {
 
   isOutdated(report: BindingReport, local: Binding): boolean {
     return report.generation < local.generation;
+  }
+
+  /** A new store may have adopted an old lease file, whose times are partly guessed. What the pair granted counts more. */
+  #displaceAdopted(report: BindingReport, local: Binding): void {
+    const isAdopted = !this.rules.store.metadata.established && !local.fromPartner && covers([0, 0], local.grants);
+    const isRunning = !report.ended && report.remainingMs > 0 && !covers([0, 0], report.grants);
+    if (!isAdopted || !isRunning || sameClient(report.lease, local.lease)) return;
+    if (this.rules.isHeld(local)) this.#reportConflict(report.lease, local.lease);
+    this.#bindAbove(local, report.lease, report.remainingMs);
   }
 
   /** The store's clock stood still while this node was off, but the wall clock and the partner's new client agree. */
@@ -220,9 +230,9 @@ export class Merger {
     }
   }
 
-  #bindAbove(report: BindingReport, lease: Lease, lastsMs: number): void {
+  #bindAbove({ generation }: SharedBinding, lease: Lease, lastsMs: number): void {
     const { store } = this.rules;
-    store.noteInPassing({ lastStamp: Math.max(store.metadata.lastStamp, report.generation) });
+    store.noteInPassing({ lastStamp: Math.max(store.metadata.lastStamp, generation) });
     this.rules.grant(lease, 'bind', 'partner', { lastsMs });
   }
 

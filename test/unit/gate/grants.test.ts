@@ -41,6 +41,13 @@ describe('an offer', () => {
     expect(await confirming(ack4(host).grants[0], settings)).toEqual(outcome);
   });
 
+  test('in the own half asks the link, if an operator has freed a store that is out of date', async () => {
+    const { grants, store } = gateParts({ policy: WHOLE_POOL, probe: async () => true });
+    store.note({ needsSync: 'restored' });
+    const query = queryWith();
+    expect(await grants.confirmOffer(query, ack4(OURS).grants[0], query.client, false)).toBe(false);
+  });
+
   test('of a prefix asks no link', async () => {
     const settings = { subnets: [SUBNET6], policy: WHOLE_POOL, query: query6With() };
     expect(await confirming(ack6('fd09:0:0:100::/56').grants[0], settings)).toEqual(UNASKED);

@@ -343,3 +343,34 @@ describe('a backup', () => {
     expect(copied(local, { ...earlier, ...report })).toEqual(untouched(local));
   });
 });
+
+describe('a lease that a new store has adopted', () => {
+  /** Who has the address after a report of the partner's that has an earlier generation. */
+  function holderAfter(report, { established = false, ...local } = {}) {
+    const { rules, store } = storeWith(OWN, { grants: [0, 0], generation: STAMP, stamp: STAMP, ...local });
+    store.note({ established });
+    const merger = new Merger(rules, 4);
+    const clashes = [];
+    merger.conflicted.listen((clash) => clashes.push(clash));
+    merger.merge({ ...reportAt(OWN), lease: leaseAt(OWN, OTHER), ...report });
+    const { lease, generation } = store.get(OWN);
+    return [lease.hwAddress, generation > STAMP, clashes.length];
+  }
+
+  test('gives way to a running lease that the pair has granted', () => {
+    expect(holderAfter({})).toEqual([OTHER.hwAddress, true, 1]);
+    expect(holderAfter({}, CLOSED)).toEqual([OTHER.hwAddress, true, 0]);
+  });
+
+  test.each([
+    ['an ended lease', { ended: true }, {}],
+    ['an overdue lease', { remainingMs: 0 }, {}],
+    ['another adopted lease', { grants: [0, 0] }, {}],
+    ['a lease of the same client', { lease: leaseAt(OWN, CLIENT) }, {}],
+    ['any, once the store has synced', {}, { established: true }],
+    ['any, once it has been renewed', {}, { grants: [1, 0] }],
+    ['any, if it came from the partner', {}, { fromPartner: true }],
+  ])('stands against %s', (_, report, local) => {
+    expect(holderAfter(report, local)).toEqual([CLIENT.hwAddress, false, 0]);
+  });
+});

@@ -25,7 +25,7 @@ test.for(KINDS)('with a partner of the kind %s the machine comes to rest in ever
 test.for(KINDS)('with a partner of the kind %s a paused machine stays where it is', (kind) => {
   const firstGuards = descendantsOf(MACHINES[kind].states.service)
     .filter(({ always, key }) => always && key !== 'own-scope')
-    .map(({ always }) => always.find(({ guard }) => guard !== 'hasStoodDown'));
+    .map(({ always }) => always.find(({ guard }) => guard !== 'isNotPromoted'));
   expect(firstGuards.length).toBeGreaterThan(3);
   for (const first of firstGuards) expect(first).toMatchObject({ guard: 'isPaused', target: undefined });
 });

@@ -13,14 +13,19 @@ A server runs one of three machines, by the kind of its partner. Each has three 
 says whose clients it answers, **binding** which addresses it may give them, and **shutdown** how it hands them over.
 Its tags say what a state means, and \`policy.ts\` turns them into what the DHCP port does.
 
-- A state without a \`serves-\` tag answers nobody. Nor does any state while the server is unhealthy or \`dhcp-disable\` is in force.
+- A state without a \`serves-\` tag answers nobody, but a client that takes up an offer already made. Nor does any state while the server is unhealthy or \`dhcp-disable\` is in force.
 - \`ha-scopes\` replaces the scopes until the next transition, and switches \`may-overlap\` off.
-- Each server owns half of every pool: even addresses are the primary's. With \`send-lease-updates\` off nothing is checked.
+- Beside a Tandem, even addresses are the primary's half and odd ones its partner's. Unlike in Kea, \`partner-down\` does not
+  free the other half: only **binding** does. Beside Kea there are no halves. With \`send-lease-updates\` off nothing is checked.
 - \`normal\` is reported as \`load-balancing\` or \`hot-standby\`, whichever the mode names.
 - A state has the tags and the rows of the states around it. Rows without an event are automatic. They are tried in order
   after every event, the first that applies wins, and one without a target means that the state stays.
 - \`guards.ts\` spells out each guard, \`context.ts\` each event, and \`setup.ts\` each delay. In **service**, the reason is the
   sentence that the log shows.
+- A partner \`HasFailed\` when it is silent and, unless \`max-unacked-clients\` is 0, has left more clients than that waiting.
+- A pause stops **service** alone. A backup that is promoted while paused serves after \`ha-continue\`.
+- By default \`max-response-delay\` is 750 ms and \`max-unacked-clients\` 0 (beside Kea 60 s and 10), \`unconfirmed-lease-time\` is
+  2 min, and \`assume-partner-dead-after\` 1 h. The [glossary](../docs/architecture.md#glossary) has the other words.
 
 | Tag | Meaning |
 |---|---|`;
