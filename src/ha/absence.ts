@@ -1,10 +1,7 @@
 import type { HaEvent } from '../../statecharts/context.js';
 import type { Allocator } from '../leases/allocation/allocator.js';
-import type { BindingRules } from '../leases/rules/binding-rules.js';
-import type { LeaseStore } from '../leases/store/store.js';
 import type { Pool } from '../leases/subnets.js';
-import type { RelationshipSettings } from '../replication/settings.js';
-import type { Runtime } from '../runtime/runtime.js';
+import type { PeerParts } from '../replication/peers.js';
 import { throttled } from '../runtime/throttled.js';
 import type { Chart } from './chart.js';
 import type { Partner } from './partner.js';
@@ -15,28 +12,17 @@ const WARNING_PERIOD_MS = 60_000;
 /** How often at most a node that is alone writes down that it is still running. */
 const MAX_ALONE_NOTE_MS = 10_000;
 
-interface AbsenceParts {
-  settings: RelationshipSettings;
-  store: LeaseStore;
-  rules: BindingRules;
-  allocator: Allocator;
-  partner: Partner;
-  chart: Chart;
-  runtime: Runtime;
-}
+type StoreParts = Pick<PeerParts, 'settings' | 'store' | 'rules' | 'runtime'>;
+type AbsenceParts = StoreParts & { allocator: Allocator; partner: Partner; chart: Chart };
 
 /** By the wall clock: how long ago the node last noted that it had long been alone. */
-const sinceAloneMs = ({ metadata }: LeaseStore, { clock }: Runtime): number =>
-  clock.wallMs() - (metadata.aloneAtMs ?? Number.NEGATIVE_INFINITY);
+const sinceAloneMs = ({ store, runtime }: StoreParts): number =>
+  runtime.clock.wallMs() - (store.metadata.aloneAtMs ?? Number.NEGATIVE_INFINITY);
 
 /** Had the partner started in so short a time, it would still be waiting for this node's leases to end. */
-export function hasOnlyRebooted({
-  store,
-  settings,
-  runtime,
-}: Pick<AbsenceParts, 'store' | 'settings' | 'runtime'>): boolean {
-  const offMs = sinceAloneMs(store, runtime);
-  return offMs >= 0 && offMs < settings.unconfirmedLeaseTimeMs;
+export function hasOnlyRebooted(parts: StoreParts): boolean {
+  const offMs = sinceAloneMs(parts);
+  return offMs >= 0 && offMs < parts.settings.unconfirmedLeaseTimeMs;
 }
 
 /** Times the partner's absence across restarts, looks for signs of it, and warns when this node's half runs low. */
@@ -72,9 +58,9 @@ export class Absence {
   }
 
   async tick(): Promise<void> {
-    const { store, settings, runtime, partner } = this.parts;
+    const { settings, partner } = this.parts;
     const periodMs = Math.min(MAX_ALONE_NOTE_MS, settings.unconfirmedLeaseTimeMs / 4);
-    if (Math.abs(sinceAloneMs(store, runtime)) >= periodMs) this.noteIfAlone();
+    if (Math.abs(sinceAloneMs(this.parts)) >= periodMs) this.noteIfAlone();
     if (this.#isLooking) return;
     this.#isLooking = true;
     this.isPartnersHostUp = await partner.seemsToRun();

@@ -94,13 +94,8 @@ export const peerCommands = [
     run(args, call) {
       const { family } = call.service;
       const origin = originOf(args);
-      if (
-        networkStatesOf(call).some(
-          (networkState) => !networkState.has(origin) && networkState.origins.length >= MAX_ORIGINS,
-        )
-      ) {
+      if (networkStatesOf(call).some((state) => !state.has(origin) && state.origins.length >= MAX_ORIGINS))
         throw new UserError(`DHCP is disabled by ${MAX_ORIGINS} origins already. Undo some with dhcp-enable.`);
-      }
       // A partner sends this again before each page, and may die without undoing it.
       const pageSeconds = Math.ceil(relationshipOf(call, {}).settings.syncTimeoutMs / 1000);
       const period = args['max-period'] ?? (args.origin === 'ha-partner' ? pageSeconds : undefined);

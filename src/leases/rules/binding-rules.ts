@@ -182,12 +182,8 @@ export class BindingRules {
     const generation = lease.cltt * 4000;
     if (previous && previous.lease.cltt >= lease.cltt) return false;
     if (cause === 'import') this.trustImports();
-    this.#putForeign(
-      previous,
-      lease,
-      previous && previous.generation >= generation ? this.nextStamp() : generation,
-      cause,
-    );
+    const isOutranked = previous !== undefined && previous.generation >= generation;
+    this.#putForeign(previous, lease, isOutranked ? this.nextStamp() : generation, cause);
     return true;
   }
 
@@ -254,13 +250,10 @@ export class BindingRules {
   }
 
   #end(previous: Binding, next: Binding, cause: Cause): void {
-    const heldUntil = Math.min(previous.heldUntil, this.store.now());
+    const { store } = this;
+    const heldUntil = Math.min(previous.heldUntil, store.now());
     const unconfirmed = this.isUnconfirmed(previous);
-    this.store.put(
-      previous,
-      { ...next, heldUntil, change: this.store.nextChange, fromPartner: false, unconfirmed },
-      cause,
-    );
+    store.put(previous, { ...next, heldUntil, change: store.nextChange, fromPartner: false, unconfirmed }, cause);
   }
 
   #putForeign(previous: Binding | undefined, lease: Lease, generation: number, cause: Cause): void {

@@ -122,11 +122,8 @@ export class BackupPeer extends OtherPeer {
       limit: settings.syncPageLimit,
     };
     for (;;) {
-      const page = readShape(
-        pageShape,
-        await this.#call(FETCH_COMMAND, fetch, settings.syncTimeoutMs),
-        "the backup's page",
-      );
+      const answer = await this.#call(FETCH_COMMAND, fetch, settings.syncTimeoutMs);
+      const page = readShape(pageShape, answer, "the backup's page");
       // Only the partner can acknowledge an ending, so the backup's are left out and those leases run out here.
       for (const report of page.bindings.map(fromReportRow)) if (!report.ended) feed.merger.takeFromBackup(report);
       if (page.left === 0) return page.through;

@@ -9,7 +9,8 @@ import { type Clock, sleep, within } from '../../runtime/clock.js';
 import { Signal } from '../../runtime/signal.js';
 import type { Heartbeat } from '../heartbeat.js';
 import type { LocalNode, PartnerCommands } from '../link.js';
-import { COMMAND_TIMEOUT_MS, type PeerTransport } from '../transport/transport.js';
+import { COMMAND_TIMEOUT_MS } from '../transport/transport.js';
+import type { KeaLinkParts } from './pages.js';
 import { DISABLE_ORIGIN, type KeaSync } from './sync.js';
 
 /** Kea changes state right after its heartbeat is answered, so that is the time to ask it. */
@@ -26,13 +27,7 @@ const statusShape = z.object({
   'high-availability': z.array(z.object({ 'ha-servers': z.object({ local: z.looseObject({}) }) })),
 });
 
-interface Parts {
-  node: LocalNode;
-  transport: PeerTransport;
-  clock: Clock;
-  sync: KeaSync;
-  hurryHeartbeat(): void;
-}
+type Parts = KeaLinkParts & { node: LocalNode; clock: Clock; sync: KeaSync; hurryHeartbeat(): void };
 
 /** What this node tells a Kea partner, and when, so that Kea's own rules lead it to do the right thing. */
 export class KeaCommands implements PartnerCommands {
