@@ -313,7 +313,7 @@ test('why says that a DISCOVER waits after a start alone', async () => {
   for (const host of [one, two]) host.powerOff();
   one.start();
   await wait(3000);
-  const { clients } = (await whyCommand.run({ client: '02:00:00:00:00:01' }, { node: one.node })).arguments;
+  const { clients } = (await whyCommand.run({ client: '02:00:00:00:00:01' }, { node: one.node, caller: {} })).arguments;
   expect(clients[0].reason).toMatch(/no DISCOVER: new clients must wait another \d+ s/);
 });
 
@@ -330,6 +330,7 @@ test('a rebuilt primary that its running partner turns away gives out no address
   await wait(10_000);
   expect([servedCount(clients), codesOf(one)]).toEqual([0, expect.arrayContaining(['store-is-new'])]);
   world.network.heal();
+  for (const client of clients) client.reach = world.hosts;
   await served(clients);
 });
 
