@@ -12,8 +12,8 @@ import { openLine } from './line.js';
 export const FAMILIES = [4, 6];
 
 /** The oldest release reads these too, so they take no newer key. */
-function settingsFor(place, { places, dhcpPort }, relays, lines) {
-  const peers = places.map(({ name, role, peerPort }, index) => ({
+function settingsFor(place, { members, dhcpPort }, relays, lines) {
+  const peers = members.map(({ name, role, peerPort }, index) => ({
     name,
     role,
     url: `http://127.0.0.1:${name === place.name ? peerPort : lines[index].port}/`,
