@@ -112,8 +112,8 @@ export class Admission<Message> {
       before.query.kind === query.kind &&
       before.query.serverId === query.serverId &&
       now - before.lastMs < RETRY_GAP_MS &&
-      // The answer to an INFORM leaves no trace here, so only its transaction shows a retry.
-      (query.kind !== 'other' || before.query.transactionId === query.transactionId) &&
+      // The answer to an INFORM or a choice of server may leave no trace here, so only the transaction shows a retry.
+      ((query.kind !== 'other' && !query.selecting) || before.query.transactionId === query.transactionId) &&
       !(before.query.transactionId !== query.transactionId && this.#wasServed(before));
     const waiting: Waiting<Message> = goesOn
       ? before

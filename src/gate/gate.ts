@@ -101,7 +101,10 @@ export class Gate<Message> {
     }
     if (reply?.kind === 'offer') {
       reply = await vetOffer(this.#grants, query, reply, hints, this.policy);
-      if (!reply) return this.#count('no-address');
+      if (!reply) {
+        allocator.withdrawOffer(query.client);
+        return this.#count('no-address');
+      }
     }
     if (!reply) {
       // Kea is silent about a client that it has no lease for. With the lease back, the client's next try is answered.

@@ -76,6 +76,7 @@ export class Grants<Message> {
     const asGranted = grants.map((grant) => this.leaseFor(query, grant));
     const leases = ack === granted ? asGranted : ack.grants.map((grant) => this.leaseFor(query, grant));
     const grantedMs = rules.store.now();
+    const { lastChange } = rules.store.metadata;
     let recorded: boolean[];
     mirror.noteGranted(asGranted);
     try {
@@ -92,7 +93,7 @@ export class Grants<Message> {
       const lateSeconds = Math.ceil((rules.store.now() - grantedMs - EXPIRY_GRACE_MS) / 1000);
       const seconds = Math.min(...leases.map(({ validLifetime }) => validLifetime)) - lateSeconds;
       if (lateSeconds > 0 && seconds <= 0) return { withheld: leases, isRefused: false };
-      for (const lease of leases) this.#releaseLeftBehind(query, lease, leases);
+      for (const lease of leases) this.#releaseLeftBehind(query, lease, leases, lastChange);
       return { ack: lateSeconds > 0 ? shorten(ack, seconds) : ack };
     }
     const isOthers = (lease: Lease): boolean => {
@@ -131,15 +132,15 @@ export class Grants<Message> {
     );
   }
 
-  /** Ends the client's lease on an address that it has moved away from. One that it still names, it may be using. */
-  #releaseLeftBehind({ addresses, client }: Query<Message>, lease: Lease, granted: Lease[]): void {
+  /** Ends the client's lease on an address that it has moved away from. One that it has named or renewed since, it may be using. */
+  #releaseLeftBehind({ addresses, client }: Query<Message>, lease: Lease, granted: Lease[], before: number): void {
     const { rules, allocator } = this.parts;
     for (const binding of rules.store.bindingsOf(lease)) {
       const { address, prefixLength } = binding.lease;
       if (addresses.includes(address) || granted.some((each) => each.address === address)) continue;
       const isSameKind = (prefixLength === undefined) === (lease.prefixLength === undefined);
-      if (isSameKind && rules.isHeld(binding) && allocator.subnets.givesUp(address, lease.address, client))
-        rules.release(binding, 'client');
+      const isLeft = isSameKind && binding.change <= before && rules.isHeld(binding);
+      if (isLeft && allocator.subnets.givesUp(address, lease.address, client)) rules.release(binding, 'client');
     }
   }
 

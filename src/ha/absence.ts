@@ -65,7 +65,8 @@ export class Absence {
     this.#isLooking = true;
     this.isPartnersHostUp = await partner.seemsToRun();
     this.#isLooking = false;
-    if (this.isPartnersHostUp) this.end('partner.seen');
+    // Nobody looks for a partner that still counts as in reach, so that time is no silence.
+    if (this.isPartnersHostUp || (partner.isInReach && partner.view.state !== 'waiting')) this.end('partner.seen');
   }
 
   /** Lets the next start tell a reboot from a long absence. */

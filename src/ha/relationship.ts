@@ -11,7 +11,7 @@ import { Merger } from '../leases/rules/merger.js';
 import { SLOW_COMMIT_MS } from '../leases/store/disk.js';
 import type { LeaseStore } from '../leases/store/store.js';
 import { Backups } from '../replication/backup/backups.js';
-import { partnerOf, scopeNamesOf } from '../replication/peers.js';
+import { type PeerParts, partnerOf, scopeNamesOf } from '../replication/peers.js';
 import type { RelationshipSettings } from '../replication/settings.js';
 import { ChangeFeed } from '../replication/tandem/change-feed.js';
 import type { PeerSettings } from '../replication/transport/peer.js';
@@ -46,13 +46,9 @@ export interface LocalSide {
   probe?: ((address: string) => Promise<boolean>) | undefined;
 }
 
-export interface RelationshipParts {
-  settings: RelationshipSettings;
-  family: Family;
-  store: LeaseStore;
+export interface RelationshipParts extends Pick<PeerParts, 'settings' | 'family' | 'store' | 'runtime'> {
   local: LocalSide;
   connect(peer: PeerSettings): PeerTransport;
-  runtime: Runtime;
 }
 
 /**
@@ -117,11 +113,8 @@ export class Relationship {
         partnerHasLeases: () => partner?.hasLeases === true,
       },
     });
-    this.committer = new Committer(
-      rules,
-      () =>
-        partner?.link ?? { confirm: () => (settings.waitBackupAck ? this.backups.confirm() : Promise.resolve(true)) },
-    );
+    const alone = { confirm: () => (settings.waitBackupAck ? this.backups.confirm() : Promise.resolve(true)) };
+    this.committer = new Committer(rules, () => partner?.link ?? alone);
     this.chart = this.#newChart();
     this.absence = partner && new Absence({ ...parts, allocator, partner, chart: this.chart });
     this.policy = this.#applyPolicies();

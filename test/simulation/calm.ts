@@ -44,8 +44,8 @@ function checkThatAllWereTold(world) {
 export async function calm(world) {
   const { random, time, actives, clients, plan, weather } = world;
   Object.assign(weather, drawCalmWeather(random));
-  // Real clients wait for seconds. These must at least outlast the link.
-  plan.retryMs = Math.max(plan.retryMs, 2 * (weather.peerSteadyMs + weather.diskMs));
+  // Real clients wait for seconds. These must at least outlast an ACK, which may take two round trips.
+  plan.retryMs = Math.max(plan.retryMs, 50 + 4 * (weather.peerSteadyMs + weather.diskMs));
   world.trace?.(JSON.stringify(weather));
   // An offer and an ACK may each wait for the batch before theirs, and every batch for both disks.
   const exchangeMs = 100 + 8 * (weather.peerSteadyMs + weather.diskMs);

@@ -37,5 +37,6 @@ export async function vouch(world, host, command) {
   const { doubts } = host.disk;
   const { isVouched } = doubts;
   doubts.isVouched = true;
-  if ((await host.send(command))?.result !== 0) doubts.isVouched = isVouched;
+  // A full disk fails the command after it has taken effect.
+  if ((await host.send(command))?.result !== 0 && !host.disk.isFull) doubts.isVouched = isVouched;
 }

@@ -11,6 +11,8 @@ import type { InitOptions, Json, Plan } from './init/plan.js';
 import { adaptRelationship, hasCredentials, PEER_USER } from './init/relationship.js';
 import { settingsText } from './init/settings-text.js';
 
+const MODES = ['load-balancing', 'hot-standby'];
+
 const SECRET_BYTES = 24;
 
 const isFromKeaHook = (relationship: Json): boolean => 'this-server-name' in relationship;
@@ -115,12 +117,7 @@ export function addInitCommand(program: Command): void {
     .addOption(new Option('--from-dnsmasq <file>', 'the configuration of dnsmasq').conflicts('fromKea'))
     .option('--primary <host>', 'address or name of the first server, where the file names no peers')
     .option('--secondary <host>', 'address or name of the second server')
-    .addOption(
-      new Option('--mode <mode>', 'for a new pair (default: load-balancing)').choices([
-        'load-balancing',
-        'hot-standby',
-      ]),
-    )
+    .addOption(new Option('--mode <mode>', 'for a new pair (default: load-balancing)').choices(MODES))
     .option('--interface <name>', "an interface for clients, in place of the file's; may be repeated", collect)
     .option('-o, --output <file>', 'where to write the settings', 'tandem.json')
     .option('--no-secret', 'admit the partner by its address alone')

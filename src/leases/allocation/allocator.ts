@@ -170,9 +170,15 @@ export class Allocator {
     return true;
   }
 
-  /** Somebody else has the address, or has been offered it. */
+  /** The partner has asked for the address anew, so what was kept for its earlier offer has lapsed. */
+  forgetPartnersOffer(address: string): void {
+    const offer = this.#offersByAddress.get(address);
+    if (offer?.key === '' && offer.client !== NOBODY) this.#offersByAddress.delete(address);
+  }
+
+  /** Somebody else has the address, or has been offered it by the partner, which soon lapses. */
   avoid(address: string): void {
-    this.#keep(address, NOBODY);
+    this.#keep(address, NOBODY, this.rules.authorityAt(address) === 'whole-pool' ? undefined : OFFER_LIFETIME_MS);
     this.#ownFirstUntilMs = this.clock.monotonicMs() + OFFER_LIFETIME_MS;
   }
 
@@ -229,9 +235,8 @@ export class Allocator {
     this.#halvesWithOffers.add(half);
   }
 
-  #keep(address: string, client: Client): void {
-    const until = this.clock.monotonicMs() + PARTNERS_OFFER_LIFETIME_MS;
-    this.#offersByAddress.set(address, { address, client, key: '', until });
+  #keep(address: string, client: Client, forMs = PARTNERS_OFFER_LIFETIME_MS): void {
+    this.#offersByAddress.set(address, { address, client, key: '', until: this.clock.monotonicMs() + forMs });
   }
 
   /** Of the addresses that one search examines, the one that the partner is least likely to have given out. */

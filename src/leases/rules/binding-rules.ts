@@ -141,8 +141,10 @@ export class BindingRules {
     const unconfirmed = this.lacksConsent(verdict === 'extend' && previous ? previous.lease : lease, reserved);
     const breach = cause === 'client' && this.#breachIn(lease, reserved, previous);
     if (breach) this.store.breakDown(`${lease.address} cannot be granted, as ${breach}`);
-    // A promoted backup has no count of its own in a binding, so each of its grants is a new generation.
-    const kept = verdict === 'extend' && !this.store.metadata.standIn?.promoted ? previous : undefined;
+    // A promoted backup has no count of its own, and a store in doubt may repeat one. So each grant is a new generation.
+    const { standIn, needsSync } = this.store.metadata;
+    const hasOwnCount = !standIn?.promoted && !(needsSync && this.policy.unconfirmedLifetime);
+    const kept = verdict === 'extend' && hasOwnCount ? previous : undefined;
     const stamp = this.nextStamp();
     const change = this.store.nextChange;
     const heldUntil = this.store.now() + lastsMs + EXPIRY_GRACE_MS;
@@ -156,7 +158,7 @@ export class BindingRules {
       heldUntil: verdict === 'extend' && previous ? Math.max(heldUntil, previous.heldUntil) : heldUntil,
       change,
       // The partner may have an earlier binding of an address that was taken without its consent.
-      born: unconfirmed ? 0 : (kept?.born ?? change),
+      born: unconfirmed ? 0 : verdict === 'bind' ? change : (kept?.born ?? 0),
       closed: false,
       partnerEnded: false,
       fromPartner: false,

@@ -33,11 +33,9 @@ function followsForeign(report: BindingReport, local: Binding): boolean {
   return covers([0, 0], local.grants) && (lead > 0 || isItsRelease);
 }
 
-/** A restored store gives counts again that a backup has seen end. The later stamp shows that such a grant is new. */
-function outranking(report: BindingReport, local: Binding): BindingReport {
-  const isNew = isEnded(local) && !report.ended && report.stamp > local.stamp && covers(local.grants, report.grants);
-  return isNew ? { ...report, grants: raised(local.grants, 0) } : report;
-}
+/** A store that was restored, or had its partner's role, gives a count again. The later stamp shows that grant is new. */
+const outlives = (one: BindingReport, other: BindingReport): boolean =>
+  other.ended && !one.ended && one.stamp > other.stamp && covers(other.grants, one.grants);
 
 /** Folds the partner's reports into the store. A report may come late, twice or out of order. */
 export class Merger {
@@ -70,7 +68,7 @@ export class Merger {
     const local = this.rules.store.get(report.lease.address);
     if (local && this.isOutdated(report, local)) this.#displaceAdopted(report, local);
     else if (isProposal(report) && this.rules.owns(report.lease)) this.#decideProposal(report, local);
-    else if (local?.generation === report.generation) this.#join(report, local);
+    else if (local?.generation === report.generation) this.#joinOrOutrank(report, local);
     else if (local && this.rules.isHeld(local) && !this.#endedWhileOff(local, report)) this.#resolve(report, local);
     else this.#replace(report, local);
   }
@@ -80,12 +78,13 @@ export class Merger {
     this.requireFamily(report.lease);
     const local = this.rules.store.get(report.lease.address);
     if (!local) this.#replace(report, local);
-    else if (local.generation === report.generation) this.#join(outranking(report, local), local);
+    else if (local.generation === report.generation)
+      this.#join(outlives(report, this.report(local)) ? { ...report, grants: raised(local.grants, 0) } : report, local);
     // The backup cannot tell which of two generations the active servers go by, so it keeps the one that is running.
     else if (report.ended && this.rules.isHeld(local)) return;
     else if (!this.isOutdated(report, local) || followsForeign(report, local)) this.#replace(report, local);
-    // They never hear of a lease that it gave while promoted, if that ended meanwhile.
-    else if (local.born > 0 && !report.ended && !this.rules.isHeld(local)) this.#replace(report, local);
+    // They may have lost a later generation, or never heard of one that it gave while promoted.
+    else if (!report.ended && !this.rules.isHeld(local)) this.#replace(report, local);
   }
 
   /** A running lease from a backup, which may have missed a later binding of the address that has ended since. */
@@ -140,6 +139,13 @@ export class Merger {
     store.put(local, next, 'partner');
   }
 
+  #joinOrOutrank(report: BindingReport, local: Binding): void {
+    const ours = this.report(local);
+    if (outlives(report, ours)) this.#bindAbove(report, report.lease, report.remainingMs);
+    else if (outlives(ours, report) && ours.remainingMs > 0) this.#reassert(local, report);
+    else this.#join(report, local);
+  }
+
   #join(report: BindingReport, local: Binding): void {
     const { rules } = this;
     const now = rules.store.now();
@@ -187,10 +193,21 @@ export class Merger {
       this.#carryOver(report, local, report.lease.cltt > local.lease.cltt ? report.lease : local.lease);
     } else if (isOver) {
       this.#reassert(local, report);
+    } else if (this.#wasWaitedOut(report, local)) {
+      this.#reportConflict(local.lease, report.lease);
+      this.#reassert(local, report);
     } else {
       this.#reportConflict(report.lease, local.lease);
       this.#carryOver(report, local, report.lease);
     }
+  }
+
+  /** This node started alone and let the partner's unconfirmed leases end first, but the partner's clock stood still. */
+  #wasWaitedOut({ grants }: BindingReport, local: Binding): boolean {
+    const { side, store, policy } = this.rules;
+    const isShort = store.metadata.mayBeDeclaredDown && local.lease.validLifetime <= (policy.unconfirmedLifetime ?? 0);
+    const isFresh = isShort && local.change > store.openedAt.change;
+    return isFresh && this.rules.owns(local.lease) && grants[side] === 0 && grants[1 - side] !== 0;
   }
 
   /** Joins the partner's generation, which must now last for as long as our client trusts its lease. */

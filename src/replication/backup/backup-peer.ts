@@ -79,7 +79,7 @@ export class BackupPeer extends OtherPeer {
   async #restoreFrom(storeId: string): Promise<void> {
     this.#restore.stage = 'begun';
     await this.#fetchAfter(storeId, 0);
-    await this.#passOn();
+    await this.parts.store.flush();
     this.parts.rules.trustImports();
     this.#restore.stage = 'over';
     this.parts.runtime.log.info({ peer: this.name }, `Filled the new store from the backup ${this.name}.`);
@@ -100,20 +100,13 @@ export class BackupPeer extends OtherPeer {
     }
     cursor = await this.#fetchAfter(storeId, cursor);
     store.note({ cursors: { ...store.metadata.cursors, [key]: { storeId, change: cursor } } });
-    await this.#passOn();
+    await store.flush();
     this.#hasServed = false;
     runtime.log.info({ peer: this.name }, `Took over the leases that the promoted backup ${this.name} gave out.`);
   }
 
-  /** To the store, fetched leases look as if they came from the partner, which may not have them. */
-  #passOn(): Promise<void> {
-    const { store } = this.parts;
-    store.note({ resendThrough: store.metadata.lastChange });
-    return store.flush();
-  }
-
   async #fetchAfter(from: string, cursor: number): Promise<number> {
-    const { feed, settings } = this.parts;
+    const { merger, store, settings } = this.parts;
     const fetch: Fetch = {
       'server-name': settings.self.name,
       'store-id': null,
@@ -125,7 +118,9 @@ export class BackupPeer extends OtherPeer {
       const answer = await this.#call(FETCH_COMMAND, fetch, settings.syncTimeoutMs);
       const page = readShape(pageShape, answer, "the backup's page");
       // Only the partner can acknowledge an ending, so the backup's are left out and those leases run out here.
-      for (const report of page.bindings.map(fromReportRow)) if (!report.ended) feed.merger.takeFromBackup(report);
+      for (const report of page.bindings.map(fromReportRow)) if (!report.ended) merger.takeFromBackup(report);
+      // To the store they look as if they came from the partner, which may not have them.
+      store.note({ resendThrough: store.metadata.lastChange });
       if (page.left === 0) return page.through;
       fetch.after = page.through;
     }

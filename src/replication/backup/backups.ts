@@ -22,9 +22,8 @@ export class Backups {
     const { settings, connect, node } = parts;
     const partsFor = (peer: PeerSettings): OtherPeerParts => ({ ...parts, peer, transport: connect(peer) });
     if (settings.self.role === 'backup') {
-      this.#sources = activePeers(settings).map(
-        (peer) => new SourcePeer(partsFor(peer), (name) => this.standDown(name)),
-      );
+      const standDown = (name: string): void => this.standDown(name);
+      this.#sources = activePeers(settings).map((peer) => new SourcePeer(partsFor(peer), standDown));
     } else if (settings.sendLeaseUpdates) {
       const backups = settings.peers.filter(({ role }) => role === 'backup');
       this.#backups = backups.map((peer) => new BackupPeer(partsFor(peer), node));

@@ -198,11 +198,8 @@ export class KeaLink implements PartnerLink {
     if (recovery !== this.#recovery) return;
     if (recovery.isLost) {
       const { transport, settings } = this.partner;
-      const reset = transport.send(
-        'ha-reset',
-        { 'server-name': settings.self.name },
-        { timeoutMs: COMMAND_TIMEOUT_MS },
-      );
+      const args = { 'server-name': settings.self.name };
+      const reset = transport.send('ha-reset', args, { timeoutMs: COMMAND_TIMEOUT_MS });
       recovery.isReset = await reset.then(({ result }) => result === Result.ok).catch(() => false);
     } else if (this.#alignedAt !== undefined) {
       this.#catchUp.settle();

@@ -133,6 +133,9 @@ export class ChangeFeed {
   take(page: ChangePage, { isAnswer = false } = {}): void {
     const { store } = this;
     this.heard.emit();
+    // It may be a late page of a store that is no more. One that exists is met in a heartbeat or a fetch.
+    if (!isAnswer && ![null, page.from].includes(store.metadata.partnerStoreId))
+      throw new UserError('The page is from a store that this server has not met.');
     this.meet(page.from, page.epochs, page.through);
     for (const row of page.bindings) this.merge(row);
     const { received, storeId } = store.metadata;

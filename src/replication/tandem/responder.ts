@@ -15,6 +15,7 @@ export async function answerUpdate(
   const decisions = claims.map(([row, lastsMs]): UpdateAnswer['claims'][number] => {
     const lease = fromLeaseRow(row);
     feed.merger.requireFamily(lease);
+    allocator.forgetPartnersOffer(lease.address);
     const verdict =
       rules.owns(lease) && !allocator.isKeptFrom(lease.address, lease) ? rules.judge(lease, false) : 'refuse';
     const isGranted = verdict === 'extend' || verdict === 'bind';

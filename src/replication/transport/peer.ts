@@ -29,11 +29,7 @@ export function portOf(url: string): number {
 export async function listeningAddress(url: string, clock: Clock): Promise<string> {
   const host = hostOf(url);
   if (isIP(host)) return host;
-  const found =
-    (await within(
-      clock,
-      LOOKUP_LIMIT_MS,
-      lookup(host, { all: true }).catch(() => []),
-    )) ?? [];
+  const lookingUp = lookup(host, { all: true }).catch(() => []);
+  const found = (await within(clock, LOOKUP_LIMIT_MS, lookingUp)) ?? [];
   return found.length > 0 && found.every(({ family }) => family === 6) ? '::' : '0.0.0.0';
 }

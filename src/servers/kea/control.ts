@@ -46,11 +46,8 @@ export class KeaControl {
     readonly family: Family,
   ) {
     this.name = controlSocket;
-    this.#unix = new UnixCaller(
-      controlSocket,
-      { silenceMs: COMMAND_LIMIT_MS, answerBytes: MAX_ANSWER_BYTES },
-      systemClock,
-    );
+    const limits = { silenceMs: COMMAND_LIMIT_MS, answerBytes: MAX_ANSWER_BYTES };
+    this.#unix = new UnixCaller(controlSocket, limits, systemClock);
     if (!/^https?:\/\//i.test(controlSocket)) return;
     const url = new URL(controlSocket);
     this.name = url.origin + url.pathname;

@@ -86,6 +86,7 @@ export class Host {
     const identity = { side: settings.self.role === 'primary' ? 0 : 1, newId };
     Object.assign(this, { node: Object.assign(node, { runtime }), hasPower: true, hasHeardPartner: false });
     this.#noteTimeOff(clock);
+    world.limits.starting(this);
     if (world.hasTimer && this.partner && ['down', 'waiting'].includes(this.partner.state))
       this.disk.doubts.partnerWasDead = true;
     const service = new Service({

@@ -56,6 +56,16 @@ export class Limits {
       this.#excuse(address, `${host.name} cannot know better`);
   }
 
+  /** Once both leases date from before a start, only wall clocks can say which is the later, and one was wrong. */
+  starting(host) {
+    for (const [address, record] of host.disk.bindings) {
+      const rival = host.partner?.disk.bindings.get(address);
+      const isOutranked = isLive(rival) && rival.unconfirmed && rival.generation > record.generation;
+      const isLater = ({ client, storedOn }) => storedOn.has(host.disk) && !isLiveFor(rival, client);
+      if (isOutranked && this.world.checker.acksFor(address).some(isLater)) this.#excuse(address, 'a clock was wrong');
+    }
+  }
+
   /** No design can keep a lease whose only record is destroyed. */
   losing(host) {
     const { checker, actives } = this.world;

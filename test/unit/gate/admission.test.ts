@@ -284,3 +284,12 @@ describe('a takeover', () => {
     expect(takeOver()).toEqual(taken);
   });
 });
+
+test('a second choice of the absent partner, in a new transaction, is no retry', async () => {
+  const { ask, time } = await admitting(ALONE);
+  ask({ ...CHOOSES_PARTNER, transactionId: 1 });
+  await time.advance(200);
+  expect(ask({ ...CHOOSES_PARTNER, transactionId: 2 })).toBe('drop');
+  await time.advance(200);
+  expect(ask({ ...CHOOSES_PARTNER, transactionId: 2 })).toBe('refuse');
+});

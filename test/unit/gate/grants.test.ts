@@ -243,6 +243,17 @@ describe('a client that is granted another address', () => {
     expect(changes.at(-1)).toMatchObject([{ cause: 'client' }]);
   });
 
+  test('keeps one that it has renewed while this ACK was waiting', async () => {
+    const { grants, hold, store, rules, partner } = gateParts({ subnets: reserving(OURS) });
+    hold(leaseOf(12, 1));
+    partner.confirm = async () => {
+      rules.grant(leaseOf(12, 1), 'extend', 'partner');
+      return true;
+    };
+    await grants.commit(queryWith(), ack4(OURS));
+    expect(stateOf(store, at(12))).toBe('assigned');
+  });
+
   test('does not release one that has ended already', async () => {
     const { grants, hold, store } = gateParts({ subnets: reserving(12, 2) });
     hold(leaseOf(12, 1, { state: 'expired' }));

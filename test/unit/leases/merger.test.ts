@@ -106,12 +106,30 @@ describe('a report of the same generation', () => {
     expect(merged(HELD, { ...renewal, remainingMs: 1000 })).toEqual(written({ ...renewal, fromPartner: true }));
   });
 
-  test.each([
-    ['and extends the hold', HELD, { heldUntil: NOW + 200_000, fromPartner: true }],
-    ['but revives nothing', { ...CLOSED, heldUntil: NOW - 500 }, { ...CLOSED, heldUntil: NOW - 500 }],
-  ])('with a later lease under a used count, as from a restored store, replaces the lease %s', (_, local, expected) => {
+  describe('with a count that was used twice, as by a restored store,', () => {
     const later = { stamp: 90, lease: { hostname: 'new' } };
-    expect(merged(local, { ...later, remainingMs: 200_000 })).toEqual(written({ ...later, ...expected }));
+
+    test('replaces the lease and extends the hold', () => {
+      const expected = written({ ...later, heldUntil: NOW + 200_000, fromPartner: true });
+      expect(merged(HELD, { ...later, remainingMs: 200_000 })).toEqual(expected);
+    });
+
+    test.each([
+      ["the partner's", RELEASED, later],
+      ['our', later, { ...ENDED, released: [1, 1] }],
+    ])('does not let an earlier release end %s later grant', (_, local, report) => {
+      const { binding } = merged(local, report);
+      expect(binding).toMatchObject({ lease: { hostname: 'new' }, generation: STAMP, released: [-1, -1] });
+      expect(binding.heldUntil).toBeGreaterThan(NOW + 99_000);
+    });
+
+    test.each([
+      ['has the same stamp', RELEASED, {}],
+      ['has ended too', RELEASED, { ...later, ...ENDED }],
+      ['is overdue here', { ...later, heldUntil: NOW - 1 }, { ...ENDED, released: [1, 1] }],
+    ])('revives no grant that %s', (_, local, report) => {
+      expect(merged(local, report).binding).toMatchObject({ generation: 40, released: [1, 1] });
+    });
   });
 
   test.each([
@@ -332,7 +350,6 @@ describe('a backup', () => {
   });
 
   test.each([
-    ['over an ended binding', CLOSED, {}],
     ["with a later time than a Tandem's lease", HELD, { lease: { cltt: SECONDS + 1 } }],
     ["with the time of Kea's lease", FROM_KEA, {}],
     ["with a release from before Kea's lease", FROM_KEA, { lease: { cltt: SECONDS - 1 }, released: [1, 1] }],
@@ -342,6 +359,40 @@ describe('a backup', () => {
   ])('ignores an earlier generation %s', (_, local, report) => {
     expect(copied(local, { ...earlier, ...report })).toEqual(untouched(local));
   });
+
+  test('takes a running lease over a later generation that has ended, which the pair may have lost', () => {
+    expect(copied(CLOSED, earlier)).toEqual(written({ ...earlier, fromPartner: true }));
+  });
+});
+
+test.each([
+  ['ours, given after the wait', {}, CLIENT],
+  ["the partner's, if this node did not start alone", { mayBeDeclaredDown: false }, OTHER],
+  ["the partner's, if ours is a long one from before the wait", { limit: 599 }, OTHER],
+  ["the partner's, if ours is from before this start", { isOld: true }, OTHER],
+  ["the partner's, if the owner has granted it", { grants: [1, 1] }, OTHER],
+  ["the partner's, if it is an operator's", { grants: [0, 0] }, OTHER],
+  ["the partner's, in its own half", { address: PARTNERS }, OTHER],
+])('of two running leases the one that stays is %s', (_, facts, holder) => {
+  const { mayBeDeclaredDown = true, isOld = false, limit = 600, grants = [0, 1], address = OWN } = facts;
+  const { rules, store } = storeWith(address, HELD);
+  store.note({ mayBeDeclaredDown });
+  if (!isOld) rules.grant(leaseAt(address, { validLifetime: 600 }), 'extend', 'client');
+  rules.policy.unconfirmedLifetime = limit;
+  new Merger(rules, 4).merge(reportAt(address, { generation: STAMP * 2, stamp: STAMP * 2, lease: OTHER, grants }));
+  expect(store.get(address).lease.hwAddress).toBe(holder.hwAddress);
+});
+
+test.each([
+  ['contradicted', 120, true],
+  ['contradicted', undefined, false],
+  [null, 120, false],
+])('a renewal on a store that is %s, with a limit of %s s, is a new generation: %s', (needsSync, limit, isNew) => {
+  const { rules, store } = storeWith(OWN, HELD);
+  store.note({ needsSync });
+  rules.policy.unconfirmedLifetime = limit;
+  rules.grant(leaseAt(OWN), 'extend', 'client');
+  expect(store.get(OWN)).toMatchObject({ generation: isNew ? STAMP : 40, born: 0 });
 });
 
 describe('a lease that a new store has adopted', () => {

@@ -75,6 +75,16 @@ describe('a claim', () => {
     ]);
   });
 
+  test("on an address that was kept for the claimant's earlier offer is granted", async () => {
+    const nodes = await pair();
+    expect(nodes.one.allocator.keepFor(leaseOf(2, 9))).toBe(true);
+    nodes.one.allocator.avoid(at(4));
+    expect(await claim(nodes, leaseOf(2, 8), leaseOf(4, 8))).toEqual([
+      [true, mac(8)],
+      [false, null],
+    ]);
+  });
+
   test('on an address that is on offer is granted only to that client', async () => {
     const nodes = await pair();
     nodes.one.allocator.noteOffer(at(2), { hwAddress: mac(9) });

@@ -127,6 +127,9 @@ describe('changes', () => {
     one.bind(2);
     await time.advance(15);
     one.feed.startAgain();
+    expect(() => two.feed.take(one.pageAfter(0))).toThrow('a store that this server has not met');
+    // As by a heartbeat.
+    two.feed.meet(one.id, undefined);
     await time.advance(5);
     expect(one.metadata.acknowledged).toBe(0);
     await time.advance(20);
