@@ -40,11 +40,7 @@ function isKnownHere(address: string, linkAddress: string, { rules, allocator: {
  * Whether the local server's NAK may leave. Even in contact, the lease may still be on its way from the partner.
  * `askedAfter` is the store's last change when the server was asked.
  */
-export async function mayDeny<Message>(
-  query: Query<Message>,
-  askedAfter: number,
-  parts: DenialParts,
-): Promise<boolean> {
+export async function mayDeny(query: Query<unknown>, askedAfter: number, parts: DenialParts): Promise<boolean> {
   const { rules, committer } = parts;
   if (query.selecting || rules.authority === 'whole-pool' || rules.authority === 'unchecked') return true;
   if (query.addresses.some((address) => (rules.store.get(address)?.change ?? 0) > askedAfter)) return false;

@@ -84,12 +84,12 @@ export class Gate<Message> {
     }
   }
 
-  async #serve(query: Query<Message>): Promise<void> {
-    const { server, mirror, allocator } = this.parts;
+  async #serve(query: Query<Message>, mayAskAgain = true): Promise<void> {
+    const { server, mirror, allocator, rules } = this.parts;
     const hints: Hints = { scope: scopeOf(this.policy, query.bucket), suggestions: [], addresses: allocator };
     if (this.parts.passesThrough) return this.#pass(query, hints);
     if (query.kind === 'release' || query.kind === 'decline') return this.#end(query, hints);
-    const askedAfter = this.parts.rules.store.metadata.lastChange;
+    const askedAfter = rules.store.metadata.lastChange;
     if (mirror.isBehind)
       await mirror.settled([...query.addresses, ...allocator.leasesOf(query.client).map((lease) => lease.address)]);
 
@@ -113,7 +113,10 @@ export class Gate<Message> {
       return this.#count('unanswered');
     }
     if (reply.kind === 'ack') return await this.#commit(query, reply);
-    if (reply.kind === 'nak' && !(await mayDeny(query, askedAfter, this.parts))) return this.#count('withheld');
+    if (reply.kind === 'nak' && !(await mayDeny(query, askedAfter, this.parts))) {
+      const hasArrived = query.addresses.some((address) => (rules.store.get(address)?.change ?? 0) > askedAfter);
+      return hasArrived && mayAskAgain ? this.#serve(query, false) : this.#count('withheld');
+    }
     this.#send(query, reply.kind === 'offer' ? this.#grants.withinLimit(query, reply) : reply);
   }
 

@@ -111,7 +111,7 @@ export class Merger {
   #endedWhileOff(local: Binding, report: BindingReport): boolean {
     const { rules } = this;
     const isOld = local.change <= rules.store.openedAt.change && rules.remainingMs(local.lease) <= 0;
-    return isOld && !sameClient(report.lease, local.lease);
+    return isOld && !report.ended && !sameClient(report.lease, local.lease);
   }
 
   /** Whether the partner's word that a binding is over speaks for every grant known here. */

@@ -91,9 +91,8 @@ export class BackupPeer extends OtherPeer {
     const key = `backup:${this.name}`;
     const known = store.metadata.cursors[key];
     let cursor = Math.max(standIn.after, known?.storeId === storeId ? known.change : 0);
-    if (!standIn.promoted && cursor >= standIn.through) return;
-    this.#hasServed = true;
-    if (!this.node.canServe() || this.node.awaitsPartner()) return;
+    this.#hasServed = standIn.promoted || cursor < standIn.through;
+    if (!this.#hasServed || !this.node.canServe() || this.node.awaitsPartner()) return;
     if (standIn.promoted) {
       cursor = await this.#fetchAfter(storeId, cursor);
       await this.#call(STAND_DOWN_COMMAND, { 'server-name': settings.self.name });

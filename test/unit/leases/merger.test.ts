@@ -365,6 +365,12 @@ describe('a backup', () => {
   });
 });
 
+test("a wall clock that is ahead at boot does not give a running lease up for the partner's ended one", () => {
+  const { rules, store } = storeWith(OWN, { ...HELD, lease: RAN_OUT });
+  new Merger(rules, 4).merge(reportAt(OWN, { generation: 44, stamp: 44, lease: OTHER, ...ENDED }));
+  expect(rules.holds({ ...store.get(OWN).lease, ...CLIENT })).toBe(true);
+});
+
 test.each([
   ['ours, given after the wait', {}, CLIENT],
   ["the partner's, if this node did not start alone", { mayBeDeclaredDown: false }, OTHER],
