@@ -72,11 +72,13 @@ export class Grants<Message> {
     if (!grants.every((grant) => rules.mayRenew(grant.address, query.isBound, this.#isReserved(query, grant))))
       return { withheld: grants, isRefused: false };
 
+    // While a claim is away, its address must not be offered to another client.
+    for (const { address, iaid } of query.selecting ? [] : grants.filter((grant) => !rules.owns(grant)))
+      if (!allocator.holderOf(address)) allocator.noteOffer(address, { ...query.client, iaid });
     const ack = this.withinLimit(query, granted);
     const asGranted = grants.map((grant) => this.leaseFor(query, grant));
     const leases = ack === granted ? asGranted : ack.grants.map((grant) => this.leaseFor(query, grant));
-    const grantedMs = rules.store.now();
-    const { lastChange } = rules.store.metadata;
+    const [grantedMs, lastChange] = [rules.store.now(), rules.store.metadata.lastChange];
     let recorded: boolean[];
     mirror.noteGranted(asGranted);
     try {

@@ -17,6 +17,13 @@ test.for(Array.from({ length: CI_SEEDS / SEEDS_PER_TEST }, (_, index) => 1 + ind
   },
 );
 
+test('the promises hold for the seeds that once found a fault', async () => {
+  const seeds = [
+    301, 979, 2156, 2191, 2278, 3159, 3243, 3819, 5279, 6891, 8137, 9541, 10332, 10403, 10937, 10961, 17716,
+  ];
+  for (const seed of seeds) expect((await simulate(seed)).violation).toBeUndefined();
+});
+
 test('a seed replays exactly', async () => {
   const [first, second] = [await simulate(7, { isTraced: true }), await simulate(7, { isTraced: true })];
   expect(first.world.lines.length).toBeGreaterThan(100);

@@ -121,13 +121,14 @@ export class Merger {
 
   #replace(report: BindingReport, local: Binding | undefined): void {
     const { store } = this.rules;
+    const isPromised = local && !report.ended && this.rules.isHeld(local) && sameClient(local.lease, report.lease);
     const next: Binding = {
       lease: report.lease,
       generation: report.generation,
       grants: report.grants,
       released: report.released,
       stamp: report.stamp,
-      heldUntil: store.now() + report.remainingMs,
+      heldUntil: Math.max(store.now() + report.remainingMs, isPromised ? local.heldUntil : 0),
       change: store.nextChange,
       born: 0,
       closed: report.ended,
@@ -185,13 +186,12 @@ export class Merger {
 
   /** A later generation has arrived although a client still holds ours: a reservation, an import or a conflict. */
   #resolve(report: BindingReport, local: Binding): void {
-    const isOver = report.ended || report.remainingMs === 0;
     if (isProposal(local)) {
       this.#reportConflict(report.lease, local.lease);
       this.#replace(report, local);
     } else if (sameClient(report.lease, local.lease)) {
       this.#carryOver(report, local, report.lease.cltt > local.lease.cltt ? report.lease : local.lease);
-    } else if (isOver) {
+    } else if (report.ended || report.remainingMs === 0) {
       this.#reassert(local, report);
     } else if (this.#wasWaitedOut(report, local)) {
       this.#reportConflict(local.lease, report.lease);
