@@ -99,6 +99,11 @@ async function measureSize(lab, contender, { mode, seconds, size }, note) {
   await crowd.begin(1);
   const launchedAt = Date.now();
   await primary.start();
+  if (!contender.stock) {
+    // Or else a node that starts alone would wait before it takes a new client.
+    await primary.reaches('partner-down');
+    await primary.command('ha-partner-down');
+  }
   const [first] = await crowd.settle(PATIENCE);
   note(`${story}: from launch, alone, to the first client, ms`, first.startedAt + first.waitMs - launchedAt);
   await partner.start();
