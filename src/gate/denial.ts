@@ -5,7 +5,7 @@ import { isProposal } from '../leases/binding.js';
 import { type Lease, sameClient } from '../leases/lease.js';
 import type { BindingRules } from '../leases/rules/binding-rules.js';
 import type { Committer } from '../leases/rules/committer.js';
-import type { Subnet } from '../leases/subnets.js';
+import { shareLink } from '../leases/subnets.js';
 
 interface DenialParts {
   rules: BindingRules;
@@ -21,8 +21,8 @@ export function certainHolder(address: string, rules: BindingRules): Lease | und
   return binding.lease.state === 'assigned' ? binding.lease : undefined;
 }
 
-export const shareLink = (one: Subnet | undefined, other: Subnet | undefined): boolean =>
-  one === other || (one?.sharedNetwork !== undefined && one.sharedNetwork === other?.sharedNetwork);
+export const hasChangedAfter = (change: number, { addresses }: Query<unknown>, { store }: BindingRules): boolean =>
+  addresses.some((address) => (store.get(address)?.change ?? 0) > change);
 
 function isKnownHere(address: string, linkAddress: string, { rules, allocator: { subnets } }: DenialParts): boolean {
   const link = subnets.forLink(linkAddress);
@@ -43,7 +43,7 @@ function isKnownHere(address: string, linkAddress: string, { rules, allocator: {
 export async function mayDeny(query: Query<unknown>, askedAfter: number, parts: DenialParts): Promise<boolean> {
   const { rules, committer } = parts;
   if (query.selecting || rules.authority === 'whole-pool' || rules.authority === 'unchecked') return true;
-  if (query.addresses.some((address) => (rules.store.get(address)?.change ?? 0) > askedAfter)) return false;
+  if (hasChangedAfter(askedAfter, query, rules)) return false;
   const doubtful = query.addresses.filter((address) => !isKnownHere(address, query.link, parts));
   if (doubtful.length === 0) return true;
   if (!(await committer.readBarrier())) return false;

@@ -1,11 +1,12 @@
 import { type ServicePolicy, scopeOf } from '../../statecharts/policy.js';
 import type { Family } from '../dhcp/address.js';
 import type { Grant, Query, Reply } from '../dhcp/exchange.js';
+import { shareLink } from '../leases/subnets.js';
 import { messageOf } from '../runtime/errors.js';
 import type { Hints } from '../servers/local-server.js';
 import { Admission, type Decision } from './admission.js';
 import type { ClientPort } from './client-port.js';
-import { mayDeny, shareLink } from './denial.js';
+import { hasChangedAfter, mayDeny } from './denial.js';
 import { type GrantParts, Grants } from './grants.js';
 import { vetOffer } from './offers.js';
 import { PendingQueries } from './pending-queries.js';
@@ -114,8 +115,8 @@ export class Gate<Message> {
     }
     if (reply.kind === 'ack') return await this.#commit(query, reply);
     if (reply.kind === 'nak' && !(await mayDeny(query, askedAfter, this.parts))) {
-      const hasArrived = query.addresses.some((address) => (rules.store.get(address)?.change ?? 0) > askedAfter);
-      return hasArrived && mayAskAgain ? this.#serve(query, false) : this.#count('withheld');
+      const asksAgain = mayAskAgain && hasChangedAfter(askedAfter, query, rules);
+      return asksAgain ? this.#serve(query, false) : this.#count('withheld');
     }
     this.#send(query, reply.kind === 'offer' ? this.#grants.withinLimit(query, reply) : reply);
   }

@@ -2,7 +2,7 @@ import type { ServicePolicy } from '../../statecharts/policy.js';
 import type { Client, Grant, Query, Reply } from '../dhcp/exchange.js';
 import { scopeClass } from '../kea/config.js';
 import type { Allocator } from '../leases/allocation/allocator.js';
-import type { Pool } from '../leases/subnets.js';
+import { type Pool, shareLink } from '../leases/subnets.js';
 import type { Hints, Suggestion } from '../servers/local-server.js';
 import type { GrantParts, Grants } from './grants.js';
 
@@ -14,9 +14,7 @@ function poolsLike(grant: Grant, scope: string, { subnets }: Allocator): Pool[] 
   const subnet = subnets.containing(grant.address);
   const pool = subnets.poolOf(grant.address);
   if (!subnet || !pool) return [];
-  const { sharedNetwork } = subnet;
-  const onLink =
-    sharedNetwork === undefined ? [] : subnets.all.filter((other) => other.sharedNetwork === sharedNetwork);
+  const onLink = subnet.sharedNetwork === undefined ? [] : subnets.all.filter((other) => shareLink(subnet, other));
   const others = [...new Set([subnet, ...onLink])]
     .flatMap(({ pools }) => pools)
     .filter((other) => other !== pool && other.delegatedLength === pool.delegatedLength)

@@ -152,8 +152,7 @@ export class SubnetTable {
   }
 
   areOnOneLink(address: string, other: string): boolean {
-    const [one, two] = [this.containing(address), this.containing(other)];
-    return (one?.sharedNetwork ?? one) === (two?.sharedNetwork ?? two);
+    return shareLink(this.containing(address), this.containing(other));
   }
 
   /**
@@ -171,3 +170,6 @@ export class SubnetTable {
     return this.all[0]?.matches?.has(address, client) === true;
   }
 }
+
+export const shareLink = (one: Subnet | undefined, other: Subnet | undefined): boolean =>
+  one === other || (one?.sharedNetwork !== undefined && one.sharedNetwork === other?.sharedNetwork);

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { shareLink } from '../../../src/gate/denial.js';
+import { shareLink } from '../../../src/leases/subnets.js';
 import { at, leaseOf } from '../replication/support.js';
 import { gateParts, query6With, queryWith, SUBNET4, SUBNET6 } from './support.js';
 
